@@ -1,0 +1,93 @@
+"""The failures that users are expected to meet, each with its exit status."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_SHOWN_PER_KIND = 20
+_SHOWN_VALUE_LENGTH = 120
+
+
+class BasestockError(Exception):
+    """A failure with a message written for the user."""
+
+    exit_status = 1
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `row` counts as a spreadsheet does, header included."""
+
+    file: str
+    problem: str
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+
+    def __str__(self) -> str:
+        place = [self.file]
+        if self.row is not None:
+            place.append(f"row {self.row}")
+        if self.column is not None:
+            place.append(f"column {self.column!r}")
+        if self.value == "":
+            place.append("blank")
+        elif self.value is not None:
+            cut = "…" if len(self.value) > _SHOWN_VALUE_LENGTH else ""
+            place.append(f"value {self.value[:_SHOWN_VALUE_LENGTH] + cut!r}")
+        return f"{', '.join(place)}: {self.problem}"
+
+
+class InputError(BasestockError):
+    """The tables or parameters cannot be used. `faults` holds every fault found."""
+
+    exit_status = 2
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        seen: Counter[tuple[str, str | None, str]] = Counter()
+        lines = [f"{counted(len(self.faults), 'fault')} in the input:"]
+        for fault in self.faults:
+            kind = (fault.file, fault.column, fault.problem)
+            seen[kind] += 1
+            if seen[kind] <= _SHOWN_PER_KIND:
+                lines.append(f"  {fault}")
+        for (file, column, problem), count in seen.items():
+            if count > _SHOWN_PER_KIND:
+                rest = f"{count - _SHOWN_PER_KIND:,} more rows (--json lists all): {problem}"
+                lines.append(f"  {Fault(file, rest, column=column)}")
+        return "\n".join(lines)
+
+
+class InfeasibleError(BasestockError):
+    """No allocation fits. `products` and `facilities` are the ones in conflict."""
+
+    exit_status = 3
+
+    def __init__(
+        self, message: str, products: Iterable[str] = (), facilities: Iterable[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.products = tuple(products)
+        self.facilities = tuple(facilities)
+
+
+class PlanCheckError(BasestockError):
+    """The solver's answer failed the independent check, so it was not written."""
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 plant', '2 plants'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

@@ -1,0 +1,1 @@
+"""The mathematics, on arrays. `solve.solve` is the way in."""

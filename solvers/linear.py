@@ -1,0 +1,89 @@
+"""The parts that really are linear, stated in cvxpy and solved by HiGHS."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from basestock.solvers.arrays import Floats
+from basestock.solvers.network import Network
+
+_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-9}
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """`shares` is None if none was found; an infinite `bound` proves that none exists."""
+
+    shares: Floats | None
+    bound: float
+
+
+class LinearModel:
+    """Shares that add up to 1 for each product, (4), and the loads that they give, (5)."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        pairs = np.arange(len(network.product))
+        self._cover = sparse.csr_array((np.ones(len(pairs)), (network.product, pairs)))
+        self._load = sparse.csr_array(
+            (network.load, (network.facility, pairs)), (len(network.facilities), len(pairs))
+        )
+
+    def least_peak(self, limits: Floats) -> tuple[Floats, Floats]:
+        """The split with the lowest peak of load over limit, and each plant's weight in it."""
+        shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
+        capacity = self._load @ shares <= peak * limits
+        _run(cp.Problem(cp.Minimize(peak), [self._cover @ shares == 1, capacity]))
+        return self._tidy(shares.value), np.asarray(capacity.dual_value)
+
+    def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
+        """The transportation problem. The bound comes from its prices, so it is always valid."""
+        net = self.network
+        extra, floor, unit = self._rescale(cost)
+        shares = cp.Variable(len(cost), nonneg=True)
+        capacity = self._load @ shares <= limits
+        _run(cp.Problem(cp.Minimize(extra @ shares), [self._cover @ shares == 1, capacity]))
+        if shares.value is None:
+            return Assignment(None, floor)
+        price = unit * np.maximum(capacity.dual_value, 0)
+        priced = np.minimum.reduceat(cost + price[net.facility] * net.load, net.first_pair[:-1])
+        return Assignment(self._tidy(shares.value), float(priced.sum() - price @ limits))
+
+    def cheapest_partition(
+        self, cost: Floats, limits: Floats, gap: float, nodes: int
+    ) -> Assignment:
+        """The generalised assignment problem, by branch and bound up to a number of nodes."""
+        extra, floor, unit = self._rescale(cost)
+        chosen = cp.Variable(len(cost), boolean=True)
+        constraints = [self._cover @ chosen == 1, self._load @ chosen <= limits]
+        problem = cp.Problem(cp.Minimize(extra @ chosen), constraints)
+        _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * floor / unit, mip_max_nodes=nodes)
+        if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
+            return Assignment(None, np.inf)
+        bound = floor + unit * max(problem.solver_stats.extra_stats.mip_dual_bound, 0)
+        if chosen.value is None or np.any(self._cover @ np.round(chosen.value) != 1):
+            return Assignment(None, bound)
+        return Assignment(np.abs(np.round(chosen.value)), bound)
+
+    def _rescale(self, cost: Floats) -> tuple[Floats, float, float]:
+        """Costs above each product's cheapest, near 1 in size; and how to undo that."""
+        cheapest = np.minimum.reduceat(cost, self.network.first_pair[:-1])
+        extra = cost - cheapest[self.network.product]
+        unit = float(extra.mean()) or 1.0
+        return extra / unit, float(cheapest.sum()), unit
+
+    def _tidy(self, values: Floats) -> Floats:
+        shares = np.where(values > 1e-12, values, 0.0)
+        return shares / self.network.share_totals(shares)
+
+
+def _run(problem: cp.Problem, **options: float) -> None:
+    with warnings.catch_warnings():
+        # Reaching the node limit is an expected way to stop.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(solver=cp.HIGHS, **_TOLERANCES, **options)

@@ -1,0 +1,43 @@
+"""Business rules and search limits, and the name of the problem that they pose."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Problem = Literal["DAP", "DPP", "DAP-C"]
+Queue = Literal["markov", "heavy_traffic", "general"]
+
+
+class Settings(BaseModel):
+    """Frozen, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Model(Settings):
+    """The `model` section of params.yaml."""
+
+    sourcing: Literal["split", "single"] = "split"
+    stock: Literal["factory", "central"] = "factory"
+    classes: Literal["fcfs"] = "fcfs"
+    queue: Literal["auto", Queue] = "auto"
+    base_stock: Literal["integer", "continuous"] = "integer"
+    make_to_order: Literal[False] = False
+    max_utilisation: float = Field(default=0.98, gt=0, le=1)
+
+    @property
+    def problem(self) -> Problem:
+        """DPP is demand partitioning; DAP is demand allocation, and DAP-C its central form."""
+        if self.sourcing == "single":
+            return "DPP"
+        return "DAP-C" if self.stock == "central" else "DAP"
+
+
+class Search(Settings):
+    """The `search` section of params.yaml. No limit is a time, so a run can be repeated."""
+
+    gap: float = Field(default=1e-4, ge=0, lt=1)
+    effort: float = Field(default=1.0, gt=0)
+    seed: int = Field(default=0, ge=0)

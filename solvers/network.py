@@ -1,0 +1,112 @@
+"""The data of one planning problem. Only the allowed product-plant pairs are stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
+from basestock.solvers.lots import Lots
+
+
+@dataclass(frozen=True, eq=False)
+class StockTerms:
+    """What stock costs at each place where it may be held, per unit and time unit.
+
+    A place has a backorder cost or a fill-rate target, and the other is zero.
+    """
+
+    holding_cost: Floats
+    backorder_cost: Floats
+    fill_rate: Floats
+
+    def __getitem__(self, rows: Ints) -> StockTerms:
+        return StockTerms(self.holding_cost[rows], self.backorder_cost[rows], self.fill_rate[rows])
+
+    @property
+    def minds_waiting(self) -> Bools:
+        """False where holding nothing is both allowed and free, however long the queue."""
+        return (self.backorder_cost > 0) | (self.fill_rate > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Customers:
+    """Demand by product and customer class, sorted by product."""
+
+    product: Ints
+    name: tuple[str, ...]
+    rate: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Products with positive demand, plants, and the pairs that join them.
+
+    Build one with `basestock.network_from_arrays` or `basestock.network_from_tables`, which
+    validate it. An allocation is an array of shares, one for each pair.
+    """
+
+    products: tuple[str, ...]
+    facilities: tuple[str, ...]
+    customers: Customers
+    time_unit: str
+
+    # One entry for each product.
+    demand_rate: Floats
+    arrival_scv: Floats
+    lots: Lots
+    central: StockTerms
+
+    # One entry for each pair, sorted by product and then by plant.
+    product: Ints
+    facility: Ints
+    unit_cost: Floats
+    process_time: Floats
+    process_scv: Floats
+    factory: StockTerms
+    current: Floats | None = None  # today's shares; all zero for a product that is new
+
+    # Doubts about the data: those that always hold, and those about the warehouse's terms.
+    warnings: tuple[str, ...] = ()
+    central_warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for part in (self, self.customers, self.lots, self.central, self.factory):
+            for field in fields(part):
+                value = getattr(part, field.name)
+                if isinstance(value, np.ndarray):
+                    value.setflags(write=False)
+
+    @cached_property
+    def flow(self) -> Floats:
+        """Units per time unit on each pair, if it had its product's whole demand."""
+        return self.demand_rate[self.product]
+
+    @cached_property
+    def load(self) -> Floats:
+        """The utilisation that each pair would add to its plant, at a share of 1."""
+        return self.flow * self.process_time
+
+    @cached_property
+    def production_cost(self) -> Floats:
+        """Cost per time unit of each pair, at a share of 1."""
+        return self.flow * self.unit_cost
+
+    @cached_property
+    def first_pair(self) -> Ints:
+        """Product i owns the pairs from `first_pair[i]` up to `first_pair[i + 1]`."""
+        return np.searchsorted(self.product, np.arange(len(self.products) + 1))
+
+    @cached_property
+    def options(self) -> Ints:
+        """How many plants each product may use."""
+        return np.diff(self.first_pair)
+
+    def utilisation(self, shares: Floats) -> Floats:
+        return group_sum(self.facility, shares * self.load, len(self.facilities))
+
+    def share_totals(self, shares: Floats) -> Floats:
+        """For each pair, the sum of its product's shares."""
+        return group_sum(self.product, shares, len(self.products))[self.product]
