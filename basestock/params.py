@@ -1,0 +1,230 @@
+"""params.yaml: its keys, and reading it with overrides."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import yaml
+from pydantic import BaseModel, Field, ValidationError, field_validator
+
+from basestock.errors import Fault, InputError
+from basestock.solvers.model import Model, Search, Settings
+
+PARAMS_FILE = "params.yaml"
+TimeUnit = Literal["hour", "day", "week"]
+_HOURS: dict[TimeUnit, float] = {"hour": 1, "day": 24, "week": 168}
+
+_Key = tuple[str, ...]
+
+
+class Source(Settings):
+    """Where one table comes from and how to read it."""
+
+    path: str | None = None
+    columns: dict[str, str | None] = Field(default_factory=dict)
+    where: dict[str, list[str]] = Field(default_factory=dict)
+    sheet: str | None = None
+    encoding: str | None = None
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_lists(cls, where: object) -> object:
+        if not isinstance(where, dict):
+            return where
+        lists = {name: v if isinstance(v, list) else [v] for name, v in where.items()}
+        return {name: ["" if v is None else v for v in values] for name, values in lists.items()}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            b"    ".decode(encoding or "utf-8", "ignore")
+        except LookupError:
+            raise ValueError("is not a known encoding; try utf-8, utf-16 or cp1252") from None
+        return encoding
+
+
+class Inputs(Settings):
+    orders: Source = Source()
+    demand: Source = Source()
+    production: Source = Source()
+    facilities: Source = Source()
+    costs: Source = Source()
+    products: Source = Source()
+    current: Source = Source()
+
+
+class Defaults(Settings):
+    """Values for where the tables are silent. Unset ones cover absent columns, not blanks."""
+
+    holding_rate_per_year: float | None = Field(default=None, ge=0)
+    fill_rate: float | None = Field(default=None, ge=0, lt=1)
+
+
+class Params(Settings):
+    """Every key is optional."""
+
+    time_unit: TimeUnit = "day"
+    as_of: date | None = None
+    history_days: int = Field(default=365, ge=1, le=36_500)
+    returns: Literal["cancel", "ignore", "net"] = "cancel"
+    inputs: Inputs = Inputs()
+    defaults: Defaults = Defaults()
+    model: Model = Model()
+    search: Search = Search()
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _iso_date(cls, value: object) -> object:
+        # Left alone, pydantic would take 20261130 for a count of seconds.
+        if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            raise ValueError("should be a date like 2026-11-30")
+        return value
+
+    @property
+    def hours_per_unit(self) -> float:
+        return _HOURS[self.time_unit]
+
+
+def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
+    """Read a workspace's params.yaml, if it has one, and apply `key.path=value` overrides."""
+    if not workspace.is_dir():
+        raise InputError([Fault(str(workspace), "is not a folder; `basestock init` makes one")])
+    origins: dict[_Key, Fault] = {}
+    faults: list[Fault] = []
+    data: Any = None
+    if (workspace / PARAMS_FILE).exists():
+        text = _decode((workspace / PARAMS_FILE).read_bytes())
+        data = _parse(text, PARAMS_FILE, (), origins, faults)
+    if not isinstance(data, dict | None):
+        raise InputError([Fault(PARAMS_FILE, "should hold `key: value` lines")])
+    data = data or {}
+    for override in overrides:
+        name, equals, text = override.partition("=")
+        if not equals or not name.strip():
+            faults.append(Fault("--set", "should look like model.stock=central", value=override))
+            continue
+        key = tuple(name.strip().split("."))
+        section = data
+        for depth, part in enumerate(key[:-1], start=1):
+            if not isinstance(section.get(part), dict):
+                section[part] = {}
+                origins[key[:depth]] = Fault("--set", "")
+            section = section[part]
+        origins[key] = Fault("--set", "")
+        section[key[-1]] = text if text == "," else _parse(text, "--set", key, origins, faults)
+    return build_params(data, origins, faults)
+
+
+def build_params(
+    data: Mapping[str, Any],
+    origins: Mapping[_Key, Fault] | None = None,
+    faults: Iterable[Fault] = (),
+) -> Params:
+    """Validate parameters, reporting every fault at the place that `origins` gives its key."""
+    found = list(faults)
+    try:
+        params = Params.model_validate(_without_blanks(data, Params))
+    except ValidationError as error:
+        for detail in error.errors():
+            key = tuple(map(str, detail["loc"]))
+            known = (key[:n] for n in range(len(key), 0, -1) if key[:n] in (origins or {}))
+            origin = next(((origins or {})[k] for k in known), Fault("parameters", ""))
+            if detail["type"] == "extra_forbidden":
+                problem, value = f"is not a known key. {_suggest(key)}", None
+            else:
+                problem = re.sub(r"^(Input|Value error,) ", "", detail["msg"])
+                problem = re.sub(r"valid dictionary.*", "set of `key: value` lines", problem)
+                value = str(detail["input"])
+            found.append(Fault(origin.file, f"{'.'.join(key)} {problem}", origin.row, None, value))
+        raise InputError(found) from None
+    if found:
+        raise InputError(found)
+    return params
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        row = raw.count(b"\n", 0, error.start) + 1
+        raise InputError([Fault(PARAMS_FILE, "is not UTF-8; save it as UTF-8", row)]) from None
+
+
+def _parse(text: str, file: str, key: _Key, origins: dict[_Key, Fault], faults: list[Fault]) -> Any:
+    """YAML with every scalar kept as text, so that codes such as 0042 and NO survive."""
+
+    def row(mark: yaml.Mark | None) -> int | None:
+        return mark.line + 1 if mark and file == PARAMS_FILE else None
+
+    def plain(node: yaml.Node | None, key: _Key, depth: int = 0) -> Any:
+        if depth > 6:
+            raise InputError([Fault(file, f"{'.'.join(key)} is nested too deeply")])
+        if isinstance(node, yaml.SequenceNode):
+            return [plain(item, key, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            mapping = {}
+            for name, value in node.value:
+                inner = (*key, str(name.value))
+                if inner[-1] in mapping:
+                    problem = f"{'.'.join(inner)} is given twice"
+                    faults.append(Fault(file, problem, row(name.start_mark)))
+                origins[inner] = Fault(file, "", row(name.start_mark))
+                mapping[inner[-1]] = plain(value, inner, depth + 1)
+            return mapping
+        return None if node is None or node.tag.endswith(":null") else node.value
+
+    try:
+        return plain(yaml.compose(text, yaml.SafeLoader), key)
+    except yaml.YAMLError as error:
+        problem = f"is not valid YAML: {getattr(error, 'problem', error)}"
+        raise InputError(
+            [Fault(file, problem, row(getattr(error, "problem_mark", None)))]
+        ) from None
+
+
+def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:
+    kind = model.model_fields[name].annotation if name in model.model_fields else None
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+
+
+def _without_blanks(data: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
+    """A known key with nothing after it, as when its lines are commented out, is unset."""
+    result = {}
+    for name, value in data.items():
+        field, section = model.model_fields.get(name), _section(model, name)
+        if field and get_args(field.annotation) == (False,) and str(value).lower() == "false":
+            value = False
+        if section and isinstance(value, dict):
+            result[name] = _without_blanks(value, section)
+        elif value is not None or not field:
+            result[name] = value
+    return result
+
+
+def _all_keys(model: type[BaseModel], prefix: _Key = ()) -> list[_Key]:
+    keys = []
+    for name in model.model_fields:
+        section = _section(model, name)
+        keys += [(*prefix, name), *(_all_keys(section, (*prefix, name)) if section else [])]
+    return keys
+
+
+def _suggest(key: _Key) -> str:
+    """The same name in another section, or else the nearest name in this one."""
+    known = _all_keys(Params)
+    beside = [k[-1] for k in known if k[:-1] == key[:-1]]
+    elsewhere = [k for k in known if k[-1] == key[-1]]
+    nearest = difflib.get_close_matches(key[-1].lower(), beside, n=1, cutoff=0)[0]
+    guess = elsewhere[0] if elsewhere else (*key[:-1], nearest)
+    return f"Did you mean {'.'.join(guess)}?"

@@ -1,0 +1,93 @@
+# basestock keeps its own stages here up to date. Stages that you add are left alone.
+stages:
+  configure:
+    desc: Filling in the parameters
+    cmd: basestock stage configure
+    params:
+    - params.yaml: null
+    outs:
+    - data/settings.yaml:
+        persist: true
+        cache: false
+  ingest:
+    desc: Reading the files
+    cmd: basestock stage ingest
+    deps:
+    - data/raw
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - inputs
+    outs:
+    - data/ingested:
+        persist: true
+  validate:
+    desc: Checking the tables
+    cmd: basestock stage validate
+    deps:
+    - data/ingested
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - inputs
+      - time_unit
+      - as_of
+      - history_days
+      - returns
+      - defaults
+    outs:
+    - data/validated:
+        persist: true
+  estimate:
+    desc: Estimating rates
+    cmd: basestock stage estimate
+    deps:
+    - data/validated
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - time_unit
+      - defaults
+    outs:
+    - data/estimated:
+        persist: true
+  solve:
+    desc: Finding the plan
+    cmd: basestock stage solve
+    deps:
+    - data/estimated
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - time_unit
+      - as_of
+      - model
+      - search
+    outs:
+    - data/solved:
+        persist: true
+  report:
+    desc: Writing the report
+    cmd: basestock stage report
+    deps:
+    - data/solved
+    params:
+    - data/settings.yaml:
+      - basestock_version
+    outs:
+    - reports/current/allocation.csv:
+        persist: true
+    - reports/current/stock.csv:
+        persist: true
+    - reports/current/facilities.csv:
+        persist: true
+    - reports/current/demand.csv:
+        persist: true
+    - reports/current/process_times.csv:
+        persist: true
+    - reports/current/report.html:
+        persist: true
+    metrics:
+    - reports/current/summary.json:
+        persist: true
+        cache: false

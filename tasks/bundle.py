@@ -1,0 +1,82 @@
+"""What one step hands to the next: tables and notes, stored as Parquet and JSON in a folder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel
+
+from basestock.errors import Fault
+
+_NOTES_FILE = "notes.json"
+
+
+class Reading(BaseModel):
+    """How one file was read. Every data row is either used or counted in `left_out`."""
+
+    table: str
+    file: str
+    form: str
+    delimiter: str | None = None
+    header_row: int = 1
+    columns: dict[str, str] = {}
+    unused_columns: list[str] = []
+    details: list[str] = []
+    rows: int = 0
+    left_out: dict[str, int] = {}
+
+    @property
+    def used(self) -> int:
+        return self.rows - sum(self.left_out.values())
+
+    def leave_out(self, reason: str, count: int) -> None:
+        if count:
+            self.left_out[reason] = self.left_out.get(reason, 0) + int(count)
+
+
+class Window(BaseModel):
+    """The days of order history in use, both ends included."""
+
+    first_day: date
+    last_day: date
+
+    @property
+    def days(self) -> int:
+        return (self.last_day - self.first_day).days + 1
+
+
+class Notes(BaseModel):
+    readings: list[Reading] = []
+    hashes: dict[str, str] = {}  # SHA-256 of each file, as it was read
+    warnings: list[str] = []
+    faults: list[Fault] = []
+    unreadable: list[str] = []  # tables that are wholly or partly missing because of a fault
+    window: Window | None = None
+    summary: dict[str, Any] = {}
+
+    def readings_of(self, table: str) -> dict[str, Reading]:
+        return {reading.file: reading for reading in self.readings if reading.table == table}
+
+
+@dataclass
+class Bundle:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+
+    def save(self, folder: Path) -> None:
+        for name, table in self.tables.items():
+            table.to_parquet(folder / f"{name}.parquet", index=False)
+        (folder / _NOTES_FILE).write_bytes(self.notes.model_dump_json(indent=1).encode())
+
+    @classmethod
+    def load(cls, folder: Path) -> Bundle:
+        tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+        return cls(tables, cls.load_notes(folder))
+
+    @staticmethod
+    def load_notes(folder: Path) -> Notes:
+        return Notes.model_validate_json((folder / _NOTES_FILE).read_bytes())

@@ -1,0 +1,209 @@
+"""Checks that need more than one table. They also drop rows for products with no demand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from basestock.errors import Fault, counted, listed
+from basestock.params import Params
+from basestock.tasks import terms
+from basestock.tasks.findings import Findings
+from basestock.tasks.headers import nearest
+from basestock.tasks.layout import RAW
+from basestock.tasks.rates import demand_rates
+from basestock.tasks.tables import FILE
+
+_SHARE_ROUNDING = 0.011
+_MOST_SUGGESTIONS = 20
+
+Tables = dict[str, pd.DataFrame]
+
+
+def check_across_tables(tables: Tables, params: Params, findings: Findings) -> None:
+    rates = demand_rates(tables["orders"], tables["demand"], 1.0)
+    wanted = set(rates.loc[rates["rate"] > 0, "product"])
+    if not wanted and not findings.notes.faults:
+        _no_demand(findings)
+    if "costs" not in findings.text:
+        if findings.complete("costs"):
+            problem = "has no rows of costs: each allowed pair needs product, facility, unit_cost"
+            findings.notes.faults.append(Fault(RAW.as_posix(), problem))
+        return
+    _every_product_has_a_plant(tables, wanted, findings)
+    _current_is_known(tables, wanted, findings)
+    spare = sorted(set(tables["costs"]["product"].dropna()) - wanted)
+    if spare:
+        findings.warn(
+            f"No demand, so no plan, for {counted(len(spare), 'product')}: {listed(spare)}."
+        )
+    strays = sorted(set(tables["products"]["product"].dropna()) - wanted - set(spare))
+    if strays:
+        findings.warn(f"The products table names {listed(strays)}, with no demand and no costs.")
+    for name in ("costs", "products", "current"):
+        idle = ~tables[name]["product"].isin(wanted)
+        tables[name] = findings.leave_out(name, tables[name], idle, "for products with no demand")
+    _every_pair_has_a_speed(tables, findings)
+    _terms_are_complete(tables, params, findings)
+    _current_adds_up(tables, findings)
+
+
+def _no_demand(findings: Findings) -> None:
+    readings = [r for r in findings.notes.readings if r.table in ("orders", "demand") and r.rows]
+    for reading in readings:
+        why = ", ".join(f"{count:,} {reason}" for reason, count in reading.left_out.items())
+        problem = "gives no demand" + (f" (rows left out: {why})" if why else "")
+        findings.notes.faults.append(Fault(reading.file, problem))
+    if not readings:
+        problem = "has no rows of orders (date, product, quantity) or demand (product, rate)"
+        findings.notes.faults.append(Fault(RAW.as_posix(), problem))
+
+
+def _unknown(
+    findings: Findings, table: str, names: pd.Series[str], known: Sequence[str], problem: str
+) -> None:
+    """One fault for each name, at its first row."""
+    counts = names.value_counts()
+    for number, (row, name) in enumerate(names.drop_duplicates().items()):
+        close = nearest(name, known) if number < _MOST_SUGGESTIONS else None
+        more = f" (and {counted(counts[name] - 1, 'more row')})" if counts[name] > 1 else ""
+        hint = f"; is it {close!r}?" if close else ""
+        findings.fault(table, pd.Index([row]), str(names.name), problem + more + hint)
+
+
+def _every_product_has_a_plant(tables: Tables, wanted: set[str], findings: Findings) -> None:
+    if not findings.complete("costs"):
+        return
+    allowed = set(tables["costs"]["product"].dropna())
+    for name in ("demand", "orders"):
+        products = tables[name]["product"]
+        missing = products[products.isin(wanted - allowed)]
+        problem = "has demand but no row in costs, so no plant may make it"
+        _unknown(findings, name, missing, sorted(allowed), problem)
+        wanted = wanted - set(missing)
+
+
+def _every_pair_has_a_speed(tables: Tables, findings: Findings) -> None:
+    if not findings.complete("facilities", "production"):
+        return
+    costs, facilities, runs = tables["costs"], tables["facilities"], tables["production"]
+    plants = costs.loc[costs["process_time"].isna() & findings.sound("costs", costs), "facility"]
+    rated = facilities["rate"].notna() | ~findings.sound("facilities", facilities)
+    plants = plants[~plants.isin(facilities.loc[rated, "facility"])]
+
+    for plant, log in runs[runs["facility"].isin(plants)].groupby("facility"):
+        if not findings.sound("production", log).all():
+            continue
+        instant = (log["end"] == log["start"])[log["quantity"] > 0]
+        remedy = "or give its rate in the facilities table"
+        if instant.empty:
+            problem = f"no run at {plant!r} has any output; add some, {remedy}"
+            findings.fault("production", log.index[:1], "quantity", problem)
+        elif instant.mean() > 0.5:
+            problem = (
+                f"most runs at {plant!r} end when they start, so its speed is unknown; "
+                f"add times of day, {remedy}"
+            )
+            findings.fault("production", instant.index[instant][:1], "end", problem)
+
+    plants = plants[~plants.isin(runs["facility"])]
+    blank = facilities.index[facilities["facility"].isin(plants)]
+    if len(blank):
+        findings.fault("facilities", blank, "rate", "needs a value, as the plant has no runs")
+    known = sorted({*facilities["facility"].dropna(), *runs["facility"].dropna()})
+    problem = "has no rate in facilities, no runs in production and no process_time here"
+    _unknown(findings, "costs", plants[~plants.isin(known)], known, problem)
+
+
+def _terms_are_complete(tables: Tables, params: Params, findings: Findings) -> None:
+    costs, products = tables["costs"], tables["products"]
+    doubtful = products.loc[~findings.sound("products", products), "product"]
+    costs = costs[findings.sound("costs", costs) & ~costs["product"].isin(doubtful)]
+    if not findings.complete("products") or costs.empty:
+        return
+    stated = terms.stated_terms(costs, products)
+    for columns, setting, usual in (
+        (["holding_cost"], "holding_rate_per_year", terms.USUAL_HOLDING_RATE),
+        (["backorder_cost", "fill_rate"], "fill_rate", terms.USUAL_FILL_RATE),
+    ):
+        silent = costs[stated[columns].isna().all(axis=1)]
+        if getattr(params.defaults, setting) is None and len(silent):
+            _cover_silence(silent, products, columns, f"defaults.{setting}", usual, findings)
+
+    problem = "holding is free but backorders are not, so no stock level is enough"
+    factory = terms.factory_terms(costs, products, params)
+    endless = costs[(factory["holding_cost"] == 0) & (factory["backorder_cost"] > 0)]
+    central = terms.central_terms(costs, products, params)
+    names = central.index[(central["holding_cost"] == 0) & (central["backorder_cost"] > 0)]
+    inherited = endless.loc[endless["holding_cost"].isna(), "product"]
+    free = products[
+        (products["holding_cost"] == 0) & products["product"].isin([*names, *inherited])
+    ]
+    if len(free):
+        findings.fault("products", free.index, "holding_cost", problem)
+    endless = pd.concat([endless, costs[costs["product"].isin(names)]])
+    endless = endless[(endless["holding_cost"] == 0) | ~endless["product"].isin(free["product"])]
+    for column, rows in endless.groupby(endless["holding_cost"].isna()):
+        findings.fault(
+            "costs", rows.index.unique(), "unit_cost" if column else "holding_cost", problem
+        )
+
+
+def _cover_silence(
+    silent: pd.DataFrame,
+    products: pd.DataFrame,
+    columns: list[str],
+    setting: str,
+    usual: float,
+    findings: Findings,
+) -> None:
+    """A blank cell needs a stated default. An absent column takes the usual value, aloud."""
+    for name in ("costs", "products"):
+        for file, reading in findings.notes.readings_of(name).items():
+            present = [column for column in columns if column in reading.columns]
+            rows = silent if name == "costs" else products
+            rows = rows[(rows[FILE] == file) & rows["product"].isin(silent["product"])]
+            if present and len(rows):
+                findings.fault(name, rows.index, present[0], f"needs a value, or set {setting}")
+                silent = silent[~silent["product"].isin(rows["product"])]
+    if len(silent):
+        findings.warn(
+            f"No table gives {' or '.join(columns)} for "
+            f"{counted(silent['product'].nunique(), 'product')}, so {setting} is taken as {usual}."
+        )
+
+
+def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> None:
+    if not findings.complete(*tables):
+        return
+    current, costs = tables["current"], tables["costs"]
+    plants = pd.concat([tables[n]["facility"] for n in ("costs", "facilities", "production")])
+    known = sorted(plants.dropna().unique())
+    in_use = current[current["product"].isin(wanted) & (current["share"] != 0)].dropna(
+        subset="facility"
+    )
+    unknown = in_use.loc[~in_use["facility"].isin(known), "facility"]
+    _unknown(findings, "current", unknown, known, "is not a plant in any other table")
+    strays = sorted(set(current["product"].dropna()) - wanted - set(costs["product"]))
+    if strays:
+        findings.warn(f"The current table names {listed(strays)}, with no demand and no costs.")
+
+
+def _current_adds_up(tables: Tables, findings: Findings) -> None:
+    current = tables["current"]
+    sound = findings.sound("current", current).groupby(current["product"]).transform("all")
+    if not findings.complete("current") or current.empty:
+        return
+    shares = current.loc[sound, "share"].groupby(current["product"])
+    total, given, rows = (shares.transform(how) for how in ("sum", "count", "size"))
+    partly = (given > 0) & (given < rows)
+    blank = current.loc[sound, "share"].isna()
+    problem = "needs a value, as the product's other rows have one"
+    findings.fault("current", blank.index[blank & partly], "share", problem)
+    wrong = total[(given == rows) & ((total - 1).abs() > _SHARE_ROUNDING)]
+    for product, totals in wrong.groupby(current["product"]):
+        problem = f"the shares of {product!r} add up to {totals.iloc[0]:.6g}, not 1"
+        findings.fault("current", totals.index[:1], "share", problem)
+    if even := sorted(set(current.loc[sound, "product"][(given == 0) & (rows > 1)])):
+        findings.warn(f"Today's shares are not given for {listed(even)}, and are taken as equal.")

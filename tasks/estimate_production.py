@@ -1,0 +1,161 @@
+"""Time per unit and its variability, by plant and by pair, from a log of runs."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from basestock.solvers.arrays import Floats
+from basestock.tasks.shrinkage import pull, real_variance, shrink_scv
+
+PAIR = ["product", "facility"]
+_LEAST_NOISE = 1e-12
+
+
+def estimate_production(
+    log: pd.DataFrame, allowed: pd.DataFrame, hours_per_unit: float
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Estimates for each plant in the log and for its `allowed` pairs, and warnings.
+
+    Plants: time, scv, runs, units. Pairs: those, and observed_time before shrinkage.
+    """
+    log = log.sort_values(["facility", "start", "end", "product", "quantity"], ignore_index=True)
+    unit = pd.Timedelta(hours=hours_per_unit)
+    log["time"], log["blur"] = 0.0, 0.0
+    warnings, logged = (
+        [],
+        (log["end"] - log["start"]).dt.total_seconds().sum() / unit.total_seconds(),
+    )
+    for plant, rows in log.groupby("facility"):
+        start, end = ((rows[c] - rows["start"].min()) / unit for c in ("start", "end"))
+        log.loc[rows.index, "time"] = _share_overlaps(start.to_numpy(), end.to_numpy())
+        stamps = pd.concat([rows["start"], rows["end"]])
+        if (stamps == stamps.dt.normalize()).all() and (end - start).nunique() > 1:
+            # Cutting both ends to a day adds noise of variance 1/6 day², and no bias.
+            log.loc[rows.index, "blur"] = (24 / hours_per_unit) ** 2 / 6
+            warnings.append(
+                f"Runs at {plant!r} have dates but no times; each is taken to last from its "
+                "start date to its end date, without counting both days."
+            )
+    if logged > 1.001 * log["time"].sum():
+        warnings.append(
+            f"{1 - log['time'].sum() / logged:.1%} of the logged run time overlaps other runs at "
+            "the same plant. Overlapping runs share those hours."
+        )
+
+    totals = log.groupby("facility").agg(
+        time=("time", "sum"), units=("quantity", "sum"), runs=("time", "size")
+    )
+    plants = totals[(totals["time"] > 0) & (totals["units"] > 0)]
+    plants = plants.assign(time=plants["time"] / plants["units"])
+    pairs = _observe_pairs(log[log["facility"].isin(plants.index)])
+    plants["scv"], pairs["scv"] = _shrink_variability(pairs, plants)
+
+    wanted = allowed.loc[allowed["facility"].isin(plants.index), PAIR]
+    pairs = pairs.merge(wanted, on=PAIR, how="outer")
+    pairs["scv"] = pairs["scv"].fillna(pairs["facility"].map(plants["scv"]).astype(float))
+    pairs["time"] = _shrink_times(pairs, plants)
+    return plants, pairs[[*PAIR, "time", "scv", "observed_time", "runs", "units"]], warnings
+
+
+def _share_overlaps(start: Floats, end: Floats) -> Floats:
+    """Each run's length, with every stretch divided among the runs that cover it."""
+    edges = np.unique(np.concatenate([start, end]))
+    first, last = np.searchsorted(edges, start), np.searchsorted(edges, end)
+    running = np.cumsum(np.bincount(first, None, len(edges)) - np.bincount(last, None, len(edges)))
+    clock = np.concatenate([[0], np.cumsum(np.diff(edges) / np.maximum(running[:-1], 1))])
+    result: Floats = clock[last] - clock[first]
+    return result
+
+
+def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
+    """Total time over total units, and the scv of a run's time about that.
+
+    A row with no output is set-up or waiting, and joins the pair's next row that has some.
+    Runs are weighted by their size squared, as they are in the plant's queue.
+    """
+    job = pd.Series(log.index, log.index).where(log["quantity"] > 0)
+    pair = log.groupby(PAIR).ngroup()
+    job = job.groupby(pair).bfill().groupby(pair).ffill()
+    jobs = log.groupby([*PAIR, job.rename("job")]).agg(
+        d=("time", "sum"), q=("quantity", "sum"), blur=("blur", "sum"), runs=("time", "size")
+    )
+    by_pair = jobs.groupby(PAIR)
+    time = by_pair["d"].transform("sum") / by_pair["q"].transform("sum")
+    sums = (
+        jobs.assign(q2=jobs["q"] ** 2, q3=jobs["q"] ** 3, error=(jobs["d"] - jobs["q"] * time) ** 2)
+        .groupby(PAIR)
+        .sum()
+    )
+    sums = sums[sums["d"] > 0]
+    time, size = sums["d"] / sums["q"], sums["q"] ** 2 / sums["q2"]
+    # E[error] = scv · t² · room, allowing for t having been fitted to the same runs.
+    room = sums["q2"] - 2 * sums["q3"] / sums["q"] + sums["q2"] / size
+    usable = room > 1e-9 * sums["q2"]
+    scv = ((sums["error"] - sums["blur"]).clip(lower=0) / (time**2 * room)).where(usable, 0.0)
+    weight = (jobs["q"] ** 4).groupby(PAIR).sum().reindex(sums.index)
+    return pd.DataFrame(
+        {
+            "observed_time": time,
+            "observed_scv": scv,
+            "freedom": (sums["q2"] ** 2 / weight - 1).where(usable, 0.0),
+            "size": size,
+            "blur": sums["blur"] / sums["d"] ** 2,
+            "runs": sums["runs"],
+            "units": sums["q"],
+        }
+    ).reset_index()
+
+
+def _shrink_variability(
+    pairs: pd.DataFrame, plants: pd.DataFrame
+) -> tuple[pd.Series[float], pd.Series[float]]:
+    """Each plant's scv leans on the portfolio's, and each pair's on its plant's."""
+
+    def noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:
+        """For a gamma sample of n, the scv has a relative variance near (2 + 2·scv) / n."""
+        return ((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf).to_numpy(np.float64)
+
+    weighted = pairs[["freedom"]].assign(total=pairs["freedom"] * pairs["observed_scv"])
+    sums = weighted.groupby(pairs["facility"]).sum().reindex(plants.index)
+    observed = sums["total"] / sums["freedom"]
+    typical = sums["total"].sum() / max(sums["freedom"].sum(), _LEAST_NOISE)
+    shrunk, _ = shrink_scv(observed.to_numpy(float), noise(typical, sums["freedom"]))
+    by_plant, by_pair = pd.Series(shrunk, plants.index), pd.Series(1.0, pairs.index)
+    for plant, rows in pairs.groupby("facility"):
+        scv = float(by_plant[str(plant)])
+        own = rows["observed_scv"].to_numpy(float)
+        by_pair[rows.index] = shrink_scv(own, noise(scv, rows["freedom"]), towards=scv)[0]
+    return by_plant, by_pair
+
+
+def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> Floats:
+    """In logarithms, a pair's time is its plant's, plus a product effect, plus its own part.
+
+    So a pair with few runs, or none, leans on its plant and on how slow its product is
+    elsewhere.
+    """
+    plant_time = pairs["facility"].map(plants["time"]).astype(float)
+    seen = pairs[pairs["observed_time"].notna()]
+    residual = np.log(seen["observed_time"] / plant_time[seen.index])
+    # The variance of the logarithm of a gamma mean is the trigamma of its shape.
+    shape = seen["size"] / seen["scv"].clip(lower=_LEAST_NOISE)
+    noise = special.polygamma(1, shape) + seen["blur"]
+    fitted = seen["facility"].nunique()
+    if real_variance(residual.to_numpy(), noise.to_numpy(), fitted) == 0:
+        return plant_time.to_numpy(np.float64)
+
+    # Precision weights would let a few well-measured pairs speak for all, so use plain means.
+    variance = max(float((residual**2).mean() - noise.mean()), float((residual**2).mean()) / 10)
+    by_product = residual.groupby(seen["product"])
+    count = by_product.size()
+    cross = by_product.sum() ** 2 - (residual**2).groupby(seen["product"]).sum()
+    shared = float(np.clip(cross.sum() / max((count * (count - 1)).sum(), 1), 0, 0.9 * variance))
+    weight = 1 / (variance - shared + noise)
+    evidence = (weight * residual).groupby(seen["product"]).sum()
+    effect = shared * evidence / (1 + shared * weight.groupby(seen["product"]).sum())
+    result = pairs["product"].map(effect).astype(float).fillna(0.0)
+    own = (residual - result[seen.index]).to_numpy()
+    result[seen.index] += pull(own, noise.to_numpy(), variance - shared)
+    return np.asarray(plant_time * np.exp(result), dtype=np.float64)

@@ -1,0 +1,43 @@
+"""Make a new workspace. Nothing that exists is ever written over."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+
+from basestock.errors import Fault, InputError
+from basestock.params import PARAMS_FILE, load_params
+from basestock.tasks import pipeline
+from basestock.tasks.layout import RAW
+from basestock.tasks.tables import TABLES
+
+_USUAL_EXTRAS = {"orders": ("quantity",), "current": ("share",), "products": ("fill_rate",)}
+
+
+def init_workspace(workspace: Path) -> None:
+    """Commented parameters, and a header line for each table that has no file yet."""
+    files = {
+        Path(PARAMS_FILE): (resources.files(__package__) / "templates/params.yaml").read_bytes()
+    }
+    present = {path.stem.lower() for path in (workspace / RAW).glob("*")}
+    for name, table in TABLES.items():
+        if name not in present:
+            header = ",".join(table.required + _USUAL_EXTRAS.get(name, ()))
+            files[RAW / f"{name}.csv"] = f"{header}\n".encode()
+    create_workspace(workspace, files)
+
+
+def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
+    if workspace.exists() and not workspace.is_dir():
+        raise InputError([Fault(str(workspace), "is a file, not a folder")])
+    if taken := [path for path in files if (workspace / path).exists()]:
+        problem = "exists already and is left as it is; choose another folder"
+        raise InputError([Fault(str(workspace / taken[0]), problem)])
+    (workspace / RAW).mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        (workspace / path).write_bytes(content)
+    if not (workspace / pipeline.DVC_FILE).exists():
+        (workspace / pipeline.DVC_FILE).write_bytes(
+            pipeline.render(workspace, load_params(workspace))
+        )

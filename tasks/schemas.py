@@ -1,0 +1,113 @@
+"""A pandera schema for each input table. They see parsed values, and coerce nothing."""
+
+from __future__ import annotations
+
+import pandas as pd
+import pandera.pandas as pa
+
+_LARGEST = 1e15
+_SANE = pa.Check.in_range(-_LARGEST, _LARGEST, error="is too large")
+
+
+def _code(blank: bool = False) -> pa.Column:
+    return pa.Column(str, nullable=blank)
+
+
+def _date() -> pa.Column:
+    return pa.Column("datetime64[us]")
+
+
+def _not_negative(blank: bool = True) -> pa.Column:
+    return pa.Column(float, [pa.Check.ge(0, error="is negative"), _SANE], nullable=blank)
+
+
+def _positive() -> pa.Column:
+    return pa.Column(float, [pa.Check.gt(0, error="must be above 0"), _SANE], nullable=True)
+
+
+def _fraction(blank: bool, problem: str, zero: bool = True, one: bool = True) -> pa.Column:
+    check = pa.Check.in_range(0, 1, include_min=zero, include_max=one, error=problem)
+    return pa.Column(float, check, nullable=blank)
+
+
+def _one_kind_of_service(rows: pd.DataFrame) -> pd.Series[bool]:
+    return rows["backorder_cost"].isna() | rows["fill_rate"].isna()
+
+
+def _ends_after_start(rows: pd.DataFrame) -> pd.Series[bool]:
+    return ~(rows["end"] < rows["start"])
+
+
+def _terms() -> dict[str, pa.Column]:
+    problem = "must be from 0 to below 1, like 0.95 or 95%; no finite stock serves every order"
+    return {
+        "holding_cost": _not_negative(),
+        "backorder_cost": _not_negative(),
+        "fill_rate": _fraction(True, problem, one=False),
+    }
+
+
+# A check on whole rows is named after the column that its faults are reported under.
+_SERVICE = pa.Check(
+    _one_kind_of_service,
+    name="fill_rate",
+    error="the row has a backorder cost too; give one or the other",
+    ignore_na=False,
+)
+_ORDER = pa.Check(_ends_after_start, name="end", error="is before the start", ignore_na=False)
+
+SCHEMAS = {
+    "orders": pa.DataFrameSchema(
+        {
+            "date": _date(),
+            "product": _code(),
+            "quantity": pa.Column(float, _SANE),
+            "customer_class": _code(blank=True),
+        }
+    ),
+    "demand": pa.DataFrameSchema(
+        {
+            "product": _code(),
+            "rate": _not_negative(blank=False),
+            "customer_class": _code(blank=True),
+            "scv": _not_negative(),
+        }
+    ),
+    "production": pa.DataFrameSchema(
+        {
+            "facility": _code(),
+            "product": _code(),
+            "start": _date(),
+            "end": _date(),
+            "quantity": _not_negative(blank=False),
+        },
+        checks=[_ORDER],
+    ),
+    "facilities": pa.DataFrameSchema(
+        {
+            "facility": _code(),
+            "rate": _positive(),
+            "scv": _not_negative(),
+            "availability": _fraction(True, "must be above 0 and at most 1", zero=False),
+        }
+    ),
+    "costs": pa.DataFrameSchema(
+        {
+            "product": _code(),
+            "facility": _code(),
+            "unit_cost": _not_negative(blank=False),
+            **_terms(),
+            "process_time": _positive(),
+            "process_scv": _not_negative(),
+        },
+        checks=[_SERVICE],
+    ),
+    "products": pa.DataFrameSchema({"product": _code(), **_terms()}, checks=[_SERVICE]),
+    "current": pa.DataFrameSchema(
+        {
+            "product": _code(),
+            "facility": _code(),
+            "share": _fraction(True, "must be from 0 to 1, like 0.4 or 40%"),
+        }
+    ),
+}

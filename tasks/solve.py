@@ -1,0 +1,50 @@
+"""Choose the model, solve, and check the answer before anyone sees it."""
+
+from __future__ import annotations
+
+from basestock import __version__
+from basestock.params import Params
+from basestock.solvers import solve as solvers
+from basestock.solvers.local_search import Progress
+from basestock.solvers.model import Model, Search
+from basestock.solvers.network import Network
+from basestock.tasks.assemble import assemble
+from basestock.tasks.bundle import Bundle
+from basestock.tasks.check_plan import check_plan
+from basestock.tasks.plan import Plan, tabulate
+
+
+def solve_network(
+    network: Network, model: Model, search: Search, progress: Progress | None = None
+) -> Plan:
+    plan = tabulate(network, solvers.solve(network, model, search, progress), search.gap)
+    check_plan(network, model, plan)
+    return plan
+
+
+def solve(estimates: Bundle, params: Params, progress: Progress | None = None) -> Bundle:
+    """Everything that the report needs: the output tables, today's shares and the summary."""
+    plan = solve_network(
+        assemble(estimates, params.time_unit), params.model, params.search, progress
+    )
+    plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
+    facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
+    speeds = ["process_time", "process_scv", "observed_time", "runs", "units", "source"]
+    tables = {
+        "allocation": plan.allocation,
+        "stock": plan.stock,
+        "facilities": facilities.join(plants[["availability", "runs", "observed_rate"]]),
+        "demand": estimates.tables["demand"],
+        "process_times": pairs[["product", "facility", *speeds]],
+        "current": pairs.loc[pairs["current"] > 0, ["product", "facility", "current"]],
+    }
+    window = estimates.notes.window
+    as_of = window.last_day if window else params.as_of
+    summary = {
+        **plan.summary(),
+        "as_of": as_of.isoformat() if as_of else None,
+        "history_days": window.days if window else None,
+        "model": params.model.model_dump(),
+        "basestock_version": __version__,
+    }
+    return Bundle(tables, estimates.notes.model_copy(update={"summary": summary}))

@@ -1,0 +1,120 @@
+"""The steps of a run, declared once. `solve`, the Prefect flow and DVC all run these.
+
+Each step reads the folder of the one before it under a root, and writes its own. Imports are
+inside the functions, so that a DVC stage loads only the libraries that it needs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import yaml
+
+from basestock import __version__
+from basestock.params import Params, build_params
+from basestock.tasks import layout
+
+VERSION_KEY = "basestock_version"
+
+
+class Observer(Protocol):
+    """Told what is happening, so that it can show progress."""
+
+    def step(self, description: str) -> None: ...
+
+    def search(self, done: float, best_cost: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Job:
+    """Inputs are read from `workspace`, and earlier steps' results from `root`."""
+
+    workspace: Path
+    root: Path
+    params: Params
+    observer: Observer | None = None
+
+    def announce(self, description: str) -> None:
+        if self.observer:
+            self.observer.step(description)
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    description: str
+    params: tuple[str, ...]  # the sections of params.yaml that its result depends on
+    output: Path
+    write: Callable[[Job, Path], None]
+
+    def run(self, job: Job, root: Path | None = None) -> None:
+        """Write the step's folder, under another root if one is given."""
+        job.announce(self.description)
+        folder = (root or job.root) / self.output
+        folder.mkdir(parents=True)
+        self.write(job, folder)
+
+
+def _ingest(job: Job, folder: Path) -> None:
+    from basestock.tasks.ingest import ingest
+
+    ingest(job.workspace, job.params.inputs).save(folder)
+
+
+def _validate(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.validate import validate
+
+    validate(Bundle.load(job.root / layout.INGESTED), job.params).save(folder)
+
+
+def _estimate(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.estimate import estimate
+
+    estimate(Bundle.load(job.root / layout.VALIDATED), job.params).save(folder)
+
+
+def _solve(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.solve import solve
+
+    progress = job.observer.search if job.observer else None
+    solve(Bundle.load(job.root / layout.ESTIMATED), job.params, progress).save(folder)
+
+
+def _report(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.report import write_report
+
+    write_report(Bundle.load(job.root / layout.SOLVED), folder)
+
+
+_HISTORY = ("inputs", "time_unit", "as_of", "history_days", "returns", "defaults")
+_ESTIMATION = ("time_unit", "defaults")
+_SOLVING = ("time_unit", "as_of", "model", "search")
+STEPS = (
+    Step("ingest", "Reading the files", ("inputs",), layout.INGESTED, _ingest),
+    Step("validate", "Checking the tables", _HISTORY, layout.VALIDATED, _validate),
+    Step("estimate", "Estimating rates", _ESTIMATION, layout.ESTIMATED, _estimate),
+    Step("solve", "Finding the plan", _SOLVING, layout.SOLVED, _solve),
+    Step("report", "Writing the report", (), layout.CURRENT, _report),
+)
+
+
+def write_settings(params: Params, root: Path) -> None:
+    """Every parameter with its value in force. DVC cannot depend on a key that is absent."""
+    settings = {VERSION_KEY: __version__, **params.model_dump(mode="json")}
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    (root / layout.SETTINGS).parent.mkdir(parents=True, exist_ok=True)
+    header = "# Written by basestock from params.yaml. Make changes there.\n"
+    (root / layout.SETTINGS).write_bytes((header + text).encode())
+
+
+def read_settings(root: Path) -> Params:
+    settings = yaml.safe_load((root / layout.SETTINGS).read_bytes())
+    del settings[VERSION_KEY]
+    return build_params(settings)

@@ -1,0 +1,41 @@
+# Every key is optional; the values shown are the defaults or examples.
+#
+# Put the tables in data/raw as CSV, xlsx or Parquet. Columns in brackets are optional.
+#   orders      date, product, [quantity, customer_class]        one row an order line
+#   demand      product, rate, [customer_class, scv]             known rates; overrides orders
+#   production  facility, product, start, end, quantity          one row a production run
+#   facilities  facility, rate, [scv, availability]              known rates; overrides production
+#   costs       product, facility, unit_cost, [holding_cost,     one row for each allowed pair
+#               backorder_cost or fill_rate, process_time, process_scv]
+#   products    product, [holding_cost, backorder_cost or fill_rate]
+#   current     product, facility, [share]                       today's allocation
+# A plan needs costs, orders or demand, and production or facilities. Delete the rest.
+
+time_unit: day            # hour | day | week: the unit of every rate, time and stock cost
+# as_of: 2026-11-30       # the last day of history to use; otherwise the last order's day
+history_days: 365
+returns: cancel           # a negative line cancels an earlier equal order | ignore | net
+
+inputs:
+  # orders:
+  #   path: data/raw/export.xlsx
+  #   sheet: Order lines
+  #   columns: {date: Order Date, product: Material, quantity: Qty}   # ours: theirs
+  #   where: {Status: [Open, Shipped]}                                # rows to keep
+  #   date_format: "%d/%m/%Y"
+  #   decimal: ","
+  #   encoding: cp1252
+
+defaults:                 # used where the tables are silent
+  holding_rate_per_year: 0.25   # of unit_cost
+  fill_rate: 0.95               # share of units to ship at once from stock
+
+model:
+  sourcing: split         # split | single: may several plants make one product?
+  stock: factory          # factory | central: where stock is held
+  queue: auto             # auto | markov | heavy_traffic | general
+  max_utilisation: 0.98
+
+search:
+  effort: 1               # 2 searches twice as long
+  seed: 0

@@ -1,0 +1,52 @@
+"""Numbers and findings in words, shared by the terminal and the report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, with thousands separators and no exponent."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "unbounded"
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-6:
+        return "≈0"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def percent(value: float | None, decimals: int = 1) -> str:
+    return "–" if value is None or math.isnan(value) else f"{value:.{decimals}%}"
+
+
+def per_unit(time_unit: str) -> str:
+    return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
+
+
+def saving(summary: Mapping[str, Any]) -> str:
+    baseline, amount = summary["baseline_cost"], summary["saving"]
+    if baseline is None:
+        return "not known without a `current` table that can be priced"
+    if abs(amount) <= 1e-9 * baseline:
+        return "none: today's allocation costs the same"
+    size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
+    if baseline:
+        size += f" ({percent(abs(amount) / baseline)})"
+    if amount < 0:
+        return f"none: the plan costs {size} more than today's allocation, which breaks its rules"
+    return f"{size} against today's allocation"
+
+
+def proof(summary: Mapping[str, Any]) -> str:
+    if summary["status"] == "optimal":
+        within = f" to within {percent(summary['gap'], 3)}" if summary["gap"] else ""
+        return f"proved optimal{within} for this queue model"
+    return (
+        f"not proved optimal; no plan can cost less than {number(summary['lower_bound'], 4)} "
+        f"(gap {percent(summary['gap'])})"
+    )
