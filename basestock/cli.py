@@ -151,6 +151,8 @@ def run(
     else:
         version = result.version + ("" if result.new else " (nothing has changed since)")
         terminal.show_plan(result.summary, workspace / CURRENT, version)
+        for note in result.notes:
+            terminal.say(f"\n{note}")
 
 
 @app.command(hidden=True)

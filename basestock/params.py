@@ -102,7 +102,7 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
     faults: list[Fault] = []
     data: Any = None
     if (workspace / PARAMS_FILE).exists():
-        text = _decode((workspace / PARAMS_FILE).read_bytes())
+        text = decode_params((workspace / PARAMS_FILE).read_bytes())
         data = _parse(text, PARAMS_FILE, (), origins, faults)
     if not isinstance(data, dict | None):
         raise InputError([Fault(PARAMS_FILE, "should hold `key: value` lines")])
@@ -120,7 +120,8 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
                 origins[key[:depth]] = Fault("--set", "")
             section = section[part]
         origins[key] = Fault("--set", "")
-        section[key[-1]] = text if text == "," else _parse(text, "--set", key, origins, faults)
+        is_yaml = text.startswith(("[", "{", '"', "'")) or text in ("", "null")
+        section[key[-1]] = _parse(text, "--set", key, origins, faults) if is_yaml else text
     return build_params(data, origins, faults)
 
 
@@ -151,7 +152,7 @@ def build_params(
     return params
 
 
-def _decode(raw: bytes) -> str:
+def decode_params(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", "replace")
     try:

@@ -126,7 +126,7 @@ def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
 
 def _order_lines(size: Size, material: Floats, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
     """Product, day and quantity of each line: on weekdays, in packs, sometimes two at once."""
-    weekdays = np.flatnonzero(pd.date_range(end=_LAST_DAY, periods=size.days).weekday < 5)
+    weekdays = np.flatnonzero(pd.date_range(end=_LAST_DAY, periods=size.days).day_of_week < 5)
     popularity = rng.lognormal(0, 0.7, size.products)
     product = np.repeat(np.arange(size.products), rng.poisson(0.25 * size.days * popularity))
     repeats = rng.geometric(0.85, len(product))

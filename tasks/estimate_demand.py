@@ -65,7 +65,7 @@ def _arrival_scv(lines: pd.DataFrame, window: Window | None) -> tuple[pd.DataFra
     codes, products = pd.factorize(lines["product"], sort=True)
     observed, noise = np.full(len(products), np.nan), np.full(len(products), np.inf)
     if window and len(lines):
-        day = (lines["date"] - pd.Timestamp(window.first_day)).dt.days.to_numpy(np.intp)
+        day = np.asarray((lines["date"] - pd.Timestamp(window.first_day)).dt.days, np.intp)
         expected = _weekday_pattern(day, window.days)
         by_product = np.split(day[np.argsort(codes)], np.cumsum(np.bincount(codes))[:-1])
         for product, days in enumerate(by_product):
@@ -95,10 +95,15 @@ def _dispersion(counts: Ints, expected: Floats) -> tuple[float, float]:
     if days < 4 or lines < 2:
         return np.nan, np.inf
     width = int(np.clip(np.ceil(_LINES_PER_BUCKET * days / lines), 1, days // _FEWEST_BUCKETS or 1))
-    running = np.concatenate([[0], np.cumsum(counts - lines * expected)])
-    buckets = running[width:] - running[:-width]
-    change = buckets[width:] - buckets[:-width]
-    dispersion = np.mean(change**2) / (2 * lines * width / days)
+    running = np.pad(np.cumsum([counts, expected], axis=1), [(0, 0), (1, 0)])
+    buckets = running[:, width:] - running[:, :-width]
+    (first, first_share), (second, second_share) = buckets[:, :-width], buckets[:, width:]
+    # Weighted by each other's expected share, two buckets differ by 0 on average at any rate.
+    change = second * first_share - first * second_share
+    poisson = lines * np.sum(first_share * second_share * (first_share + second_share))
+    if poisson < 1e-12:
+        return np.nan, np.inf
+    dispersion = np.sum(change**2) / poisson
     # Overlapping buckets are worth about 1.5 independent ones each; single days about 2/3.
     freedom = (days / width - 1) * 1.5 / (1 + 1.25 / width**2) * np.count_nonzero(expected) / days
     return float(dispersion), 2 / freedom + 1 / (lines - 1)

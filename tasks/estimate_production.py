@@ -115,7 +115,7 @@ def _shrink_variability(
 
     def noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:
         """For a gamma sample of n, the scv has a relative variance near (2 + 2·scv) / n."""
-        return ((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf).to_numpy(np.float64)
+        return np.asarray(((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf), np.float64)
 
     weighted = pairs[["freedom"]].assign(total=pairs["freedom"] * pairs["observed_scv"])
     sums = weighted.groupby(pairs["facility"]).sum().reindex(plants.index)
@@ -144,7 +144,7 @@ def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> Floats:
     noise = special.polygamma(1, shape) + seen["blur"]
     fitted = seen["facility"].nunique()
     if real_variance(residual.to_numpy(), noise.to_numpy(), fitted) == 0:
-        return plant_time.to_numpy(np.float64)
+        return np.asarray(plant_time, np.float64)
 
     # Precision weights would let a few well-measured pairs speak for all, so use plain means.
     variance = max(float((residual**2).mean() - noise.mean()), float((residual**2).mean()) / 10)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import Any
 import yaml
 
 from basestock.errors import Fault, InputError
-from basestock.params import PARAMS_FILE, Params
+from basestock.params import PARAMS_FILE, Params, decode_params
 from basestock.tasks import layout
 from basestock.tasks.steps import STEPS, VERSION_KEY, Step
 
@@ -51,6 +53,23 @@ def render(workspace: Path, params: Params, overrides: Sequence[str] = ()) -> by
     document["stages"].update(stages)
     text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)
     return (_HEADER + text).encode()
+
+
+def params_for_dvc(workspace: Path) -> bytes:
+    """params.yaml with its meaning and comments intact, in a form that DVC can load.
+
+    DVC refuses to open any pipeline beside a params.yaml that is missing, is not UTF-8 or has
+    a date without quotes.
+    """
+    if not (workspace / PARAMS_FILE).exists():
+        return b"time_unit: day\n"
+    text = decode_params((workspace / PARAMS_FILE).read_bytes())
+    scalars = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
+    for token in reversed(scalars):
+        if re.match(r"\d{4}-\d\d?-\d\d?\b", token.value):
+            start, end = token.start_mark.index, token.end_mark.index
+            text = text[:start] + json.dumps(token.value, ensure_ascii=False) + text[end:]
+    return text.encode()
 
 
 def check_covers_inputs(workspace: Path, params: Params) -> None:

@@ -34,6 +34,7 @@ class Publication:
     version: str
     new: bool
     summary: dict[str, Any]
+    notes: tuple[str, ...]
 
 
 def publish(job: Job, overrides: Sequence[str]) -> Publication:
@@ -45,8 +46,7 @@ def publish(job: Job, overrides: Sequence[str]) -> Publication:
     (job.root / pipeline.DVC_FILE).write_bytes(pipeline.render(workspace, job.params, overrides))
     if (workspace / _LOCK_FILE).exists():
         shutil.copy(workspace / _LOCK_FILE, job.root)
-    if not (workspace / PARAMS_FILE).exists():
-        (workspace / PARAMS_FILE).write_text("time_unit: day\n")
+    notes = _make_params_loadable(workspace)
 
     inputs = pipeline.input_paths(workspace, job.params)
     stored = [path for path in inputs if not pipeline.is_external(path)]
@@ -61,12 +61,22 @@ def publish(job: Job, overrides: Sequence[str]) -> Publication:
     with swapped_in(job.root, workspace, replaced):
         records = _store_inputs(repository, stored)
         pointers = [path for path in records if path.suffix == ".dvc"]
-        repository.dvc("commit", "--force", "--quiet", *pipeline.STAGE_NAMES, *pointers)
+        repository.dvc("commit", "--force", *pipeline.STAGE_NAMES, *pointers)
         _require_unchanged_inputs(job, overrides, hashes)
         summary = read_summary(workspace / layout.CURRENT)
         own = [Path(PARAMS_FILE), Path(".gitignore"), _SUMMARY, *described, *dvc_files, *records]
         version, new = _commit_and_tag(repository, own, _message(summary, overrides))
-    return Publication(version, new, summary)
+    return Publication(version, new, summary, notes)
+
+
+def _make_params_loadable(workspace: Path) -> tuple[str, ...]:
+    file, loadable = workspace / PARAMS_FILE, pipeline.params_for_dvc(workspace)
+    if file.exists() and file.read_bytes() == loadable:
+        return ()
+    file.write_bytes(loadable)
+    return (
+        f"{PARAMS_FILE} was saved as DVC needs it, with dates in quotes; its meaning is the same.",
+    )
 
 
 def _require_unchanged_inputs(job: Job, overrides: Sequence[str], hashes: dict[str, str]) -> None:
@@ -109,7 +119,7 @@ def _store_inputs(repository: Repository, paths: Sequence[Path]) -> list[Path]:
         if not repository.existing([pointer]):
             new.append(path)
     if new:
-        repository.dvc("add", "--quiet", "--no-relink", "--", *new)
+        repository.dvc("add", "--no-relink", "--", *new)
     return repository.existing(records)
 
 

@@ -43,7 +43,7 @@ class Repository:
         top = Path(self.git("rev-parse", "--show-toplevel")).resolve()
         above = [f for f in (self.workspace, *self.workspace.parents) if f.is_relative_to(top)]
         if not any((folder / ".dvc").is_dir() for folder in above):
-            self.dvc("init", "--quiet", *(["--subdir"] if self.prefix() else []))
+            self.dvc("init", *(["--subdir"] if self.prefix() else []))
             (self.workspace / ".dvc/config").write_text(_DVC_CONFIG)
         return self.existing(map(Path, (".dvc/config", ".dvc/.gitignore", ".dvcignore")))
 

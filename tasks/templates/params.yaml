@@ -12,7 +12,7 @@
 # A plan needs costs, orders or demand, and production or facilities. Delete the rest.
 
 time_unit: day            # hour | day | week: the unit of every rate, time and stock cost
-# as_of: 2026-11-30       # the last day of history to use; otherwise the last order's day
+# as_of: "2026-11-30"     # the last day of history to use; otherwise the last order's day
 history_days: 365
 returns: cancel           # a negative line cancels an earlier equal order | ignore | net
 

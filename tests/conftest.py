@@ -1,0 +1,27 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from workspaces import SMALL, make_workspace
+
+from basestock.offline import stay_offline
+
+stay_offline()
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
+# The developer's own Prefect server and git settings must play no part.
+os.environ.pop("PREFECT_API_URL", None)
+os.environ.update(GIT_CONFIG_GLOBAL=os.devnull, GIT_CONFIG_NOSYSTEM="1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_homes(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc"))
+
+
+@pytest.fixture
+def small(tmp_path):
+    """Three products, two plants, known rates."""
+    return make_workspace(tmp_path / "small", **SMALL)

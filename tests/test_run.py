@@ -1,0 +1,159 @@
+"""`run` and `dvc repro`, with real Prefect, DVC and git."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+import urllib.request
+
+import pytest
+import yaml
+from workspaces import CHECKOUT, basestock, command, git, outputs
+
+from basestock import solve_workspace
+
+TASKS = ["configure", "ingest", "validate", "estimate", "solve", "report", "publish"]
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def ask(url, body):
+    request = urllib.request.Request(url, json.dumps(body).encode())
+    request.add_header("Content-Type", "application/json")
+    with DIRECT.open(request, timeout=30) as response:
+        return json.load(response)
+
+
+def eventually(attempt, seconds=120):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        try:
+            if result := attempt():
+                return result
+        except OSError:
+            pass
+        time.sleep(0.3)
+    raise AssertionError("timed out")
+
+
+@pytest.fixture(scope="module")
+def demo_run(tmp_path_factory):
+    """The demo, run with no server configured."""
+    folder = tmp_path_factory.mktemp("demo") / "plant planning"
+    return folder, basestock("demo", folder, "--set", "search.effort=0.2")
+
+
+@pytest.fixture(scope="module")
+def server(demo_run):
+    """A real server, on the database that the demo's temporary one left."""
+    port = free_port()
+    arguments = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    url = f"http://127.0.0.1:{port}/api"
+    try:
+        eventually(lambda: DIRECT.open(f"{url}/health", timeout=5).read())
+        yield url
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
+def run(server, folder, *options, status=0):
+    environment = {**os.environ, "PREFECT_API_URL": server}
+    result = basestock("run", folder, "--json", *options, env=environment, status=status)
+    return json.loads(result.stdout)
+
+
+def task_states(server, sort):
+    flow_run = ask(f"{server}/flow_runs/filter", {"sort": sort, "limit": 1})[0]
+    query = {"flow_runs": {"id": {"any_": [flow_run["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
+    tasks = ask(f"{server}/task_runs/filter", query)
+    return [(task["name"].split("-")[0], task["state_type"]) for task in tasks]
+
+
+def dvc(folder, *arguments, **options):
+    return command("dvc", *arguments, cwd=folder, **options).stdout
+
+
+def test_the_demo_publishes_through_the_embedded_server(demo_run, server):
+    folder, result = demo_run
+    assert "plan-0001" in result.stdout
+    assert "made-up" in result.stdout
+    assert result.stderr == ""
+    assert git(folder, "status", "--porcelain") == ""
+    assert "up to date" in dvc(folder, "status")
+    assert "analytics = false" in (folder / ".dvc/config").read_text()
+    assert task_states(server, "START_TIME_ASC") == [(name, "COMPLETED") for name in TASKS]
+
+
+def test_versions_from_first_run_to_restoring_an_old_one(server, small):
+    first = run(server, small)
+    assert (first["version"], first["new_version"]) == ("plan-0001", True)
+    done = [(name, "COMPLETED") for name in TASKS]
+    assert eventually(lambda: task_states(server, "START_TIME_DESC") == done)
+    plan, inputs = outputs(small / "reports/current"), outputs(small / "data/raw")
+
+    (small / "data/raw/demand.csv").write_text("product,rate\nA,x\n")
+    assert run(server, small, status=2)["faults"][0]["value"] == "x"
+    assert outputs(small / "reports/current") == plan
+
+    (small / "data/raw/demand.csv").write_text("product,rate\nA,5\nB,3\nC,2\n")
+    second = run(server, small, "--set", "model.stock=central")
+    assert (second["version"], second["problem"]) == ("plan-0002", "DAP-C")
+    assert "model.stock=central" in git(small, "tag", "-n9", "--list", "plan-0002")
+    assert git(small, "status", "--porcelain") == ""
+    assert "total_cost" in dvc(small, "metrics", "diff", "plan-0001", "plan-0002")
+    with_override = outputs(small / "reports/current")
+    dvc(small, "repro", "--force")
+    assert outputs(small / "reports/current") == with_override
+
+    git(small, "checkout", "--quiet", "plan-0001")
+    dvc(small, "checkout", "--force")
+    assert (outputs(small / "reports/current"), outputs(small / "data/raw")) == (plan, inputs)
+
+
+def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
+    names = [
+        "params.yaml",
+        "dvc.yaml",
+        ".gitignore",
+        ".dvcignore",
+        ".dvc/config",
+        ".dvc/.gitignore",
+    ]
+    clone = tmp_path / "clone"
+    shutil.copytree(CHECKOUT / "data/raw", clone / "data/raw")
+    (clone / ".dvc").mkdir()
+    for name in names:
+        shutil.copy(CHECKOUT / name, clone / name)
+    git(clone, "init", "--quiet")
+    git(clone, "add", ".")
+    git(clone, "commit", "--quiet", "-m", "Start")
+
+    dvc(clone, "repro")
+    staged, lock = outputs(clone / "reports/current"), (clone / "dvc.lock").read_text()
+    shutil.rmtree(clone / "reports")
+    run(server, clone)
+    assert outputs(clone / "reports/current") == staged
+    assert yaml.safe_load((clone / "dvc.lock").read_text()) == yaml.safe_load(lock)
+    solve_workspace(clone, tmp_path / "direct")
+    assert outputs(tmp_path / "direct") == staged
+
+    params = clone / "params.yaml"
+    params.write_text(params.read_text().replace("sourcing: split", "sourcing: single"))
+    said = dvc(clone, "repro")
+    assert "Running stage 'solve'" in said
+    assert all(f"Stage '{name}' didn't change" in said for name in TASKS[1:4])
+    assert json.loads((clone / "reports/current/summary.json").read_text())["problem"] == "DPP"
+
+
+def test_a_server_that_does_not_answer_is_reported_plainly(small):
+    url = f"http://127.0.0.1:{free_port()}/api"
+    assert url in run(url, small, status=1)["error"]
