@@ -41,6 +41,9 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     strays = sorted(set(tables["products"]["product"].dropna()) - wanted - set(spare))
     if strays:
         findings.warn(f"The products table names {listed(strays)}, with no demand and no costs.")
+    for name in ("facilities", "production"):
+        if unused := sorted(set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])):
+            findings.warn(f"The {name} table has {listed(unused)}, where costs allows nothing.")
     for name in ("costs", "products", "current"):
         idle = ~tables[name]["product"].isin(wanted)
         tables[name] = findings.leave_out(name, tables[name], idle, "for products with no demand")

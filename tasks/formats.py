@@ -147,7 +147,7 @@ def _workbook_grid(raw: bytes, name: str, table: str, source: Source, score: Hea
 
 def _decode(raw: bytes, name: str, table: str, source: Source) -> tuple[str, str]:
     encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), source.encoding)
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 5:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8").lstrip("\ufeff"), encoding or "utf-8"
@@ -171,6 +171,9 @@ def _records(text: str, delimiter: str, strict: bool) -> Any:
 def _text_grid(raw: bytes, name: str, table: str, source: Source, score: HeaderScore) -> Grid:
     text, encoding = _decode(raw, name, table, source)
     text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        row = len(text[: text.index("\0") + 1].splitlines())
+        raise InputError([Fault(name, "has a zero byte, so it is damaged or is not text", row)])
     declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', text, re.IGNORECASE)
     found = {
         delimiter: _find_header(

@@ -167,7 +167,8 @@ def _extract(
 def _trim(text: pd.Series[str]) -> pd.Series[str]:
     if text.str.isascii().all():
         return text.str.strip()
-    return text.str.normalize("NFC").str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
+    text = text.str.normalize("NFC").str.replace("[\u200b\ufeff]", "", regex=True)
+    return text.str.replace("\u00a0", " ").str.strip()
 
 
 def _header_faults(

@@ -12,6 +12,10 @@ from basestock.solvers.arrays import Bools, Floats
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{0,2}((,\d{3})+|(,\d\d)+,\d{3}|( \d{3})+|('\d{3})+)(\.\d*)?"
+_LOOKALIKES = {
+    **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width forms
+    **str.maketrans("\u202f\u2009\u2212\u2019", "  -'"),
+}
 _CURRENCY = r"[$€£¥₹]|\b(USD|EUR|GBP|CHF)\b"
 
 
@@ -78,8 +82,7 @@ def _both_ways(column: NumberColumn) -> tuple[Floats, Floats]:
     text = pd.Series(distinct, dtype="str")
     scale = np.ones(len(text))
     if not text.str.fullmatch(_PLAIN).all():
-        text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
-        text = text.str.replace("−", "-").str.replace("\u2019", "'")
+        text = text.str.translate(_LOOKALIKES)
         text = text.str.replace(_CURRENCY, "", regex=True).str.strip()
         text = text.str.replace(r"^\(\s*(.*?)\s*\)$", r"-\1", regex=True)
         text = text.str.replace(r"^(.*\d)-$", r"-\1", regex=True)
