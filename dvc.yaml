@@ -35,6 +35,7 @@ stages:
       - history_days
       - returns
       - defaults
+      - model.make_to_order
     outs:
     - data/validated:
         persist: true
@@ -78,6 +79,8 @@ stages:
     - reports/current/allocation.csv:
         persist: true
     - reports/current/stock.csv:
+        persist: true
+    - reports/current/rationing.csv:
         persist: true
     - reports/current/facilities.csv:
         persist: true

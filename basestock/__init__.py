@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from basestock.errors import BasestockError, Fault, InfeasibleError, InputError, PlanCheckError
 
 if TYPE_CHECKING:
-    from basestock.api import network_from_arrays, network_from_tables, solve
+    from basestock.api import network_from_arrays, network_from_tables, simulate, solve
     from basestock.flows.replan import run_workspace
     from basestock.params import Params
     from basestock.solvers.network import Network
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from basestock.tasks.inspection import check_workspace
     from basestock.tasks.plan import Plan
     from basestock.tasks.publish import Publication
+    from basestock.tasks.simulate import Simulation
 
 __version__ = "0.1.0"
 
@@ -32,10 +33,12 @@ __all__ = [
     "Plan",
     "PlanCheckError",
     "Publication",
+    "Simulation",
     "check_workspace",
     "network_from_arrays",
     "network_from_tables",
     "run_workspace",
+    "simulate",
     "solve",
     "solve_workspace",
 ]
@@ -45,10 +48,12 @@ _HOMES = {
     "Params": "params",
     "Plan": "tasks.plan",
     "Publication": "tasks.publish",
+    "Simulation": "tasks.simulate",
     "check_workspace": "tasks.inspection",
     "network_from_arrays": "api",
     "network_from_tables": "api",
     "run_workspace": "flows.replan",
+    "simulate": "api",
     "solve": "api",
     "solve_workspace": "tasks.direct",
 }

@@ -14,12 +14,13 @@ from basestock.errors import Fault, InputError
 from basestock.params import Params, TimeUnit, build_params
 from basestock.solvers.arrays import Floats
 from basestock.solvers.lots import Lots
-from basestock.solvers.model import Queue
+from basestock.solvers.model import Model, Queue, Search
 from basestock.solvers.network import Network
 from basestock.tasks.assemble import assemble
 from basestock.tasks.estimate import estimate
 from basestock.tasks.ingest import ingest_frames
 from basestock.tasks.plan import Plan
+from basestock.tasks.simulate import Simulation, simulate_plan
 from basestock.tasks.solve import solve_network
 from basestock.tasks.validate import validate
 
@@ -32,6 +33,7 @@ def network_from_tables(
     production: pd.DataFrame | None = None,
     facilities: pd.DataFrame | None = None,
     products: pd.DataFrame | None = None,
+    classes: pd.DataFrame | None = None,
     current: pd.DataFrame | None = None,
     params: Params | Mapping[str, Any] | None = None,
 ) -> Network:
@@ -41,9 +43,10 @@ def network_from_tables(
     Raises `InputError` with every fault, counting a table's rows from 1.
     """
     settings = params if isinstance(params, Params) else build_params(params or {})
-    if misplaced := settings.model_fields_set & {"model", "search"}:
-        problem = "has no effect on a network; give its keys to solve()"
-        raise InputError(Fault("params", problem, value=key) for key in sorted(misplaced))
+    for key, unset in (("model", Model()), ("search", Search())):
+        if getattr(settings, key) != unset:
+            problem = "has no effect on a network; give its keys to solve()"
+            raise InputError([Fault("params", problem, value=key)])
     given = {
         "orders": orders,
         "demand": demand,
@@ -51,11 +54,12 @@ def network_from_tables(
         "facilities": facilities,
         "costs": costs,
         "products": products,
+        "classes": classes,
         "current": current,
     }
     frames = {name: frame for name, frame in given.items() if frame is not None}
     estimates = estimate(validate(ingest_frames(frames, settings.inputs), settings), settings)
-    return assemble(estimates, settings.time_unit)
+    return assemble(estimates, settings)
 
 
 def network_from_arrays(
@@ -131,8 +135,11 @@ def solve(
     *,
     sourcing: Literal["split", "single"] = "split",
     stock: Literal["factory", "central"] = "factory",
+    classes: Literal["fcfs", "rationing"] = "fcfs",
     queue: Literal["auto"] | Queue = "auto",
     base_stock: Literal["integer", "continuous"] = "integer",
+    stock_levels: Literal["auto", "formula", "simulation", "replay"] = "auto",
+    make_to_order: bool = False,
     max_utilisation: float = 0.98,
     gap: float = 1e-4,
     effort: float = 1.0,
@@ -145,12 +152,22 @@ def solve(
     model = {
         "sourcing": sourcing,
         "stock": stock,
+        "classes": classes,
         "queue": queue,
+        "stock_levels": stock_levels,
+        "make_to_order": make_to_order,
         "base_stock": base_stock,
         "max_utilisation": max_utilisation,
     }
     params = build_params({"model": model, "search": {"gap": gap, "effort": effort, "seed": seed}})
     return solve_network(network, params.model, params.search)
+
+
+def simulate(
+    network: Network, plan: Plan, *, replay: bool = False, orders: int | None = None, seed: int = 0
+) -> Simulation:
+    """Operate a plan on about `orders` generated order lines, or with `replay` on the real ones."""
+    return simulate_plan(network, plan, replay, orders, seed)
 
 
 def _names(what: str, names: Sequence[str] | None, letter: str, count: int) -> Any:

@@ -155,6 +155,39 @@ def run(
             terminal.say(f"\n{note}")
 
 
+@app.command()
+def simulate(
+    workspace: Workspace = Path(),
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Use the real order history, not generated demand.")
+    ] = False,
+    plan: Annotated[
+        Path | None,
+        typer.Option(help="A plan's folder; by default DIR/reports/current, or else a new plan."),
+    ] = None,
+    orders: Annotated[
+        int | None, typer.Option(min=1000, help="About how many order lines to simulate in all.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="By default search.seed.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for the detailed tables.")] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a plan by simulation: predicted beside simulated."""
+    from basestock import terminal
+
+    with _expected_failures(as_json), terminal.progress_line() as line:
+        from basestock.tasks.simulate_workspace import simulate_workspace
+
+        result = simulate_workspace(
+            workspace, overrides or [], plan, replay, orders, seed, out, line
+        )
+    if as_json:
+        terminal.show_json(result.summary())
+    else:
+        terminal.show_simulation(result.summary(), out)
+
+
 @app.command(hidden=True)
 def stage(name: str, overrides: Overrides = None) -> None:
     """Run one stage of dvc.yaml in the current folder."""

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import yaml
 from pydantic import BaseModel, Field, ValidationError, field_validator
@@ -59,6 +59,7 @@ class Inputs(Settings):
     facilities: Source = Source()
     costs: Source = Source()
     products: Source = Source()
+    classes: Source = Source()
     current: Source = Source()
 
 
@@ -204,8 +205,6 @@ def _without_blanks(data: Mapping[str, Any], model: type[BaseModel]) -> dict[str
     result = {}
     for name, value in data.items():
         field, section = model.model_fields.get(name), _section(model, name)
-        if field and get_args(field.annotation) == (False,) and str(value).lower() == "false":
-            value = False
         if section and isinstance(value, dict):
             result[name] = _without_blanks(value, section)
         elif value is not None or not field:

@@ -30,6 +30,9 @@ class ProgressLine:
         self._progress.remove_task(self._task)
         self._task = self._progress.add_task(description, total=None)
 
+    def advance(self, done: float) -> None:
+        self._progress.update(self._task, total=1, completed=done)
+
     def search(self, done: float, best_cost: float) -> None:
         text = f"Finding the plan: best cost {wording.number(best_cost, 5)}"
         self._progress.update(self._task, description=text, total=1, completed=done)
@@ -82,6 +85,7 @@ def show_plan(summary: Mapping[str, Any], folder: Path, version: str | None = No
         "Cost": f"{cost} ({parts})" if parts else cost,
         "Saving": wording.saving(summary),
         "Fill rate": wording.percent(summary["fill_rate"]),
+        "Figures": f"stock and service are {summary['stock_method']}",
         "Proof": wording.proof(summary),
         "Report": str(folder / REPORT_FILE),
         "Version": version,
@@ -90,6 +94,31 @@ def show_plan(summary: Mapping[str, Any], folder: Path, version: str | None = No
         if text:
             say(f"  {label:<10} {text}")
     _show_warnings(summary)
+
+
+def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
+    what = "replays of the order history" if found["replay"] else "runs on generated demand"
+    say(
+        f"{found['replications']} {what}: {found['orders']:,} order lines, with a warm-up of "
+        f"{wording.number(found['warm_up'])} {found['time_unit']}s each, and seed {found['seed']}."
+    )
+    say(f"Costs are {wording.per_unit(found['time_unit'])}; stock is in units.\n")
+    rows = [(name.replace("_", " "), row) for name, row in found["figures"].items()]
+    rows += [(f"fill rate: {name}", row) for name, row in found["fill_rate_by_class"].items()]
+    rows += [(f"load: {name}", row) for name, row in found["utilisation"].items()]
+    width = max(len(name) for name, _ in rows)
+    say(f"  {'':<{width}}  {'predicted':>12}  {'simulated':>12}  95% interval")
+    for name, row in rows:
+        share = name.startswith(("fill rate", "load"))
+        predicted, simulated, low, high = (
+            wording.percent(row[key]) if share else wording.number(row[key], 4)
+            for key in ("predicted", "simulated", "low", "high")
+        )
+        say(f"  {name:<{width}}  {predicted:>12}  {simulated:>12}  {low} to {high}")
+    say(f"\nThe predictions of stock and service are {found['stock_method']}.")
+    if folder:
+        say(f"Figures for every stock point and class are in {folder}.")
+    _show_warnings(found)
 
 
 def show_check(found: Mapping[str, Any]) -> None:

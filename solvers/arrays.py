@@ -28,3 +28,9 @@ def padded(group: Ints, values: Floats, size: int) -> Floats:
     table = np.zeros((size, int(rank.max(initial=0)) + 1))
     table[group, rank] = values
     return table
+
+
+def split_by(group: Ints, size: int) -> list[Ints]:
+    """For each group, the positions of its members in rising order."""
+    order = np.argsort(group.astype(np.min_scalar_type(size)), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(group, minlength=size))[:-1])

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from basestock.errors import Fault, InputError, counted, listed
+from basestock.solvers.arrays import Bools, Ints
 from basestock.solvers.model import Model, Problem, Queue
+from basestock.solvers.needs import needs_by_pair
 from basestock.solvers.network import Network
 
 # Heavy traffic ignores a line's own processing and the chance of an empty queue. That is
 # harmless only if plants are nearly full and each product keeps many units on order.
 _HEAVY_LOAD = 0.95
 _HEAVY_UNITS_ON_ORDER = 20
+# A stray order for two among thousands for one does not change the model.
+_SINGLE_UNITS = 0.01
 
 
 @dataclass(frozen=True)
@@ -25,15 +30,17 @@ class Choice:
 
 def choose(network: Network, model: Model) -> Choice:
     """Business rules settle the problem, and the data settles the queue model."""
+    warnings = _check_rules(network, model)
     departures = _departures_from_markov(network)
+    beyond_mg1 = [text for kind, text in departures.items() if kind != "process"]
+    first = next(iter(departures.values()), "")
     load = _least_mean_load(network)
-    heavy = network.lots.single_units and _is_heavy(network, load)
+    heavy = "lots" not in departures and "times" not in departures and _is_heavy(network, load)
     queue: Queue
-    warnings = []
     if model.queue != "auto":
         queue, why = model.queue, "the parameters ask for it"
-        if queue == "markov" and departures:
-            warnings.append(f"The markov queue model is only approximate here: {departures[0]}.")
+        if unmet := {"markov": first, "mg1": next(iter(beyond_mg1), "")}.get(queue):
+            warnings.append(f"The {queue} queue model is only rough here: {unmet}.")
         if queue == "heavy_traffic" and not heavy:
             warnings.append(
                 "The heavy_traffic queue model may be far out here: it needs single-unit "
@@ -41,38 +48,94 @@ def choose(network: Network, model: Model) -> Choice:
             )
     elif not departures:
         queue, why = "markov", "orders are single units and vary as the exact formulas assume"
-    elif heavy:
-        queue, why = "heavy_traffic", f"plants will be {load:.0%} full and {departures[0]}"
+    elif not beyond_mg1:
+        queue, why = "mg1", f"single units are ordered at random and {first}"
+    elif heavy and not network.estimated:
+        # An estimated load could cross the threshold by chance, and back again next month.
+        queue, why = "heavy_traffic", f"plants will be {load:.0%} full and {first}"
     else:
-        queue, why = "general", departures[0]
+        queue, why = "general", beyond_mg1[0]
 
     sourcing = "Each product is made at one plant"
     if model.sourcing == "split":
         sourcing = "A product may be split between plants"
-    stock = "in a central warehouse" if model.stock == "central" else "where it is made"
+    stock = (
+        "stocked in a central warehouse" if model.stock == "central" else "stocked where it is made"
+    )
+    if model.make_to_order:
+        stock = "made only to order"
+    elif model.classes == "rationing" and network.customers.own_terms.any():
+        stock += ", with reserves for the most demanding customers"
     reason = (
-        f"{sourcing} and is stocked {stock} ({model.problem}), and lead times follow the "
+        f"{sourcing} and is {stock} ({model.problem}), and lead times follow the "
         f"{queue.replace('_', '-')} queue model because {why}."
     )
     return Choice(model.problem, queue, reason, tuple(warnings))
 
 
-def _departures_from_markov(net: Network) -> list[str]:
-    found = []
-    if not net.lots.single_units:
+def markov_plants(net: Network, pairs: Ints) -> Bools:
+    """The plants that are truly M/M/1 queues when they make these pairs."""
+    plant, product, plants = net.facility[pairs], net.product[pairs], len(net.facilities)
+    slowest = np.zeros(plants)
+    np.maximum.at(slowest, plant, net.process_time[pairs])
+    ones = [
+        *net.lots.moments[product].T,
+        net.arrival_scv[product],
+        net.process_scv[pairs],
+        net.process_time[pairs] / slowest[plant],
+    ]
+    unlike = ~np.isclose(ones, 1, rtol=1e-9, atol=0).all(axis=0)
+    return np.equal(np.bincount(plant, unlike, plants), 0)
+
+
+def _check_rules(net: Network, model: Model) -> list[str]:
+    """Refuse a model that the data gives no meaning to, and warn of one that it blunts."""
+    needs, warnings = needs_by_pair(net, model)[0], []
+    unpriced = needs.to_order & ~needs.minds_waiting
+    names = [net.products[i] for i in np.unique(net.product[unpriced])]
+    targets = (
+        net.central.fill_rate[net.product] if model.stock == "central" else net.factory.fill_rate
+    )
+    promised = np.bincount(net.customers.product, net.customers.fill_rate)[net.product] + targets
+    if model.make_to_order and promised[unpriced & ~net.to_order[net.product]].any():
+        problem = (
+            "model.make_to_order holds no stock, so it cannot meet a fill rate. Give a "
+            f"backorder_cost instead for {listed(names)}"
+        )
+        raise InputError([Fault("params.yaml", problem)])
+    if names and promised[unpriced].any():
+        warnings.append(
+            f"Waiting is taken as free for {counted(len(names), 'product')} made to order with no "
+            f"backorder cost: {listed(names)}."
+        )
+    if model.stock_levels == "replay" and net.history is None:
+        raise InputError(
+            [Fault("params.yaml", "model.stock_levels is replay, but there are no orders")]
+        )
+    if model.classes == "rationing" and needs.mix.shape[1] == 1:
+        warnings.append(
+            "Rationing has no effect: it needs a product with several customer classes, and "
+            "their terms in the classes table."
+        )
+    return warnings
+
+
+def _departures_from_markov(net: Network) -> dict[str, str]:
+    found = {}
+    if not np.allclose(net.lots.moments[:, :2], 1, rtol=_SINGLE_UNITS):
         lot = net.demand_rate.sum() / (net.demand_rate / net.lots.mean).sum()
         size = f"{lot:,.0f}" if lot >= 10 else f"{lot:.2g}"
-        found.append(f"orders come in lots ({size} units on average)")
+        found["lots"] = f"orders come in lots ({size} units on average)"
     if not np.allclose(net.arrival_scv, 1):
         bursty = np.average(net.arrival_scv, weights=net.demand_rate) > 1
-        found.append(f"orders arrive {'in bursts' if bursty else 'unusually regularly'}")
-    if not np.allclose(net.process_scv, 1):
-        word = "erratic" if net.process_scv.mean() > 1 else "steady"
-        found.append(f"processing times are more {word} than the exact formulas assume")
+        found["arrivals"] = f"orders arrive {'in bursts' if bursty else 'unusually regularly'}"
     slowest = np.zeros(len(net.facilities))
     np.maximum.at(slowest, net.facility, net.process_time)
     if not np.allclose(net.process_time, slowest[net.facility], rtol=1e-6, atol=0):
-        found.append("processing times differ by product")
+        found["times"] = "processing times differ by product"
+    if not np.allclose(net.process_scv, 1):
+        word = "more erratic" if net.process_scv.mean() > 1 else "steadier"
+        found["process"] = f"processing times are {word} than the exact formulas assume"
     return found
 
 

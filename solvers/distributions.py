@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from basestock.solvers.arrays import Floats, Ints, group_sum, padded
+from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
+from basestock.solvers.counts import Count
 
 _TINY = 1e-300
 
@@ -32,115 +33,35 @@ class OnOrder(Protocol):
         """For these rows, the level that gives exactly this fill rate."""
 
 
-class GeometricSum:
-    """Independent geometric queues, added up at each point (the paper's Lemmas 1 and 2).
-
-    Lemma 2's coefficients divide by differences of the ratios r. This uses powers of a matrix
-    with no negative entry instead, so equal ratios are harmless and a level of a million takes
-    twenty steps. Between whole levels it interpolates in logarithms, which for one queue is
-    the paper's r^s.
-    """
-
-    def __init__(self, means: Floats, point: Ints, size: int) -> None:
-        self.mean = group_sum(point, means, size)
-        self._log_ratio = -np.log1p(1 / np.maximum(self.mean, _TINY))
-        shared = np.bincount(point, minlength=size) > 1
-        self._shared = np.flatnonzero(shared)
-        if not len(self._shared):
-            return
-        entries = shared[point]
-        u = padded((np.cumsum(shared) - 1)[point[entries]], means[entries], len(self._shared))
-        # step[k, l]: counting on from queue k, the next unit is found in queue l.
-        empty = np.cumprod(1 / (1 + u), axis=1)
-        before = empty * (1 + u)
-        self._powers = [np.triu((u * empty)[:, None, :] / before[:, :, None])]
-        self._remaining = np.cumsum(u[:, ::-1], axis=1)[:, ::-1]
-
-    def backorders(self, level: Floats) -> Floats:
-        result: Floats = self.mean * np.exp(level * self._log_ratio)
-        if len(self._shared):
-            result[self._shared] = self._expect(level[self._shared], self._remaining)
-        return result
-
-    def fill_rate(self, level: Floats) -> Floats:
-        result: Floats = -np.expm1(level * self._log_ratio)
-        if len(self._shared):
-            result[self._shared] = 1 - self._expect(level[self._shared], np.ones(1))
-        return result
-
-    def level_for_tail(self, tail: Floats, rows: Ints) -> Floats:
-        tails = np.ones_like(self.mean)
-        tails[rows] = tail
-        level: Floats = np.log(tails) / self._log_ratio
-        if len(self._shared):
-            level[self._shared] = self._search(tails[self._shared])
-        return level[rows]
-
-    def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
-        return self.level_for_tail(1 - fill_rate, rows)
-
-    def _power(self, bit: int) -> Floats:
-        while len(self._powers) <= bit:
-            self._powers.append(self._powers[-1] @ self._powers[-1])
-        return self._powers[bit]
-
-    def _advance(self, state: Floats, bit: int) -> Floats:
-        result: Floats = np.einsum("nk,nkl->nl", state, self._power(bit))
-        return result
-
-    def _start(self) -> Floats:
-        state = np.zeros_like(self._remaining)
-        state[:, 0] = 1
-        return state
-
-    def _expect(self, level: Floats, weights: Floats) -> Floats:
-        whole = level.astype(np.int64)
-        state = self._start()
-        for bit in range(int(whole.max()).bit_length()):
-            state = np.where((whole >> bit & 1)[:, None], self._advance(state, bit), state)
-        here = (state * weights).sum(axis=1)
-        after = (self._advance(state, 0) * weights).sum(axis=1)
-        result: Floats = here * (after / np.maximum(here, _TINY)) ** (level - whole)
-        return result
-
-    def _search(self, tail: Floats) -> Floats:
-        bits = 0
-        while np.any(self._power(bits)[:, 0].sum(axis=1) >= tail):
-            bits += 1
-        state, whole = self._start(), np.zeros_like(tail)
-        for bit in reversed(range(bits)):
-            ahead = self._advance(state, bit)
-            reached = np.einsum("nk->n", ahead) >= tail
-            state = np.where(reached[:, None], ahead, state)
-            whole += reached * 2.0**bit
-        here = state.sum(axis=1)
-        after = np.maximum(self._advance(state, 0).sum(axis=1), _TINY)
-        result: Floats = whole + np.log(here / tail) / np.log(here / after)
-        return result
-
-
 @dataclass(frozen=True, eq=False)
 class AtomGamma:
-    """Zero with probability 1 − `busy`, and otherwise `shift` plus a gamma variable."""
+    """Zero with probability 1 − `busy`, and otherwise `shift` plus a gamma variable.
+
+    Where all lots have one size, Q is a multiple of it. There `counted` is true, and the gamma
+    gives way to a count of further lots with the same two moments.
+    """
 
     mean: Floats
     busy: Floats
     shift: Floats
     shape: Floats
     scale: Floats
+    counted: Bools
 
     @classmethod
-    def fit(cls, busy: Floats, mean: Floats, variance: Floats, smallest: Floats) -> AtomGamma:
+    def fit(
+        cls, busy: Floats, mean: Floats, variance: Floats, smallest: Floats, counted: Bools
+    ) -> AtomGamma:
         """Match P(Q > 0), mean and variance. `smallest` is the least positive value of Q."""
         mean = np.maximum(mean, 1e-100)
         # Approximate moments can be slightly inconsistent; the mean is the one to keep.
         busy = np.maximum(busy, mean**2 / (mean**2 + np.maximum(variance, _TINY)))
         busy = np.minimum(busy, mean / np.maximum(smallest * (1 + 1e-9), mean))
         given = mean / busy
-        shift = np.minimum(smallest, given * (1 - 1e-9))
-        excess = given - shift
+        shift = np.where(counted, smallest, np.minimum(smallest, given * (1 - 1e-9)))
+        excess = np.maximum(given - shift, 1e-12 * given)
         spread = np.maximum((variance + mean**2) / busy - given**2, 1e-4 * excess**2)
-        return cls(mean, busy, shift, excess**2 / spread, spread / excess)
+        return cls(mean, busy, shift, excess**2 / spread, spread / excess, counted)
 
     def backorders(self, level: Floats) -> Floats:
         return self.excess_and_tail(level, np.arange(len(level)))[0]
@@ -151,7 +72,12 @@ class AtomGamma:
     def level_for_tail(self, tail: Floats, rows: Ints) -> Floats:
         given = tail / self.busy[rows]
         quantile = special.gammainccinv(self.shape[rows], np.minimum(given, 1))
-        return np.where(given < 1, self.shift[rows] + self.scale[rows] * quantile, 0.0)
+        further = self.scale[rows] * quantile
+        if len(counted := np.flatnonzero(self.counted[rows] & (given < 1))):
+            lot = self.shift[rows[counted]]
+            guess = np.round(further[counted] / lot)
+            further[counted] = lot * self._count(rows[counted]).quantile(given[counted], guess)
+        return np.where(given < 1, self.shift[rows] + further, 0.0)
 
     def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
         return self.level_for_tail(1 - fill_rate, rows)
@@ -160,7 +86,13 @@ class AtomGamma:
         """E[(Q − level)⁺] and P(Q > level), for any real level."""
         tail = np.where(level < 0, 1.0, self.busy[rows])
         excess = self.mean[rows] - level * tail
-        beyond = np.flatnonzero(level > self.shift[rows])
+        if len(counted := np.flatnonzero(self.counted[rows] & (level >= self.shift[rows]))):
+            lot, busy = self.shift[rows[counted]], self.busy[rows[counted]]
+            lots, part = np.divmod(level[counted] / lot - 1, 1)
+            more, chance = self._count(rows[counted]).excess_and_tail(lots)
+            tail[counted] = busy * chance
+            excess[counted] = busy * lot * np.maximum(more - part * chance, 0)
+        beyond = np.flatnonzero(~self.counted[rows] & (level > self.shift[rows]))
         rows = rows[beyond]
         shape, scale, busy = self.shape[rows], self.scale[rows], self.busy[rows]
         z = (level[beyond] - self.shift[rows]) / scale
@@ -170,6 +102,10 @@ class AtomGamma:
         tail[beyond] = busy * upper
         excess[beyond] = busy * scale * np.maximum((shape - z) * upper + shape * edge, 0)
         return excess, tail
+
+    def _count(self, rows: Ints) -> Count:
+        dispersion = self.scale[rows] / self.shift[rows]
+        return Count(self.shape[rows] * dispersion, dispersion)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,16 +29,16 @@ class LinearModel:
     def __init__(self, network: Network) -> None:
         self.network = network
         pairs = np.arange(len(network.product))
-        self._cover = sparse.csr_array((np.ones(len(pairs)), (network.product, pairs)))
-        self._load = sparse.csr_array(
+        self.cover = sparse.csr_array((np.ones(len(pairs)), (network.product, pairs)))
+        self.load = sparse.csr_array(
             (network.load, (network.facility, pairs)), (len(network.facilities), len(pairs))
         )
 
     def least_peak(self, limits: Floats) -> tuple[Floats, Floats]:
         """The split with the lowest peak of load over limit, and each plant's weight in it."""
         shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
-        capacity = self._load @ shares <= peak * limits
-        _run(cp.Problem(cp.Minimize(peak), [self._cover @ shares == 1, capacity]))
+        capacity = self.load @ shares <= peak * limits
+        _run(cp.Problem(cp.Minimize(peak), [self.cover @ shares == 1, capacity]))
         return self._tidy(shares.value), np.asarray(capacity.dual_value)
 
     def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
@@ -46,8 +46,8 @@ class LinearModel:
         net = self.network
         extra, floor, unit = self._rescale(cost)
         shares = cp.Variable(len(cost), nonneg=True)
-        capacity = self._load @ shares <= limits
-        _run(cp.Problem(cp.Minimize(extra @ shares), [self._cover @ shares == 1, capacity]))
+        capacity = self.load @ shares <= limits
+        _run(cp.Problem(cp.Minimize(extra @ shares), [self.cover @ shares == 1, capacity]))
         if shares.value is None:
             return Assignment(None, floor)
         price = unit * np.maximum(capacity.dual_value, 0)
@@ -60,13 +60,13 @@ class LinearModel:
         """The generalised assignment problem, by branch and bound up to a number of nodes."""
         extra, floor, unit = self._rescale(cost)
         chosen = cp.Variable(len(cost), boolean=True)
-        constraints = [self._cover @ chosen == 1, self._load @ chosen <= limits]
+        constraints = [self.cover @ chosen == 1, self.load @ chosen <= limits]
         problem = cp.Problem(cp.Minimize(extra @ chosen), constraints)
         _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * floor / unit, mip_max_nodes=nodes)
         if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
             return Assignment(None, np.inf)
         bound = floor + unit * max(problem.solver_stats.extra_stats.mip_dual_bound, 0)
-        if chosen.value is None or np.any(self._cover @ np.round(chosen.value) != 1):
+        if chosen.value is None or np.any(self.cover @ np.round(chosen.value) != 1):
             return Assignment(None, bound)
         return Assignment(np.abs(np.round(chosen.value)), bound)
 

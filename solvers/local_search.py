@@ -29,10 +29,9 @@ class LocalSearch:
     def __init__(
         self, costing: Costing, search: Search, good_enough: float, progress: Progress | None
     ) -> None:
-        net = costing.network
         self._costing, self._good_enough, self._progress = costing, good_enough, progress
         self._rng = np.random.default_rng(search.seed)
-        choices = len(net.product) - len(net.products)
+        choices = len(costing.routes) - len(np.unique(costing.routes.stream))
         size = np.clip(choices * (12e3 + 2e3 * costing.expense), 1e6, 25e6)
         self._budget = search.effort * float(size)
         self._start = costing.work_done
@@ -51,7 +50,7 @@ class LocalSearch:
             trial = self._descend(self._kick(current, misses), patience=1, until=0.8)
             misses = 0 if trial.cost < best.cost * (1 - 1e-6) else misses + 1
             # Accepting a slightly worse basin now and then lets the search drift.
-            avoidable = best.cost - float(best.shares @ self._costing.network.production_cost)
+            avoidable = best.cost - float(best.shares @ self._costing.routes.production_cost)
             if trial.cost < min(current.cost, best.cost) + 0.004 * avoidable * self._rng.random():
                 current = trial
             best = min(best, trial, key=lambda p: p.cost)
@@ -80,21 +79,20 @@ class LocalSearch:
 
     def _sweep(self, position: Position, solo: Floats) -> Position:
         """Draw moves, price the promising ones exactly, and make those that pay together."""
-        costing, net = self._costing, self._costing.network
-        costing.work_done += _SWEEP_EXPENSE + 0.3 * len(net.product)
-        costing.work_done += self._draws * (1 + 0.05 * len(net.facilities))
-        pairs = np.arange(len(net.product))
-        work = costing.queue.work(pairs, np.ones(len(pairs)))
-        appeal = solo + (work * position.work_price[net.facility]).sum(axis=1)
+        costing, routes, plants = self._costing, self._costing.routes, len(position.work)
+        costing.work_done += _SWEEP_EXPENSE + 0.3 * len(routes)
+        costing.work_done += self._draws * (1 + 0.05 * plants)
+        work = costing.work(np.arange(len(routes)), np.ones(len(routes)))
+        appeal = solo + (work * position.work_price[routes.facility]).sum(axis=1)
         moves, change = draw_moves(position, appeal, self._draws, self._rng)
         if not len(moves):
             return position
 
-        neighbours = min(1.0, 2.5 / len(net.facilities)) * len(position.active)
+        neighbours = min(1.0, 2.5 / plants) * len(position.active)
         if neighbours > 8:
             estimate = position.estimated_change(moves, change)
             affordable = int(np.clip(self._draws / neighbours, 24, 200))
-            shortlist = _varied(moves, estimate, net.product, affordable)
+            shortlist = _varied(moves, estimate, routes.product, affordable)
             moves, change = moves[shortlist], change[shortlist]
         gain = position.exact_change(moves, change)
         chosen = self._compatible(position, moves, change, gain)
@@ -109,7 +107,7 @@ class LocalSearch:
         self, position: Position, moves: Moves, change: Floats, gain: Floats
     ) -> list[int]:
         """Improving moves, best first, that still seem to pay after the earlier ones."""
-        product = self._costing.network.product
+        product = self._costing.routes.product
         improving = np.flatnonzero(gain < -1e-12 * position.cost)
         waiting = improving[np.argsort(gain[improving], kind="stable")][:100]
         work, chosen = position.work, []

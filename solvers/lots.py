@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basestock.solvers.arrays import Floats, group_sum
+from basestock.solvers.arrays import Bools, Floats, group_sum
 
 _MOST_SIZES = 10
 
@@ -21,6 +22,7 @@ class Lots:
     weights: Floats
     moments: Floats  # E[q], E[q²], E[q³]
     smallest: Floats
+    samples: tuple[Floats, ...]  # every size seen, sorted
 
     @classmethod
     def from_samples(cls, samples: Sequence[ArrayLike]) -> Lots:
@@ -34,15 +36,16 @@ class Lots:
             sizes[row, : len(size)], weights[row, : len(size)] = size, weight
         used = weights.any(axis=0)
         moments = np.array([[np.mean(lots**k) for k in (1, 2, 3)] for lots in arrays])
-        return cls(sizes[:, used], weights[:, used], moments, np.array([a[0] for a in arrays]))
+        smallest = np.array([lots[0] for lots in arrays])
+        return cls(sizes[:, used], weights[:, used], moments, smallest, tuple(arrays))
 
     @property
     def mean(self) -> Floats:
         return self.moments[:, 0]
 
-    @property
-    def single_units(self) -> bool:
-        return bool(np.all(self.moments == 1))
+    @cached_property
+    def one_size(self) -> Bools:
+        return np.array([sample[0] == sample[-1] for sample in self.samples])
 
 
 def _condense(lots: Floats) -> tuple[Floats, Floats]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Problem = Literal["DAP", "DPP", "DAP-C"]
-Queue = Literal["markov", "heavy_traffic", "general"]
+Queue = Literal["markov", "mg1", "heavy_traffic", "general"]
 
 
 class Settings(BaseModel):
@@ -21,11 +21,25 @@ class Model(Settings):
 
     sourcing: Literal["split", "single"] = "split"
     stock: Literal["factory", "central"] = "factory"
-    classes: Literal["fcfs"] = "fcfs"
+    classes: Literal["fcfs", "rationing"] = "fcfs"
     queue: Literal["auto", Queue] = "auto"
     base_stock: Literal["integer", "continuous"] = "integer"
-    make_to_order: Literal[False] = False
+    stock_levels: Literal["auto", "formula", "simulation", "replay"] = "auto"
+    make_to_order: bool = False
     max_utilisation: float = Field(default=0.98, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_a_meaning(self) -> Self:
+        if self.make_to_order and self.classes == "rationing":
+            raise ValueError(
+                "cannot have both make_to_order and rationing, as there is no stock to ration"
+            )
+        if self.base_stock == "continuous" and self.stock_levels in ("simulation", "replay"):
+            raise ValueError(
+                f"cannot have continuous base_stock with stock_levels from {self.stock_levels}: "
+                "fractions of a unit exist only in the formulas"
+            )
+        return self
 
     @property
     def problem(self) -> Problem:

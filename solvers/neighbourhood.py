@@ -25,16 +25,16 @@ def draw_moves(
 ) -> tuple[Moves, Floats]:
     """Up to `count` distinct moves that respect the cap, and their `work_change`.
 
-    `appeal` is a rough cost for each pair. Legs towards cheaper pairs are drawn more often.
+    `appeal` is a rough cost for each route. Legs towards cheaper routes are drawn more often.
     """
-    net = position.costing.network
+    routes = position.costing.routes
     moves = _draw_legs(position, appeal, count, rng)
     if position.costing.split:
         moves = _resize(position, moves, rng)
-    product = net.product[moves.source]
+    stream = routes.stream[moves.source]
     for leg in (1, 2):
-        moves.amount[(product[:, :leg] == product[:, leg, None]).any(axis=1), leg] = 0
-    signature = (np.sqrt(moves.source * len(net.product) + moves.target + 2) * moves.amount).sum(1)
+        moves.amount[(stream[:, :leg] == stream[:, leg, None]).any(axis=1), leg] = 0
+    signature = (np.sqrt(moves.source * len(routes) + moves.target + 2) * moves.amount).sum(1)
     values, first = np.unique(signature, return_index=True)
     moves = moves[first[values > 0]]
     change = position.work_change(moves)
@@ -45,33 +45,33 @@ def draw_moves(
 def _draw_legs(
     position: Position, appeal: Floats | None, count: int, rng: np.random.Generator
 ) -> Moves:
-    net, plants = position.costing.network, len(position.work)
-    source = np.repeat(position.active, net.options[net.product[position.active]])
-    target = net.first_pair[net.product[source]] + rank_in_group(source)
+    routes, plants = position.costing.routes, len(position.work)
+    source = np.repeat(position.active, routes.options[position.active])
+    target = routes.first[source] + rank_in_group(source)
     source, target = source[source != target], target[source != target]
     if appeal is None:
         order = rng.permutation(len(source))
     else:
-        # A leg between two pairs already in use only tunes a split, which is always worth trying.
-        gain = (appeal[target] - appeal[source]) / net.load[source]
+        # A leg between two routes already in use only tunes a split, which is always worth trying.
+        gain = (appeal[target] - appeal[source]) / routes.load[source]
         order = np.argsort(np.where(position.shares[target] > 0, -np.inf, gain), kind="stable")
         tuning = np.count_nonzero(position.shares[target])
         order[:tuning] = rng.permutation(order[:tuning])
     source, target = source[order], target[order]
-    leaves, joins = net.facility[source], net.facility[target]
+    leaves, joins = routes.facility[source], routes.facility[target]
 
     kind = rng.choice(len(_ODDS), count, p=_ODDS)
     first = _favour_early(np.full(count, len(source)), rng)
     j, k = leaves[first], joins[first]
-    route = leaves * plants + joins
+    link = leaves * plants + joins
     second = np.select(
         [(kind == _SWAP) | (kind == _TWO_FOR_ONE), (kind == _CHAIN) | (kind == _CYCLE)],
-        [_pick(route, k * plants + j, rng), _pick(leaves, k, rng)],
+        [_pick(link, k * plants + j, rng), _pick(leaves, k, rng)],
         np.where(kind == _BACKFILL, _pick(joins, j, rng), -1),
     )
     last_plant = np.where(kind == _CYCLE, joins[second], k)
     third = np.where(
-        (kind >= _CYCLE) & (second >= 0), _pick(route, last_plant * plants + j, rng), -1
+        (kind >= _CYCLE) & (second >= 0), _pick(link, last_plant * plants + j, rng), -1
     )
     legs = np.column_stack([first, second, third])
     return Moves(source[legs], target[legs], np.where(legs >= 0, position.shares[source[legs]], 0))
@@ -94,10 +94,10 @@ def _pick(keys: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
 
 def _resize(position: Position, moves: Moves, rng: np.random.Generator) -> Moves:
     """Move parts of products: of any size at first, then so as to keep loads level."""
-    net, count = position.costing.network, len(moves)
+    routes, count = position.costing.routes, len(moves)
     held, amount = moves.amount, moves.amount.copy()
-    leaves, joins = net.facility[moves.source], net.facility[moves.target]
-    freed, added = net.load[moves.source], net.load[moves.target]
+    leaves, joins = routes.facility[moves.source], routes.facility[moves.target]
+    freed, added = routes.load[moves.source], routes.load[moves.target]
     style = rng.random(count)
     amount[:, 0] *= np.select(
         [style < 0.3, style < 0.55], [1, rng.random(count)], 10 ** rng.uniform(-4, -0.5, count)

@@ -25,11 +25,6 @@ class StockTerms:
     def __getitem__(self, rows: Ints) -> StockTerms:
         return StockTerms(self.holding_cost[rows], self.backorder_cost[rows], self.fill_rate[rows])
 
-    @property
-    def minds_waiting(self) -> Bools:
-        """False where holding nothing is both allowed and free, however long the queue."""
-        return (self.backorder_cost > 0) | (self.fill_rate > 0)
-
 
 @dataclass(frozen=True, eq=False)
 class Customers:
@@ -38,6 +33,27 @@ class Customers:
     product: Ints
     name: tuple[str, ...]
     rate: Floats
+    own_terms: Bools  # whether the two below replace the product's
+    backorder_cost: Floats
+    fill_rate: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Order lines. `customer` indexes `Network.customers`."""
+
+    time: Floats
+    customer: Ints
+    quantity: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Real lines, timed from the start of a window of this `length`."""
+
+    lines: Lines
+    length: float
+    blur: float  # a day, where lines have no time of day; otherwise 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +74,7 @@ class Network:
     arrival_scv: Floats
     lots: Lots
     central: StockTerms
+    to_order: Bools  # hold no stock
 
     # One entry for each pair, sorted by product and then by plant.
     product: Ints
@@ -67,6 +84,9 @@ class Network:
     process_scv: Floats
     factory: StockTerms
     current: Floats | None = None  # today's shares; all zero for a product that is new
+
+    history: History | None = None  # the real order lines, for a replay
+    estimated: bool = False  # whether any rate comes from a sample
 
     # Doubts about the data: those that always hold, and those about the warehouse's terms.
     warnings: tuple[str, ...] = ()

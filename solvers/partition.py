@@ -60,12 +60,12 @@ def _plant_options(costing: Costing, pairs: Ints, bit: Ints) -> tuple[Ints, Floa
     for value in bit[bit > 0]:
         sets = np.concatenate([sets, sets | value])
     made = (bit & ~sets[:, None]) == 0
-    work = np.einsum("sp,pk->sk", made, costing.queue.work(pairs, np.ones(len(pairs))))
+    work = np.einsum("sp,pk->sk", made, costing.work(pairs, np.ones(len(pairs))))
     fits = costing.fits(work[:, 0])
     option, entry = np.nonzero(made[fits])
     if not len(entry):
         return sets[fits], np.zeros(int(fits.sum()))
-    wait = costing.queue.wait(work[fits])[option]
+    wait = costing.wait(work[fits])[option]
     cost = costing.product_costs(np.arange(len(entry)), pairs[entry], np.ones(len(entry)), wait)
     return sets[fits], group_sum(option, cost, int(fits.sum()))
 

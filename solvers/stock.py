@@ -1,53 +1,132 @@
-"""The base-stock policy: from the distribution of units on order to levels and cost."""
+"""Stock policies: from the distribution of units on order to levels, cost and service."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from basestock.solvers.arrays import Bools, Floats
 from basestock.solvers.distributions import OnOrder
-from basestock.solvers.network import StockTerms
+from basestock.solvers.needs import Needs
 
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """One entry for each stock point. Costs are per time unit."""
+    """One row for each stock point, and one column for each class in `Needs`."""
 
     level: Floats
     inventory: Floats
     backorders: Floats
-    holding_cost: Floats
-    backorder_cost: Floats
+    reserve: Floats
+    fill_rate: Floats | None
 
-    @property
-    def cost(self) -> Floats:
-        return self.holding_cost + self.backorder_cost
+    def cost(self, needs: Needs) -> Floats:
+        shortage = np.einsum("nk,nk->n", needs.backorder_cost, self.backorders)
+        result: Floats = needs.holding_cost * self.inventory + shortage
+        return result
 
 
-def best_stock(on_order: OnOrder, terms: StockTerms, whole: Bools) -> Stock:
-    """The cheapest level s, or the lowest that meets the fill-rate target.
+def best_level(
+    on_order: OnOrder, h: Floats, b: Floats, target: Floats, whole: Bools
+) -> tuple[Floats, Floats]:
+    """The cheapest level s that meets the fill-rate target, and its expected backorders.
 
     With backorder cost b and holding cost h, the fractional optimum has
     P(Q ≥ s) = h / (h + b). Cost is convex in s, so the best whole level is one of its two
     neighbours, and may be 0. A point with neither a cost nor a target holds nothing.
     """
-    h, b = terms.holding_cost, terms.backorder_cost
-    level = np.zeros_like(h)
-    costed, targeted = np.flatnonzero(b > 0), np.flatnonzero(terms.fill_rate > 0)
+    level, least = np.zeros_like(h), np.zeros_like(h)
+    costed, targeted = np.flatnonzero(b > 0), np.flatnonzero(target > 0)
     if len(costed):
         level[costed] = on_order.level_for_tail(h[costed] / (h + b)[costed], costed)
     if len(targeted):
-        level[targeted] = on_order.level_for_fill(terms.fill_rate[targeted], targeted)
+        # The factor keeps a target that is met exactly from costing a unit through rounding.
+        least[targeted] = np.maximum(on_order.level_for_fill(target[targeted], targeted), 1e-9)
+        least = np.where(whole, np.ceil(least * (1 - 1e-12)), least)
 
-    # The factor keeps a target that is met exactly from costing a unit through rounding.
-    above = np.where(whole, np.ceil(level * (1 - 1e-12)), level)
+    above = np.maximum(np.where(whole, np.ceil(level), level), least)
     backorders = on_order.backorders(above)
     if whole[costed].any():
-        below = np.where(whole & (b > 0), np.floor(level), above)
+        below = np.maximum(np.where(whole, np.floor(level), level), least)
         more = on_order.backorders(below)
         lower = (h + b) * (more - backorders) <= h * (above - below)
         above, backorders = np.where(lower, below, above), np.where(lower, more, backorders)
-    inventory = np.where(above > 0, np.maximum(above - on_order.mean + backorders, 0), 0.0)
-    return Stock(above, inventory, backorders, h * inventory, b * backorders)
+    return above, backorders
+
+
+def first_come_first_served(on_order: OnOrder, needs: Needs, whole: Bools, service: bool) -> Stock:
+    """All classes are served alike: at their mean backorder cost, (35), and highest target."""
+    stocked = ~needs.to_order
+    b = np.einsum("nk,nk->n", needs.backorder_cost, needs.mix) * stocked
+    target = (needs.fill_rate * (needs.mix > 0)).max(axis=1)
+    level, short = best_level(on_order, needs.holding_cost, b, target, whole)
+    fill_rate = None
+    if service:
+        fill_rate = np.where(level > 0, on_order.fill_rate(level), 0.0)[:, None] + 0 * needs.mix
+    inventory = _on_hand(level, on_order, short)
+    return Stock(level, inventory, short[:, None] * needs.mix, np.zeros_like(needs.mix), fill_rate)
+
+
+def rationed(layers: Sequence[OnOrder], needs: Needs, whole: Bools, service: bool) -> Stock:
+    """Stock in layers: class k may draw on layer k and on those of less demanding classes.
+
+    `layers[k]` is the distribution of units on order were there only classes 0 to k. For one
+    product at one Markov plant this is the exact recursion of de Véricourt, Karaesmen and
+    Dallery (2002). Anywhere else it is an approximation.
+    """
+    present = needs.mix > 0
+    means = np.column_stack([layer.mean for layer in layers])
+    gains = np.maximum(np.diff(means, axis=1, prepend=0), 0) * present
+    targeted = (needs.fill_rate * present).sum(axis=1) > 0
+    open_to = present & ~needs.to_order[:, None]
+    sizes = np.zeros_like(means)
+    if not targeted.all():
+        sizes += _layers_for_costs(layers, needs, gains, open_to & ~targeted[:, None], whole)
+
+    backorders, fill_rate = np.zeros_like(means), np.zeros_like(means)
+    reached, short = np.ones(len(means)), np.ones(len(means))
+    zeros, tolerated = np.zeros(len(means)), needs.tolerated_shortage
+    for k in reversed(range(len(layers))):
+        if targeted.any():
+            # An inner layer protects its classes with less stock than an outer one does, so
+            # each layer is only as thick as its own class needs.
+            target = np.where(open_to[:, k] & targeted, 1 - tolerated[:, k] / short, 0)
+            target[target < 1e-12] = 0
+            sizes[:, k] += best_level(layers[k], zeros, zeros, target, whole)[0]
+        reached = reached * layers[k].backorders(sizes[:, k]) / means[:, k]
+        backorders[:, k] = reached * gains[:, k]
+        if service or targeted.any():
+            missed = np.where(sizes[:, k] > 0, 1 - layers[k].fill_rate(sizes[:, k]), 1)
+            short = np.maximum(short * missed, 1e-100)
+            fill_rate[:, k] = 1 - short
+    level = sizes.sum(axis=1)
+    inventory = _on_hand(level, layers[-1], backorders.sum(axis=1))
+    return Stock(level, inventory, backorders, np.cumsum(sizes, axis=1) - sizes, fill_rate)
+
+
+def _layers_for_costs(
+    layers: Sequence[OnOrder], needs: Needs, gains: Floats, open_to: Bools, whole: Bools
+) -> Floats:
+    """From the inside out, each layer is a newsvendor problem.
+
+    A unit in it costs h + b of the next class, which is denied it; a unit short costs what the
+    classes within then suffer.
+    """
+    h, b = needs.holding_cost, needs.backorder_cost
+    following = np.zeros_like(b)
+    for k in reversed(range(len(layers) - 1)):
+        following[:, k] = np.where(needs.mix[:, k + 1] > 0, b[:, k + 1], following[:, k + 1])
+    sizes, suffering = np.zeros_like(b), np.zeros_like(h)
+    for k, layer in enumerate(layers):
+        penalty = (suffering + (h + b[:, k]) * gains[:, k]) / layer.mean
+        holding = h + following[:, k]
+        worth = np.where(open_to[:, k] & (penalty > holding * (1 + 1e-9)), penalty - holding, 0)
+        sizes[:, k], short = best_level(layer, holding, worth, np.zeros_like(h), whole)
+        suffering = penalty * short
+    return sizes
+
+
+def _on_hand(level: Floats, on_order: OnOrder, backorders: Floats) -> Floats:
+    return np.where(level > 0, np.maximum(level - on_order.mean + backorders, 0), 0.0)

@@ -6,29 +6,34 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import listed
+from basestock.params import Params
 from basestock.solvers.arrays import group_sum
 from basestock.solvers.lots import Lots
-from basestock.solvers.network import Customers, Network, StockTerms
+from basestock.solvers.network import Customers, History, Lines, Network, StockTerms
 from basestock.tasks.bundle import Bundle
 from basestock.tasks.terms import TERMS
 
 
-def assemble(estimates: Bundle, time_unit: str) -> Network:
+def assemble(estimates: Bundle, params: Params) -> Network:
     demand, pairs, warehouse = (estimates.tables[n] for n in ("demand", "pairs", "warehouse"))
+    classes = estimates.tables["classes"]
     products = pd.Index(warehouse["product"])
     facilities = pd.Index(estimates.tables["plants"]["facility"])
     customers = Customers(
         products.get_indexer(pd.Index(demand["product"])),
         tuple(demand["customer_class"]),
         demand["rate"].to_numpy(float),
+        classes.notna().any(axis=1).to_numpy(bool),
+        classes["backorder_cost"].fillna(0.0).to_numpy(float),
+        classes["fill_rate"].fillna(0.0).to_numpy(float),
     )
     rate = group_sum(customers.product, customers.rate, len(products))
     # Merged streams take the mean of their scvs, weighted by lines (Whitt's asymptotic method).
     lines = customers.rate / demand["mean_lot"].fillna(1.0).to_numpy(float)
     weighted = np.column_stack([lines * demand["scv"].to_numpy(float), lines])
     scv_sum, line_sum = group_sum(customers.product, weighted, len(products)).T
-    quantities = estimates.tables["lots"]["quantity"].to_numpy(float)
-    rows = estimates.tables["lots"].groupby("product").indices
+    quantities = estimates.tables["lines"]["quantity"].to_numpy(float)
+    rows = estimates.tables["lines"].groupby("product").indices
 
     central_warnings = []
     if warehouse["blended"].any():
@@ -41,11 +46,12 @@ def assemble(estimates: Bundle, time_unit: str) -> Network:
         products=tuple(products),
         facilities=tuple(facilities),
         customers=customers,
-        time_unit=time_unit,
+        time_unit=params.time_unit,
         demand_rate=rate,
         arrival_scv=scv_sum / line_sum,
         lots=Lots.from_samples([quantities[rows[p]] if p in rows else [] for p in products]),
         central=_terms(warehouse),
+        to_order=warehouse["make_to_order"].to_numpy(bool),
         product=products.get_indexer(pd.Index(pairs["product"])),
         facility=facilities.get_indexer(pd.Index(pairs["facility"])),
         unit_cost=pairs["unit_cost"].to_numpy(float),
@@ -53,9 +59,26 @@ def assemble(estimates: Bundle, time_unit: str) -> Network:
         process_scv=pairs["process_scv"].to_numpy(float),
         factory=_terms(pairs),
         current=pairs["current"].to_numpy(float) if pairs["current"].notna().all() else None,
+        history=_history(estimates, params.hours_per_unit),
+        estimated=bool(demand["orders"].any() or (pairs["source"] == "production").any()),
         warnings=tuple(estimates.notes.warnings),
         central_warnings=tuple(central_warnings),
     )
+
+
+def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
+    """The lines of the customers that the plan serves."""
+    key, window = ["product", "customer_class"], estimates.notes.window
+    customers = estimates.tables["demand"][key].reset_index(names="customer")
+    lines = estimates.tables["lines"].merge(customers, on=key)
+    if window is None or lines.empty:
+        return None
+    day = 24 / hours_per_unit
+    days = (lines["date"] - pd.Timestamp(window.first_day)).dt.total_seconds().to_numpy(
+        float
+    ) / 86_400
+    real = Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float))
+    return History(real, window.days * day, blur=0 if np.any(days % 1) else day)
 
 
 def _terms(rows: pd.DataFrame) -> StockTerms:

@@ -8,12 +8,11 @@ import pandas as pd
 
 from basestock.errors import Fault, counted, listed
 from basestock.params import Params
-from basestock.tasks import terms
 from basestock.tasks.findings import Findings
 from basestock.tasks.headers import nearest
 from basestock.tasks.layout import RAW
 from basestock.tasks.rates import demand_rates
-from basestock.tasks.tables import FILE
+from basestock.tasks.term_checks import check_terms
 
 _SHARE_ROUNDING = 0.011
 _MOST_SUGGESTIONS = 20
@@ -42,13 +41,15 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     if strays:
         findings.warn(f"The products table names {listed(strays)}, with no demand and no costs.")
     for name in ("facilities", "production"):
-        if unused := sorted(set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])):
+        if unused := sorted(
+            set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])
+        ):
             findings.warn(f"The {name} table has {listed(unused)}, where costs allows nothing.")
     for name in ("costs", "products", "current"):
         idle = ~tables[name]["product"].isin(wanted)
         tables[name] = findings.leave_out(name, tables[name], idle, "for products with no demand")
     _every_pair_has_a_speed(tables, findings)
-    _terms_are_complete(tables, params, findings)
+    check_terms(tables, rates[rates["rate"] > 0], params, findings)
     _current_adds_up(tables, findings)
 
 
@@ -117,64 +118,6 @@ def _every_pair_has_a_speed(tables: Tables, findings: Findings) -> None:
     known = sorted({*facilities["facility"].dropna(), *runs["facility"].dropna()})
     problem = "has no rate in facilities, no runs in production and no process_time here"
     _unknown(findings, "costs", plants[~plants.isin(known)], known, problem)
-
-
-def _terms_are_complete(tables: Tables, params: Params, findings: Findings) -> None:
-    costs, products = tables["costs"], tables["products"]
-    doubtful = products.loc[~findings.sound("products", products), "product"]
-    costs = costs[findings.sound("costs", costs) & ~costs["product"].isin(doubtful)]
-    if not findings.complete("products") or costs.empty:
-        return
-    stated = terms.stated_terms(costs, products)
-    for columns, setting, usual in (
-        (["holding_cost"], "holding_rate_per_year", terms.USUAL_HOLDING_RATE),
-        (["backorder_cost", "fill_rate"], "fill_rate", terms.USUAL_FILL_RATE),
-    ):
-        silent = costs[stated[columns].isna().all(axis=1)]
-        if getattr(params.defaults, setting) is None and len(silent):
-            _cover_silence(silent, products, columns, f"defaults.{setting}", usual, findings)
-
-    problem = "holding is free but backorders are not, so no stock level is enough"
-    factory = terms.factory_terms(costs, products, params)
-    endless = costs[(factory["holding_cost"] == 0) & (factory["backorder_cost"] > 0)]
-    central = terms.central_terms(costs, products, params)
-    names = central.index[(central["holding_cost"] == 0) & (central["backorder_cost"] > 0)]
-    inherited = endless.loc[endless["holding_cost"].isna(), "product"]
-    free = products[
-        (products["holding_cost"] == 0) & products["product"].isin([*names, *inherited])
-    ]
-    if len(free):
-        findings.fault("products", free.index, "holding_cost", problem)
-    endless = pd.concat([endless, costs[costs["product"].isin(names)]])
-    endless = endless[(endless["holding_cost"] == 0) | ~endless["product"].isin(free["product"])]
-    for column, rows in endless.groupby(endless["holding_cost"].isna()):
-        findings.fault(
-            "costs", rows.index.unique(), "unit_cost" if column else "holding_cost", problem
-        )
-
-
-def _cover_silence(
-    silent: pd.DataFrame,
-    products: pd.DataFrame,
-    columns: list[str],
-    setting: str,
-    usual: float,
-    findings: Findings,
-) -> None:
-    """A blank cell needs a stated default. An absent column takes the usual value, aloud."""
-    for name in ("costs", "products"):
-        for file, reading in findings.notes.readings_of(name).items():
-            present = [column for column in columns if column in reading.columns]
-            rows = silent if name == "costs" else products
-            rows = rows[(rows[FILE] == file) & rows["product"].isin(silent["product"])]
-            if present and len(rows):
-                findings.fault(name, rows.index, present[0], f"needs a value, or set {setting}")
-                silent = silent[~silent["product"].isin(rows["product"])]
-    if len(silent):
-        findings.warn(
-            f"No table gives {' or '.join(columns)} for "
-            f"{counted(silent['product'].nunique(), 'product')}, so {setting} is taken as {usual}."
-        )
 
 
 def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> None:

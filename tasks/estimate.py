@@ -11,13 +11,14 @@ from basestock.tasks import terms
 from basestock.tasks.bundle import Bundle
 from basestock.tasks.estimate_demand import estimate_demand
 from basestock.tasks.estimate_production import PAIR, estimate_production
+from basestock.tasks.tables import DEFAULT_CLASS
 
 _NOTABLE_SHRINKAGE = 1.25
 _FEW_RUNS = 20
 
 
 def estimate(validated: Bundle, params: Params) -> Bundle:
-    """Tables: demand, lots, pairs, plants and warehouse, each sorted by its codes."""
+    """Tables: demand, classes, lines, pairs, plants and warehouse, each sorted by its codes."""
     given, notes = validated.tables, validated.notes.model_copy(deep=True)
     demand, doubts = estimate_demand(
         given["orders"], given["demand"], notes.window, params.hours_per_unit
@@ -31,11 +32,14 @@ def estimate(validated: Bundle, params: Params) -> Bundle:
     warehouse = terms.central_terms(costs, given["products"], params).reset_index()
     blended = terms.borrowed_for_warehouse(costs, given["products"])
     warehouse["blended"] = warehouse["product"].isin(blended)
-    orders = given["orders"]
-    lots = orders.loc[orders["quantity"] > 0, ["product", "quantity"]]
+    flagged = given["products"].loc[given["products"]["make_to_order"] == 1, "product"]
+    warehouse["make_to_order"] = warehouse["product"].isin(flagged)
+    lines = given["orders"][given["orders"]["quantity"] > 0]
+    order = ["product", "quantity", "date", "customer_class"]
     tables = {
         "demand": demand,
-        "lots": lots.sort_values(["product", "quantity"], ignore_index=True),
+        "classes": terms.class_terms(demand, given["classes"]),
+        "lines": lines[order].fillna({"customer_class": DEFAULT_CLASS}).sort_values(order),
         "pairs": pairs,
         "plants": plants,
         "warehouse": warehouse,

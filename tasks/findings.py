@@ -20,6 +20,8 @@ class Findings:
 
     def fault(self, table: str, rows: pd.Index[int], column: str, problem: str) -> None:
         """One fault for each row, unless that cell has one already."""
+        if rows.empty:
+            return
         seen = self._faulty.setdefault(table, {}).setdefault(column, set())
         new = self.text[table].loc[[row for row in rows if row not in seen]]
         seen.update(new.index)

@@ -172,8 +172,8 @@ def _text_grid(raw: bytes, name: str, table: str, source: Source, score: HeaderS
     text, encoding = _decode(raw, name, table, source)
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        row = len(text[: text.index("\0") + 1].splitlines())
-        raise InputError([Fault(name, "has a zero byte, so it is damaged or is not text", row)])
+        line = len(text[: text.index("\0") + 1].splitlines())
+        raise InputError([Fault(name, "has a zero byte, so it is damaged or is not text", line)])
     declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', text, re.IGNORECASE)
     found = {
         delimiter: _find_header(

@@ -25,8 +25,8 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
         "products": demand["product"].nunique(),
         "facilities": len(estimates.tables["plants"]),
         "pairs": len(estimates.tables["pairs"]),
-        "order_lines": len(estimates.tables["lots"]),
-        "order_units": float(estimates.tables["lots"]["quantity"].sum()),
+        "order_lines": len(estimates.tables["lines"]),
+        "order_units": float(estimates.tables["lines"]["quantity"].sum()),
         "demand_rate": float(demand["rate"].sum()),
         "warnings": notes.warnings,
     }

@@ -16,5 +16,5 @@ SCRATCH = Path(".basestock")
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-OUTPUT_TABLES = ("allocation", "stock", "facilities", "demand", "process_times")
+OUTPUT_TABLES = ("allocation", "stock", "rationing", "facilities", "demand", "process_times")
 OUTPUT_FILES = (*(f"{name}.csv" for name in OUTPUT_TABLES), REPORT_FILE, SUMMARY_FILE)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from basestock.errors import Fault, InputError
 from basestock.solvers.arrays import Floats, group_sum
-from basestock.solvers.model import Problem, Queue
+from basestock.solvers.model import Model, Problem, Queue
 from basestock.solvers.network import Network
+from basestock.solvers.policy import Policy
 from basestock.solvers.solution import Outcome, Solution
+from basestock.tasks.layout import SUMMARY_FILE
+from basestock.tasks.spreadsheet_text import restore
 
 FORMAT_VERSION = 1
 WAREHOUSE = "central"
@@ -35,21 +41,56 @@ class Plan:
     fill_rate: float
     baseline_cost: float | None
     saving: float | None
+    stock_method: str  # exact, approximate or simulated; or several of them, joined by "and"
+    formula_cost: float  # these two equal total_cost and gap unless stock levels are simulated
+    formula_gap: float
+    model: Model
     warnings: tuple[str, ...]
     allocation: pd.DataFrame = field(repr=False)
     stock: pd.DataFrame = field(repr=False)
+    rationing: pd.DataFrame = field(repr=False)
     facilities: pd.DataFrame = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json."""
         figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
-        return {"format_version": FORMAT_VERSION, **figures, "warnings": list(self.warnings)}
+        figures.update(model=self.model.model_dump(), warnings=list(self.warnings))
+        return {"format_version": FORMAT_VERSION, **figures}
+
+    @classmethod
+    def read(cls, folder: Path) -> Plan:
+        """A plan from the files that `solve` or `run` wrote."""
+        try:
+            summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+            if summary["format_version"] > FORMAT_VERSION:
+                raise InputError([Fault(str(folder), "holds a plan from a newer basestock")])
+            summary.update(model=Model(**summary["model"]), warnings=tuple(summary["warnings"]))
+            values: dict[str, Any] = {
+                item.name: summary[item.name] if item.repr else _read(folder / f"{item.name}.csv")
+                for item in fields(cls)
+            }
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                [Fault(str(folder), f"does not hold a whole plan ({error})")]
+            ) from None
+        return cls(**values)
 
 
-def tabulate(network: Network, solution: Solution, optimality_gap: float) -> Plan:
+def _read(file: Path) -> pd.DataFrame:
+    codes = ["product", "customer_class", "facility", "location"]
+    table = pd.read_csv(
+        file,
+        dtype=dict.fromkeys(codes, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    return table.assign(**{column: restore(table[column]) for column in codes if column in table})
+
+
+def tabulate(network: Network, model: Model, solution: Solution, optimality_gap: float) -> Plan:
     plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
-    gap = (total - solution.lower_bound) / total if total else 0.0
-    served = _point_rates(network, plan)
+    gap = _gap(total, solution.lower_bound)
     return Plan(
         problem=solution.choice.problem,
         queue=solution.choice.queue,
@@ -57,81 +98,102 @@ def tabulate(network: Network, solution: Solution, optimality_gap: float) -> Pla
         status="optimal" if gap <= optimality_gap else "feasible",
         time_unit=network.time_unit,
         total_cost=total,
-        production_cost=plan.production_cost,
-        holding_cost=float(plan.stock.holding_cost.sum()),
-        backorder_cost=float(plan.stock.backorder_cost.sum()),
+        production_cost=plan.stakes.production_cost,
+        holding_cost=float(plan.holding_cost.sum()),
+        backorder_cost=float(plan.backorder_cost.sum()),
         lower_bound=solution.lower_bound,
         gap=gap,
-        fill_rate=float(np.average(plan.fill_rate, weights=served)),
+        fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.stakes.rate)),
         baseline_cost=baseline.total_cost if baseline else None,
         saving=baseline.total_cost - total if baseline else None,
+        stock_method=" and ".join(np.unique(plan.method)),
+        formula_cost=solution.formula_cost,
+        formula_gap=_gap(solution.formula_cost, solution.formula_bound),
+        model=model,
         warnings=solution.warnings,
-        allocation=_allocation(network, plan.shares),
-        stock=_stock(network, plan, served),
+        allocation=_allocation(network, plan.policy),
+        stock=_stock(network, plan),
+        rationing=_rationing(network, plan),
         facilities=_facilities(network, plan, baseline),
     )
 
 
-def _point_rates(net: Network, outcome: Outcome) -> Floats:
-    if outcome.point_facility[0] < 0:
-        return net.demand_rate
-    return (outcome.shares * net.flow)[outcome.shares > 0]
+def _gap(cost: float, bound: float) -> float:
+    return (cost - bound) / cost if cost else 0.0
 
 
-def _allocation(net: Network, shares: Floats) -> pd.DataFrame:
-    used = np.flatnonzero(shares)
-    routes = pd.DataFrame(
-        {
-            "product": np.take(net.products, net.product[used]),
-            "facility": np.take(net.facilities, net.facility[used]),
-            "share": shares[used],
-        }
-    )
-    customers = pd.DataFrame(
-        {
-            "product": np.take(net.products, net.customers.product),
-            "customer_class": net.customers.name,
-            "rate": net.customers.rate,
-        }
-    )
-    table = customers.merge(routes, on="product")
-    table["rate"] *= table["share"]
-    return table[["product", "customer_class", "facility", "share", "rate"]]
-
-
-def _stock(net: Network, outcome: Outcome, served: Floats) -> pd.DataFrame:
-    level = outcome.stock.level
+def _allocation(net: Network, policy: Policy) -> pd.DataFrame:
+    customer, pair = policy.route_customer, policy.route_pair
     return pd.DataFrame(
         {
-            "product": np.take(net.products, outcome.point_product),
-            "location": np.take([*net.facilities, WAREHOUSE], outcome.point_facility),
-            "base_stock": level.astype(np.int64) if np.all(level % 1 == 0) else level,
-            "expected_inventory": outcome.stock.inventory,
-            "expected_backorders": outcome.stock.backorders,
-            "fill_rate": outcome.fill_rate,
-            "rate": served,
-            "holding_cost": outcome.stock.holding_cost,
-            "backorder_cost": outcome.stock.backorder_cost,
+            "product": np.take(net.products, net.product[pair]),
+            "customer_class": np.take(net.customers.name, customer),
+            "facility": np.take(net.facilities, net.facility[pair]),
+            "share": policy.route_share,
+            "rate": policy.route_share * net.customers.rate[customer],
         }
+    )
+
+
+def _places(net: Network, policy: Policy) -> pd.DataFrame:
+    pair = policy.point_pair
+    location = WAREHOUSE if policy.central else np.take(net.facilities, net.facility[pair])
+    return pd.DataFrame({"product": np.take(net.products, net.product[pair]), "location": location})
+
+
+def _units(values: Floats) -> Any:
+    return values.astype(np.int64) if np.all(values % 1 == 0) else values
+
+
+def _stock(net: Network, outcome: Outcome) -> pd.DataFrame:
+    policy, achieved, rate = outcome.policy, outcome.performance, outcome.stakes.rate
+
+    def by_point(values: Floats) -> Floats:
+        return group_sum(policy.claim_point, values, len(policy.level))
+
+    return _places(net, policy).assign(
+        base_stock=_units(policy.level),
+        expected_inventory=achieved.inventory,
+        expected_backorders=by_point(achieved.backorders),
+        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.claim_point])),
+        rate=by_point(rate),
+        holding_cost=outcome.holding_cost,
+        backorder_cost=by_point(outcome.backorder_cost),
+        method=outcome.method,
+    )
+
+
+def _rationing(net: Network, outcome: Outcome) -> pd.DataFrame:
+    policy = outcome.policy
+    places = _places(net, policy).take(policy.claim_point).reset_index(drop=True)
+    return places.assign(
+        customer_class=np.take(net.customers.name, policy.claim_customer),
+        reserve=_units(policy.reserve),
+        fill_rate=outcome.performance.fill_rate,
+        priority=policy.priority + 1,
+        rate=outcome.stakes.rate,
+        expected_backorders=outcome.performance.backorders,
+        method=outcome.method[policy.claim_point],
     )
 
 
 def _facilities(net: Network, plan: Outcome, baseline: Outcome | None) -> pd.DataFrame:
     """Where products differ, a plant's rate and scv are those of its planned mix."""
-    plants = len(net.facilities)
-    flow = plan.shares * net.flow
-    mix = np.where(plan.utilisation[net.facility] > 0, flow, net.flow)
+    plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
+    routed = policy.route_share * net.customers.rate[policy.route_customer]
+    flow = group_sum(policy.route_pair, routed, len(net.product))
+    mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
     parts = np.column_stack([mix, mix * net.process_time, mix * net.process_scv])
     units, time, scv = group_sum(net.facility, parts, plants).T
     units[units == 0] = np.nan
     return pd.DataFrame(
         {
             "facility": net.facilities,
-            "utilisation": plan.utilisation,
-            "lead_time": plan.lead_time,
+            "utilisation": achieved.utilisation,
+            "lead_time": achieved.lead_time,
             "rate": units / np.maximum(time, 1e-300),
             "scv": scv / units,
             "output": group_sum(net.facility, flow, plants),
-            "baseline_utilisation": baseline.utilisation if baseline else np.nan,
+            "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
         }
     )

@@ -19,14 +19,20 @@ _NOTABLE_SHARE = 0.005
 
 def write_report(solved: Bundle, folder: Path) -> None:
     for name in OUTPUT_TABLES:
-        table = solved.tables[name]
-        inert = {
-            str(c): make_inert(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])
-        }
-        table.assign(**inert).to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
-    summary = json.dumps(solved.notes.summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / SUMMARY_FILE).write_bytes(f"{summary}\n".encode())
+        write_table(solved.tables[name], folder / f"{name}.csv")
+    write_json(solved.notes.summary, folder / SUMMARY_FILE)
     (folder / REPORT_FILE).write_bytes(_page(solved).encode())
+
+
+def write_table(table: pd.DataFrame, file: Path) -> None:
+    inert = {str(c): make_inert(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])}
+    table.assign(**inert).to_csv(file, index=False, lineterminator="\n")
+
+
+def write_json(data: object, file: Path) -> None:
+    file.write_bytes(
+        f"{json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False)}\n".encode()
+    )
 
 
 def _page(solved: Bundle) -> str:
@@ -39,6 +45,8 @@ def _page(solved: Bundle) -> str:
     )
     environment.filters.update(number=wording.number, percent=wording.percent, counted=counted)
     summary, tables = solved.notes.summary, solved.tables
+    held = tables["stock"].groupby("product")["base_stock"].sum()
+    claims = tables["rationing"].sort_values(["product", "location", "priority"], kind="stable")
     return environment.get_template(REPORT_FILE).render(
         summary=summary,
         per=wording.per_unit(summary["time_unit"]),
@@ -48,6 +56,8 @@ def _page(solved: Bundle) -> str:
         readings=solved.notes.readings,
         has_current=len(tables["current"]) > 0,
         moves=_moves(tables["allocation"], tables["current"]),
+        unstocked=list(held.index[held == 0]),
+        claims=claims.to_dict("records") if claims["customer_class"].nunique() > 1 else [],
         sources=_sources(tables["allocation"]),
         **{name: tables[name].to_dict("records") for name in ("facilities", "stock", "demand")},
     )

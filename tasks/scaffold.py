@@ -12,7 +12,12 @@ from basestock.tasks import pipeline
 from basestock.tasks.layout import RAW
 from basestock.tasks.tables import TABLES
 
-_USUAL_EXTRAS = {"orders": ("quantity",), "current": ("share",), "products": ("fill_rate",)}
+_USUAL_EXTRAS = {
+    "orders": ("quantity",),
+    "current": ("share",),
+    "products": ("fill_rate",),
+    "classes": ("fill_rate",),
+}
 
 
 def init_workspace(workspace: Path) -> None:

@@ -34,17 +34,24 @@ def _one_kind_of_service(rows: pd.DataFrame) -> pd.Series[bool]:
     return rows["backorder_cost"].isna() | rows["fill_rate"].isna()
 
 
+def _some_service(rows: pd.DataFrame) -> pd.Series[bool]:
+    return rows["backorder_cost"].notna() | rows["fill_rate"].notna()
+
+
 def _ends_after_start(rows: pd.DataFrame) -> pd.Series[bool]:
     return ~(rows["end"] < rows["start"])
 
 
-def _terms() -> dict[str, pa.Column]:
+def _service() -> dict[str, pa.Column]:
     problem = "must be from 0 to below 1, like 0.95 or 95%; no finite stock serves every order"
     return {
-        "holding_cost": _not_negative(),
         "backorder_cost": _not_negative(),
         "fill_rate": _fraction(True, problem, one=False),
     }
+
+
+def _terms() -> dict[str, pa.Column]:
+    return {"holding_cost": _not_negative(), **_service()}
 
 
 # A check on whole rows is named after the column that its faults are reported under.
@@ -52,6 +59,12 @@ _SERVICE = pa.Check(
     _one_kind_of_service,
     name="fill_rate",
     error="the row has a backorder cost too; give one or the other",
+    ignore_na=False,
+)
+_SOME_SERVICE = pa.Check(
+    _some_service,
+    name="customer_class",
+    error="needs a backorder_cost or a fill_rate",
     ignore_na=False,
 )
 _ORDER = pa.Check(_ends_after_start, name="end", error="is before the start", ignore_na=False)
@@ -102,7 +115,14 @@ SCHEMAS = {
         },
         checks=[_SERVICE],
     ),
-    "products": pa.DataFrameSchema({"product": _code(), **_terms()}, checks=[_SERVICE]),
+    "products": pa.DataFrameSchema(
+        {"product": _code(), **_terms(), "make_to_order": pa.Column(float, nullable=True)},
+        checks=[_SERVICE],
+    ),
+    "classes": pa.DataFrameSchema(
+        {"customer_class": _code(), "product": _code(blank=True), **_service()},
+        checks=[_SERVICE, _SOME_SERVICE],
+    ),
     "current": pa.DataFrameSchema(
         {
             "product": _code(),

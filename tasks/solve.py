@@ -17,22 +17,21 @@ from basestock.tasks.plan import Plan, tabulate
 def solve_network(
     network: Network, model: Model, search: Search, progress: Progress | None = None
 ) -> Plan:
-    plan = tabulate(network, solvers.solve(network, model, search, progress), search.gap)
-    check_plan(network, model, plan)
+    plan = tabulate(network, model, solvers.solve(network, model, search, progress), search.gap)
+    check_plan(network, plan)
     return plan
 
 
 def solve(estimates: Bundle, params: Params, progress: Progress | None = None) -> Bundle:
     """Everything that the report needs: the output tables, today's shares and the summary."""
-    plan = solve_network(
-        assemble(estimates, params.time_unit), params.model, params.search, progress
-    )
+    plan = solve_network(assemble(estimates, params), params.model, params.search, progress)
     plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
     facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
     speeds = ["process_time", "process_scv", "observed_time", "runs", "units", "source"]
     tables = {
         "allocation": plan.allocation,
         "stock": plan.stock,
+        "rationing": plan.rationing,
         "facilities": facilities.join(plants[["availability", "runs", "observed_rate"]]),
         "demand": estimates.tables["demand"],
         "process_times": pairs[["product", "facility", *speeds]],
@@ -44,7 +43,6 @@ def solve(estimates: Bundle, params: Params, progress: Progress | None = None) -
         **plan.summary(),
         "as_of": as_of.isoformat() if as_of else None,
         "history_days": window.days if window else None,
-        "model": params.model.model_dump(),
         "basestock_version": __version__,
     }
     return Bundle(tables, estimates.notes.model_copy(update={"summary": summary}))

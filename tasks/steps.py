@@ -25,6 +25,8 @@ class Observer(Protocol):
 
     def step(self, description: str) -> None: ...
 
+    def advance(self, done: float) -> None: ...
+
     def search(self, done: float, best_cost: float) -> None: ...
 
 
@@ -93,7 +95,15 @@ def _report(job: Job, folder: Path) -> None:
     write_report(Bundle.load(job.root / layout.SOLVED), folder)
 
 
-_HISTORY = ("inputs", "time_unit", "as_of", "history_days", "returns", "defaults")
+_HISTORY = (
+    "inputs",
+    "time_unit",
+    "as_of",
+    "history_days",
+    "returns",
+    "defaults",
+    "model.make_to_order",
+)
 _ESTIMATION = ("time_unit", "defaults")
 _SOLVING = ("time_unit", "as_of", "model", "search")
 STEPS = (

@@ -9,7 +9,7 @@ from typing import Literal
 FILE, ROW = "_file", "_row"
 DEFAULT_CLASS = "default"
 
-Kind = Literal["code", "number", "fraction", "date"]
+Kind = Literal["code", "number", "fraction", "date", "flag"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,10 @@ TABLES = {
         Table("production", ("facility", "product", "start", "end", "quantity")),
         Table("facilities", ("facility", "rate"), ("scv", "availability"), ("facility",)),
         Table("costs", (*_PAIR, "unit_cost"), (*_TERMS, "process_time", "process_scv"), _PAIR),
-        Table("products", ("product",), _TERMS, ("product",)),
+        Table("products", ("product",), (*_TERMS, "make_to_order"), ("product",)),
+        Table(
+            "classes", ("customer_class",), ("product", *_TERMS[1:]), ("customer_class", "product")
+        ),
         Table("current", _PAIR, ("share",), _PAIR),
     )
 }
@@ -46,6 +49,7 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("product", "facility", "customer_class"), "code"),
     **dict.fromkeys(("date", "start", "end"), "date"),
     **dict.fromkeys(("fill_rate", "availability", "share"), "fraction"),
+    "make_to_order": "flag",
 }
 
 # Used only when a file has no column of our name, and just one of these.

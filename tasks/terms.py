@@ -40,6 +40,18 @@ def central_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -
     return _fall_back(_of_products(plants.index.to_series(), products), plants)
 
 
+def class_terms(customers: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
+    """For each product and class, the service that the classes table asks for, or NaN.
+
+    A row for that product beats a row for all products.
+    """
+    key, rows = ["product", "customer_class"], customers[["product", "customer_class"]]
+    specific = classes.dropna(subset=key).drop_duplicates(key).set_index(key)[_SERVICE]
+    general = classes[classes["product"].isna()].drop_duplicates(key).set_index(key[1])[_SERVICE]
+    first, second = rows.join(specific, on=key)[_SERVICE], rows.join(general, on=key[1])[_SERVICE]
+    return first.mask(first.isna().all(axis=1), second, axis=0)
+
+
 def borrowed_for_warehouse(costs: pd.DataFrame, products: pd.DataFrame) -> list[str]:
     """Products whose warehouse terms had to be blended from cost rows that differ."""
     differs = costs[TERMS].groupby(costs["product"]).nunique(dropna=False) > 1

@@ -18,7 +18,11 @@ from basestock.tasks.schemas import SCHEMAS
 from basestock.tasks.spreadsheet_text import restore
 from basestock.tasks.tables import FILE, ROW, TABLES, Table, kind_of, typed_marker
 
-_DTYPES = {"code": "str", "date": "datetime64[us]", "number": "float64", "fraction": "float64"}
+_DTYPES = {"code": "str", "date": "datetime64[us]"}
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "x", "1"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "0", ""), 0.0),
+}
 
 
 def validate(ingested: Bundle, params: Params) -> Bundle:
@@ -44,7 +48,9 @@ def validate(ingested: Bundle, params: Params) -> Bundle:
 
 
 def _blank(table: Table, index: pd.Index[int]) -> pd.DataFrame:
-    columns = {c: pd.Series(None, index, dtype=_DTYPES[kind_of(c)]) for c in table.columns}
+    columns = {
+        c: pd.Series(None, index, dtype=_DTYPES.get(kind_of(c), float)) for c in table.columns
+    }
     return pd.DataFrame({FILE: pd.Series("", index, "str"), ROW: pd.Series(0, index), **columns})
 
 
@@ -60,6 +66,9 @@ def _parse(
         kind = kind_of(column)
         if kind == "code":
             rows[column] = restore(text[column]).where(text[column] != "")
+        elif kind == "flag":
+            rows[column] = text[column].str.lower().map(_FLAGS).astype(float)
+            findings.fault(table.name, text.index[rows[column].isna()], column, "is not yes or no")
         elif kind == "date":
             dates[column] = text[column]
         else:
@@ -94,6 +103,8 @@ def _apply_schema(rows: pd.DataFrame, table: Table, findings: Findings) -> None:
             if error.check == "not_nullable":
                 findings.fault(table.name, failed, error.schema.name, "needs a value")
             else:
+                if not error.schema.name:  # a check on whole rows adds nothing to a bad cell
+                    failed = failed[findings.sound(table.name, rows.loc[failed]).to_numpy()]
                 column = error.schema.name or error.check.name
                 findings.fault(table.name, failed, column, error.check.error)
 

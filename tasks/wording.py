@@ -43,6 +43,11 @@ def saving(summary: Mapping[str, Any]) -> str:
 
 
 def proof(summary: Mapping[str, Any]) -> str:
+    if summary["formula_cost"] != summary["total_cost"] and summary["status"] != "optimal":
+        return (
+            f"not proved optimal (gap {percent(summary['gap'])}); before simulation set the "
+            f"stock levels, the gap by formula was {percent(summary['formula_gap'])}"
+        )
     if summary["status"] == "optimal":
         within = f" to within {percent(summary['gap'], 3)}" if summary["gap"] else ""
         return f"proved optimal{within} for this queue model"

@@ -6,33 +6,6 @@ import numpy as np
 from scipy.signal import lfilter
 
 
-def instance(plants, products, load, seed=1):
-    """The paper's random instances, with its scale factor the right way up."""
-    g = np.random.default_rng(seed)
-    mu, lam = g.uniform(10, 50, plants), g.uniform(10, 20, products)
-    c = g.uniform(100, 150, (products, plants))
-    h = g.uniform(0.02, 0.30, c.shape) * c
-    theta = g.uniform(0.60, 0.99, c.shape)
-    return {
-        "demand_rate": lam * load * mu.sum() / lam.sum(),
-        "production_rate": mu,
-        "unit_cost": c,
-        "holding_cost": h,
-        "backorder_cost": theta * h / (1 - theta),
-    }
-
-
-def with_warehouse(data):
-    """Central stock uses the first plant's costs."""
-    return {**data, **{key: data[key][:, 0] for key in ("holding_cost", "backorder_cost")}}
-
-
-def with_targets(data):
-    data = dict(data)
-    b = data.pop("backorder_cost")
-    return {**data, "fill_rate": b / (b + data["holding_cost"])}
-
-
 def geometric_sum(ratios, size=4000):
     """P(Q = n) for a sum of independent geometric queues, by direct convolution."""
     mass = np.eye(1, size)[0]
@@ -41,7 +14,7 @@ def geometric_sum(ratios, size=4000):
     return mass
 
 
-def best_level(mass, h, b):
+def cheapest_level(mass, h, b):
     """Try every level."""
     on_hand = np.concatenate([[0], np.cumsum(np.cumsum(mass))[:-1]])
     short = on_hand - np.arange(len(mass)) + mass @ np.arange(len(mass))

@@ -11,7 +11,7 @@ BASE = {"demand_rate": [4, 3], "unit_cost": 1, "holding_cost": 1, "backorder_cos
         ({}, "markov", "single units"),
         ({"order_sizes": [[10, 30], [20]]}, "general", "lots (20 units on average)"),
         ({"arrival_scv": 3}, "general", "bursts"),
-        ({"process_scv": 0.2}, "general", "steady"),
+        ({"process_scv": 0.2}, "mg1", "steadier"),
         ({"production_rate": [7.1], "arrival_scv": 2}, "heavy_traffic", "99% full"),
         ({"production_rate": [7.1]}, "markov", "exact"),
     ],

@@ -2,23 +2,23 @@
 
 import numpy as np
 import pytest
-from oracles import best_level, geometric_sum
+from oracles import cheapest_level, geometric_sum
 from pytest import approx
 
 from basestock import network_from_arrays, solve
-from basestock.solvers.distributions import GeometricSum
-from basestock.solvers.network import StockTerms
-from basestock.solvers.stock import best_stock
+from basestock.solvers.geometric import GeometricSum
+from basestock.solvers.stock import best_level
 
 
-def queues(*ratios):
+def queues(*ratios, relaxed=False):
     r = np.array(ratios)
-    return GeometricSum(r / (1 - r), np.zeros(len(r), dtype=np.intp), 1)
+    return GeometricSum(r / (1 - r), None, np.zeros(len(r), dtype=np.intp), 1, relaxed)
 
 
-def stock(on_order, h=1.0, b=9.0, fill_rate=0.0, whole=True):
-    terms = StockTerms(np.array([h]), np.array([b]), np.array([fill_rate]))
-    return best_stock(on_order, terms, np.array([whole]))
+def stock(on_order, b=9.0, fill_rate=0.0, whole=True):
+    """The best level and its cost, at a holding cost of 1."""
+    level, short = best_level(on_order, *(np.array([v]) for v in (1.0, b, fill_rate, whole)))
+    return level[0], (level - on_order.mean + (1 + b) * short)[0]
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def stock(on_order, h=1.0, b=9.0, fill_rate=0.0, whole=True):
 )
 def test_best_whole_level(ratios, level, cost):
     found = stock(queues(*ratios))
-    assert (found.level[0], found.cost[0]) == (level, approx(cost, abs=6e-5))
+    assert found == (level, approx(cost, abs=6e-5))
 
 
 def test_backorders_from_two_unequal_plants():
@@ -41,7 +41,7 @@ def test_backorders_from_two_unequal_plants():
 
 
 def test_the_relaxation_overstates_a_slow_mover():
-    assert stock(queues(0.01), whole=False).cost[0] == approx(0.5)
+    assert stock(queues(0.01), whole=False)[1] == approx(0.5)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -50,16 +50,16 @@ def test_sums_of_queues_equal_their_convolution(seed):
     ratios, b = rng.uniform(0.01, 0.97, rng.integers(1, 6)), rng.uniform(0.2, 99)
     mass = geometric_sum(ratios)
     found = stock(queues(*ratios), b=b)
-    assert (found.level[0], found.cost[0]) == approx(best_level(mass, 1, b))
+    assert found == approx(cheapest_level(mass, 1, b))
 
     target = rng.uniform(0.3, 0.999)
-    level = stock(queues(*ratios), b=0.0, fill_rate=target).level
+    level = stock(queues(*ratios), b=0.0, fill_rate=target)
     assert level[0] == np.argmax(np.cumsum(mass) >= target) + 1
-    assert queues(*ratios).fill_rate(level)[0] == approx(mass[: int(level[0])].sum())
+    assert queues(*ratios).fill_rate(np.array(level[:1]))[0] == approx(mass[: int(level[0])].sum())
 
 
 def test_a_target_met_exactly_costs_no_extra_unit():
-    assert stock(queues(0.5), b=0.0, fill_rate=1 - 0.5**3).level[0] == 3
+    assert stock(queues(0.5), b=0.0, fill_rate=1 - 0.5**3)[0] == 3
 
 
 def two_plants(**more):

@@ -3,7 +3,8 @@
 import numpy as np
 import oracles
 import pytest
-from oracles import instance, markov_costs, with_targets, with_warehouse
+from benchmarks.instances import instance, with_targets, with_warehouse
+from oracles import markov_costs
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve

@@ -7,7 +7,8 @@
 #   facilities  facility, rate, [scv, availability]              known rates; overrides production
 #   costs       product, facility, unit_cost, [holding_cost,     one row for each allowed pair
 #               backorder_cost or fill_rate, process_time, process_scv]
-#   products    product, [holding_cost, backorder_cost or fill_rate]
+#   products    product, [holding_cost, backorder_cost or fill_rate, make_to_order]
+#   classes     customer_class, [product], backorder_cost or fill_rate
 #   current     product, facility, [share]                       today's allocation
 # A plan needs costs, orders or demand, and production or facilities. Delete the rest.
 
@@ -33,7 +34,10 @@ defaults:                 # used where the tables are silent
 model:
   sourcing: split         # split | single: may several plants make one product?
   stock: factory          # factory | central: where stock is held
-  queue: auto             # auto | markov | heavy_traffic | general
+  classes: fcfs           # fcfs | rationing: keep reserves for demanding customers?
+  queue: auto             # auto | markov | mg1 | heavy_traffic | general
+  stock_levels: auto      # auto | formula | simulation | replay
+  make_to_order: false
   max_utilisation: 0.98
 
 search:

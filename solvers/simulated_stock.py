@@ -1,0 +1,81 @@
+"""Set a plan's final stock levels and reserves from a simulation or a replay."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from basestock.solvers.arrays import Bools
+from basestock.solvers.choose import markov_plants
+from basestock.solvers.model import Model, Queue, Search
+from basestock.solvers.network import History, Network
+from basestock.solvers.simulation.levels import best_levels
+from basestock.solvers.simulation.runs import Experiment, memory
+from basestock.solvers.simulation.shelf import operate
+from basestock.solvers.solution import Outcome
+
+# A run is this many times a plant's memory, within limits, and must show a point this often.
+_MEMORIES = 2_000
+_LINES = (3e5, 3e6)
+_FEWEST_SIMULATED_LINES = 1_000
+_FEWEST_REAL_LINES = 10
+
+
+def points_to_simulate(net: Network, model: Model, queue: Queue, outcome: Outcome) -> Bools:
+    """Under `auto`, where the rationing formula is known to be poor: at a warehouse fed by
+    several plants, and wherever the plants are not Markov.
+    """
+    policy, points = outcome.policy, len(outcome.policy.level)
+    if model.stock_levels == "formula" or model.base_stock == "continuous":
+        return np.zeros(points, dtype=bool)
+    full = np.bincount(policy.claim_point, np.isinf(outcome.performance.backorders), points) > 0
+    if model.stock_levels != "auto":
+        return ~full
+    pairs, first = np.unique(policy.route_pair, return_index=True)
+    point = policy.claim_point[policy.route_claim[first]]
+    poor = ~markov_plants(net, pairs)[net.facility[pairs]] | (np.bincount(point)[point] > 1)
+    rationed = np.bincount(policy.claim_point, policy.priority, points) > 0
+    return rationed & ~full & ((np.bincount(point, poor, points) > 0) | (queue != "markov"))
+
+
+def simulate_stock(
+    net: Network, outcome: Outcome, wanted: Bools, search: Search, history: History | None
+) -> Outcome:
+    """Choose the wanted points' levels on one long run, and report that run's figures.
+
+    A point with too few lines to judge by keeps its formula's.
+    """
+    policy, stakes, before = outcome.policy, outcome.stakes, outcome.performance
+    line_rate = float((net.demand_rate / net.lots.mean).sum())
+    lines = search.effort * float(np.clip(_MEMORIES * memory(net, policy) * line_rate, *_LINES))
+    experiment = Experiment.sized(net, policy, lines, history)
+    if history:
+        # Each lap of the history meets other processing times and routings.
+        laps = max(round(lines / (line_rate * history.length)), 1)
+        experiment = replace(experiment, length=laps * history.length)
+        real = np.bincount(net.customers.product[history.lines.customer], None, len(net.products))
+        wanted = wanted & (real[net.product[policy.point_pair]] >= _FEWEST_REAL_LINES)
+
+    level, reserve, method = (
+        policy.level.copy(),
+        policy.reserve.copy(),
+        outcome.method.astype("U11"),
+    )
+    inventory, backorders = before.inventory.copy(), before.backorders.copy()
+    fill_rate = before.fill_rate.copy()
+    jobs = experiment.jobs(np.random.default_rng(search.seed))
+    for point, (claims, path) in enumerate(experiment.paths(jobs)):
+        seen = np.count_nonzero(path.measured)
+        if not wanted[point] or seen < _FEWEST_SIMULATED_LINES or not path.demanded.all():
+            continue
+        priority = policy.priority[claims]
+        if not stakes.to_order[point]:
+            terms = stakes.holding_cost[point], stakes.backorder_cost[claims], stakes.target[claims]
+            level[point], reserve[claims] = best_levels(path, *terms, priority)
+        tally = operate(path, level[point], reserve[claims], priority)
+        inventory[point], backorders[claims] = tally.inventory, tally.backorders
+        fill_rate[claims] = np.clip(1 - tally.late / path.demanded, 0, 1)
+        method[point] = "simulated"
+    after = replace(before, inventory=inventory, backorders=backorders, fill_rate=fill_rate)
+    return Outcome(replace(policy, level=level, reserve=reserve), after, stakes, method)

@@ -1,0 +1,52 @@
+"""Order lines: generated from the estimates, or replayed from history."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.solvers.arrays import Floats, Ints
+from basestock.solvers.network import History, Lines, Network
+
+
+def _joined(parts: list[Lines]) -> Lines:
+    time, quantity = np.concatenate([p.time for p in parts]), [p.quantity for p in parts]
+    return Lines(time, np.concatenate([p.customer for p in parts]), np.concatenate(quantity))
+
+
+def unit_mean_gamma(scv: Floats | float, size: int, rng: np.random.Generator) -> Floats:
+    shape = 1 / np.maximum(scv, 1e-12)
+    return np.asarray(rng.standard_gamma(shape, size) / shape)
+
+
+def generate(net: Network, products: Ints, horizon: float, rng: np.random.Generator) -> Lines:
+    """Each product's lines are a stationary renewal process with gamma gaps."""
+    first = np.searchsorted(net.customers.product, np.arange(len(net.products) + 1))
+    parts = [Lines(np.empty(0), np.empty(0, np.intp), np.empty(0))]
+    for i in products:
+        gap, scv = net.lots.mean[i] / net.demand_rate[i], max(net.arrival_scv[i], 1e-12)
+        # The gap that covers time 0 is drawn in proportion to its length.
+        time = rng.random(1) * rng.gamma(1 / scv + 1, scv) * gap
+        while time[-1] < horizon:
+            count = (horizon - time[-1]) / gap
+            gaps = gap * unit_mean_gamma(scv, int(count + 3 * np.sqrt(count * scv)) + 5, rng)
+            time = np.concatenate([time, time[-1] + np.cumsum(gaps)])
+        time = time[: np.searchsorted(time, horizon)]
+        mix = np.cumsum(net.customers.rate[first[i] : first[i + 1]]) / net.demand_rate[i]
+        customer = np.full(len(time), first[i])
+        if len(mix) > 1:
+            customer += np.searchsorted(mix[:-1], rng.random(len(time)))
+        sample = net.lots.samples[i]
+        parts.append(Lines(time, customer, sample[rng.integers(len(sample), size=len(time))]))
+    return _joined(parts)
+
+
+def replay(net: Network, history: History, laps: int, rng: np.random.Generator) -> Lines:
+    """The history, end to end `laps` times. A product with none gets generated lines."""
+    real = history.lines
+    time = (real.time + history.length * np.arange(laps)[:, None]).ravel()
+    time += history.blur * rng.random(len(time))
+    silent = np.setdiff1d(np.arange(len(net.products)), net.customers.product[real.customer])
+    made_up = generate(net, silent, laps * history.length, rng)
+    return _joined(
+        [Lines(time, np.tile(real.customer, laps), np.tile(real.quantity, laps)), made_up]
+    )

@@ -1,0 +1,231 @@
+"""Operate a plan in the simulator, and set what it predicted beside what happened."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError, listed
+from basestock.solvers.arrays import Floats, group_sum
+from basestock.solvers.network import Network
+from basestock.solvers.policy import Policy
+from basestock.solvers.simulation.runs import Experiment, Observations, interval, memory, observe
+from basestock.solvers.solution import Stakes
+from basestock.tasks.plan import WAREHOUSE, Plan
+
+_REPLICATIONS = 20
+_MOST_REPLAYS = 200
+# By default a replication lasts this many times the slowest plant's memory, within limits.
+_MEMORIES = 100
+_DEFAULT_ORDERS = (2e6, 2e7)
+_MOST_ORDERS_AT_ONCE = 2e6
+_PLACE = ["product", "location"]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Each table has a row for each figure: predicted, simulated, and a 95% interval."""
+
+    replay: bool
+    orders: int
+    replications: int
+    warm_up: float
+    seed: int
+    time_unit: str
+    stock_method: str
+    warnings: tuple[str, ...]
+    totals: pd.DataFrame = field(repr=False)
+    stock: pd.DataFrame = field(repr=False)
+    classes: pd.DataFrame = field(repr=False)
+    facilities: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """What `simulate --json` prints."""
+
+        def keyed(table: pd.DataFrame, key: str) -> dict[str, Any]:
+            rows = table.set_index(key)[["predicted", "simulated", "low", "high"]]
+            return {
+                str(name): {k: v if math.isfinite(v) else None for k, v in row.items()}
+                for name, row in rows.to_dict("index").items()
+            }
+
+        overall = self.totals["customer_class"].isna()
+        return {
+            **{k: v for k, v in vars(self).items() if not isinstance(v, pd.DataFrame)},
+            "figures": keyed(self.totals[overall], "figure"),
+            "fill_rate_by_class": keyed(self.totals[~overall], "customer_class"),
+            "utilisation": keyed(self.facilities.query("figure == 'utilisation'"), "facility"),
+        }
+
+
+def simulate_plan(
+    network: Network,
+    plan: Plan,
+    replay: bool,
+    orders: int | None,
+    seed: int,
+    progress: Callable[[float], None] | None = None,
+) -> Simulation:
+    if replay and network.history is None:
+        raise InputError([Fault("--replay", "needs an orders table, and there is none")])
+    policy, warnings = policy_of(network, plan)
+    history = network.history if replay else None
+    line_rate = float((network.demand_rate / network.lots.mean).sum())
+    wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * line_rate
+    lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
+    replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
+    if history:
+        replays = (orders or _DEFAULT_ORDERS[0]) / (2 * line_rate * history.length)
+        replications = int(np.clip(replays, 5, _MOST_REPLAYS))
+        warnings.append(
+            "A replay's intervals cover chance in processing and routing, not in the orders. The "
+            "plan has seen this history, so next month may go less well."
+        )
+    experiment = Experiment.sized(network, policy, lines / replications, history)
+    if not experiment.settles:
+        warnings.append(
+            "The busiest plant needs a longer run to settle, so simulated backorders are too low. "
+            "Raise --orders."
+        )
+    # The spawned streams differ from the one that may have set the plan's stock levels.
+    seen = observe(experiment, replications, np.random.SeedSequence(seed), progress)
+    return Simulation(
+        replay,
+        int(seen.lines.sum()),
+        replications,
+        experiment.warm_up,
+        seed,
+        network.time_unit,
+        plan.stock_method,
+        tuple(warnings),
+        *_tables(network, plan, policy, seen),
+    )
+
+
+def policy_of(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
+    """The decisions in a plan's tables, in the network's terms; and doubts about the match."""
+    products, central = np.array(net.products), plan.model.stock == "central"
+    pairs = pd.MultiIndex.from_arrays(
+        [products[net.product], np.take(net.facilities, net.facility)]
+    )
+    customers = pd.MultiIndex.from_arrays([products[net.customers.product], net.customers.name])
+
+    def find(known: pd.MultiIndex, table: pd.DataFrame, columns: list[str]) -> Any:
+        return known.get_indexer(pd.MultiIndex.from_frame(table[columns]))
+
+    routes = plan.allocation.assign(location=WAREHOUSE if central else plan.allocation["facility"])
+    claim_key = [*_PLACE, "customer_class"]
+    customer = find(customers, routes, ["product", "customer_class"])
+    pair = find(pairs, routes, ["product", "facility"])
+    claim = find(pd.MultiIndex.from_frame(plan.rationing[claim_key]), routes, claim_key)
+    point = find(pd.MultiIndex.from_frame(plan.stock[_PLACE]), plan.rationing, _PLACE)
+    strays = set(routes.loc[np.min([customer, pair, claim], axis=0) < 0, "product"])
+    strays |= set(products[np.delete(net.customers.product, customer[customer >= 0])])
+    strays |= set(plan.rationing.loc[point < 0, "product"])
+    if strays or np.any(np.diff(point) < 0) or plan.time_unit != net.time_unit:
+        which = f" for {listed(sorted(strays))}" if strays else ""
+        raise InputError([Fault("plan", f"does not fit the present inputs{which}; plan again")])
+
+    order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(plan.stock), np.intp)
+    point_pair[point[claim]] = pair
+    level, reserve = (
+        plan.stock["base_stock"].to_numpy(float),
+        plan.rationing["reserve"].to_numpy(float),
+    )
+    share, warnings = routes["share"].to_numpy(float), []
+    if np.any(level % 1):
+        warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
+    if not np.allclose(share * net.customers.rate[customer], routes["rate"], rtol=1e-6, atol=0):
+        warnings.append("Demand has changed since this plan was made; the present demand is used.")
+    policy = Policy(
+        route_customer=customer[order],
+        route_pair=pair[order],
+        route_share=share[order],
+        route_claim=claim[order],
+        claim_point=point,
+        claim_customer=find(customers, plan.rationing, ["product", "customer_class"]),
+        priority=plan.rationing["priority"].to_numpy(np.intp) - 1,
+        reserve=np.round(reserve),
+        point_pair=point_pair,
+        level=np.round(level),
+        central=central,
+    )
+    return policy, warnings
+
+
+def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -> pd.DataFrame:
+    """Each figure is its prediction, its samples, and for a ratio their denominators."""
+    parts = []
+    for name, (predicted, samples, per) in figures.items():
+        mean, half = interval(samples, per)
+        low, high = np.maximum(mean - half, 0), mean + half
+        high = np.minimum(high, 1) if name == "fill_rate" else high
+        parts.append(
+            keys.assign(figure=name, predicted=predicted, simulated=mean, low=low, high=high)
+        )
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _tables(
+    net: Network, plan: Plan, policy: Policy, seen: Observations
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    stakes, stock, claims = Stakes.of(net, plan.model, policy), plan.stock, plan.rationing
+    holding, shortage = (
+        seen.inventory * stakes.holding_cost,
+        seen.backorders * stakes.backorder_cost,
+    )
+
+    def by_point(samples: Floats) -> Floats:
+        return group_sum(policy.claim_point, samples.T, len(stock)).T
+
+    stock_cost = holding.sum(axis=1) + shortage.sum(axis=1)
+    totals = _compare(
+        pd.DataFrame({"customer_class": pd.Series([None], dtype="str")}),
+        total_cost=(plan.total_cost, seen.production_cost + stock_cost, None),
+        production_cost=(plan.production_cost, seen.production_cost, None),
+        stock_cost=(plan.holding_cost + plan.backorder_cost, stock_cost, None),
+        holding_cost=(plan.holding_cost, holding.sum(axis=1), None),
+        backorder_cost=(plan.backorder_cost, shortage.sum(axis=1), None),
+        fill_rate=(plan.fill_rate, seen.served.sum(axis=1), seen.demanded.sum(axis=1)),
+        inventory=(stock["expected_inventory"].sum(), seen.inventory.sum(axis=1), None),
+        backorders=(stock["expected_backorders"].sum(), seen.backorders.sum(axis=1), None),
+    )
+    kind, names = pd.factorize(claims["customer_class"], sort=True)
+    if len(names) > 1:
+        promised = group_sum(kind, (claims["fill_rate"] * claims["rate"]).to_numpy(float), 0)
+        promised /= group_sum(kind, claims["rate"].to_numpy(float), 0)
+        served, demanded = (group_sum(kind, s.T, 0).T for s in (seen.served, seen.demanded))
+        keys = pd.DataFrame({"customer_class": names})
+        by_class = _compare(keys, fill_rate=(promised, served, demanded))
+        totals = pd.concat([totals, by_class], ignore_index=True)
+
+    plants = plan.facilities.set_index("facility").reindex(net.facilities).reset_index()
+    return (
+        totals,
+        _compare(
+            stock[[*_PLACE, "base_stock", "method"]],
+            stock_cost=(
+                stock["holding_cost"] + stock["backorder_cost"],
+                holding + by_point(shortage),
+                None,
+            ),
+            fill_rate=(stock["fill_rate"], by_point(seen.served), by_point(seen.demanded)),
+            inventory=(stock["expected_inventory"], seen.inventory, None),
+            backorders=(stock["expected_backorders"], by_point(seen.backorders), None),
+        ),
+        _compare(
+            claims[[*_PLACE, "customer_class", "reserve", "method"]],
+            fill_rate=(claims["fill_rate"], seen.served, seen.demanded),
+            backorders=(claims["expected_backorders"], seen.backorders, None),
+        ),
+        _compare(
+            plants[["facility"]],
+            utilisation=(plants["utilisation"], seen.utilisation, None),
+            lead_time=(plants["lead_time"], seen.on_order, seen.output),
+        ),
+    )
