@@ -75,7 +75,8 @@ class GeometricSum:
         level: Floats = np.maximum(np.log(tails / self._lead) / self._log_ratio, 0)
         if len(self._shared):
             level[self._shared] = self._search(tails[self._shared])
-        return np.take(level, rows)
+        result: Floats = level[rows]
+        return result
 
     def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
         return self.level_for_tail(1 - fill_rate, rows)

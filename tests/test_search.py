@@ -3,12 +3,12 @@
 import numpy as np
 import oracles
 import pytest
-from benchmarks.instances import instance, with_targets, with_warehouse
 from oracles import markov_costs
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve
 from basestock.solvers import solve as solving
+from benchmarks.instances import instance, with_targets, with_warehouse
 
 
 def plan_for(data, **options):

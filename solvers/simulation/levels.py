@@ -61,7 +61,7 @@ def _layer_for_cost(path: Path, shortfall: Floats, tail: float) -> float:
 def _layer_for_target(path: Path, shortfall: Floats, asks: Bools, target: float) -> float:
     events = np.flatnonzero(asks & (path.measured > 0))
     after, before = shortfall[events], np.append(0, shortfall)[events]
-    allowed = (1 - target) * path.measured[events].sum()
+    allowed = (1 - target + 1e-12) * path.measured[events].sum()
     return _smallest(
         lambda layer: bool(np.maximum(after - np.maximum(before, layer), 0).sum() <= allowed),
         shortfall.max(initial=0),
