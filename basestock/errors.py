@@ -65,7 +65,11 @@ class InputError(BasestockError):
 
 
 class InfeasibleError(BasestockError):
-    """No allocation fits. `products` and `facilities` are the ones in conflict."""
+    """No allocation fits. `products` and `facilities` are the ones in conflict.
+
+    `proved` is false if a search merely found none. Either `extra_capacity`, as a share of each
+    plant's own, or splitting the products in `splits` would mend it.
+    """
 
     exit_status = 3
 
@@ -75,6 +79,9 @@ class InfeasibleError(BasestockError):
         super().__init__(message)
         self.products = tuple(products)
         self.facilities = tuple(facilities)
+        self.proved = True
+        self.extra_capacity: dict[str, float] = {}
+        self.splits: tuple[str, ...] = ()
 
 
 class PlanCheckError(BasestockError):

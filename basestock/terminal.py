@@ -33,9 +33,10 @@ class ProgressLine:
     def advance(self, done: float) -> None:
         self._progress.update(self._task, total=1, completed=done)
 
-    def search(self, done: float, best_cost: float) -> None:
-        text = f"Finding the plan: best cost {wording.number(best_cost, 5)}"
-        self._progress.update(self._task, description=text, total=1, completed=done)
+    def search(self, cost: float, bound: float) -> None:
+        gap = wording.percent(1 - bound / cost if cost else 0, 2)
+        text = f"Finding the plan: best cost {wording.number(cost, 5)}, gap {gap}"
+        self._progress.update(self._task, description=text)
 
 
 @contextmanager
@@ -69,7 +70,7 @@ def show_failure(error: BasestockError, as_json: bool) -> None:
         if isinstance(error, InputError):
             details = {"faults": [asdict(fault) for fault in error.faults]}
         elif isinstance(error, InfeasibleError):
-            details = {"products": error.products, "facilities": error.facilities}
+            details = vars(error)
         show_json({"error": str(error), "exit_status": error.exit_status, **details})
 
 

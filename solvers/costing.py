@@ -85,6 +85,15 @@ class Costing:
         wait = self.queue.wait(work)
         return np.concatenate([wait, work], axis=-1) if self.rationing else wait
 
+    def wait_index(self, shares: Floats) -> Floats:
+        """Each plant's W under these shares by pair, or its W at half load if that is more."""
+        net, pressure, plants = self.network, self.queue.pressure, len(self.network.facilities)
+        present = group_sum(net.facility, shares * pressure, plants)
+        present /= np.maximum(1 - net.utilisation(shares), 1e-3)
+        mix = np.where(present[net.facility] > 0, shares, 1)
+        top, bottom = (group_sum(net.facility, mix * v, plants) for v in (pressure, net.load))
+        return np.maximum(present, (top + 1e-100) / (bottom + 1e-100))
+
     def fits(self, utilisation: Floats) -> Bools:
         return utilisation <= self.model.max_utilisation + LOAD_TOLERANCE
 

@@ -17,7 +17,7 @@ import numpy as np
 from basestock.solvers.arrays import Floats, Ints, padded
 from basestock.solvers.distributions import AtomGamma, InLots, OnOrder
 from basestock.solvers.network import Network
-from basestock.solvers.queues import QueueModel, Supply, idle_share
+from basestock.solvers.queues import QueueModel, Span, Supply, idle_share
 from basestock.solvers.renewal import Numbers, as_two_exponentials, followers
 
 # A line delays later ones until its plant next runs empty. That time is far more variable than
@@ -106,6 +106,30 @@ class General(QueueModel):
         below, above = (np.take_along_axis(work, rung[..., None] + k, -1)[..., 0] for k in (3, 4))
         result: Floats = below + (place - rung) * (above - below)
         return result
+
+    def spans(self, span: Span) -> Floats:
+        """Also of E[S³] over E[S²], and of the most that arrivals can add to or take from W."""
+        net, half_excess = self.network, self._s1 * (self._arrival_scv - 1) / 2
+        changes = [
+            span(net.load * side(half_excess, 0), self.pressure)
+            for side in (np.minimum, np.maximum)
+        ]
+        third = span(self._line_rate * self._s3, 3 * self.pressure)
+        change = np.column_stack([changes[0][:, 0], changes[1][:, 1]])
+        return np.stack([span(self.pressure, net.load), third, change], axis=1)
+
+    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
+        """The steadiest and the most erratic wait, at the least mean that each end allows."""
+        waits = []
+        for index, side in ((low, 0), (low, 1), (high, 0), (high, 1)):
+            residual = spans[:, 0, side]
+            load = np.maximum(index, 1e-50) / (index + residual)
+            mean = index * np.maximum(1 + spans[:, 2, 0], 1 - load)
+            longer = np.maximum(mean, side * index * (1 + spans[:, 2, 1]))
+            square = 2 * mean * longer + mean * spans[:, 1, side]
+            horizon = (mean + residual) / np.maximum(1 - load, 1e-12)
+            waits.append(np.column_stack([load, mean, np.sqrt(square), horizon]))
+        return waits
 
     def on_order(self, supply: Supply) -> OnOrder:
         net, pair = self.network, supply.pair

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from basestock.solvers.arrays import Floats
+from basestock.solvers.arrays import Bools, Floats
 from basestock.solvers.network import Network
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-9}
@@ -34,11 +34,11 @@ class LinearModel:
             (network.load, (network.facility, pairs)), (len(network.facilities), len(pairs))
         )
 
-    def least_peak(self, limits: Floats) -> tuple[Floats, Floats]:
+    def least_peak(self, limits: Floats, products: Bools | None = None) -> tuple[Floats, Floats]:
         """The split with the lowest peak of load over limit, and each plant's weight in it."""
         shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
         capacity = self.load @ shares <= peak * limits
-        _run(cp.Problem(cp.Minimize(peak), [self.cover @ shares == 1, capacity]))
+        _run(cp.Problem(cp.Minimize(peak), [self._covered(shares, products), capacity]))
         return self._tidy(shares.value), np.asarray(capacity.dual_value)
 
     def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
@@ -55,20 +55,54 @@ class LinearModel:
         return Assignment(self._tidy(shares.value), float(priced.sum() - price @ limits))
 
     def cheapest_partition(
-        self, cost: Floats, limits: Floats, gap: float, nodes: int
+        self, cost: Floats, limits: Floats, gap: float, nodes: int, products: Bools | None = None
     ) -> Assignment:
         """The generalised assignment problem, by branch and bound up to a number of nodes."""
         extra, floor, unit = self._rescale(cost)
         chosen = cp.Variable(len(cost), boolean=True)
-        constraints = [self.cover @ chosen == 1, self.load @ chosen <= limits]
+        constraints = [self._covered(chosen, products), self.load @ chosen <= limits]
         problem = cp.Problem(cp.Minimize(extra @ chosen), constraints)
         _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * floor / unit, mip_max_nodes=nodes)
         if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
             return Assignment(None, np.inf)
         bound = floor + unit * max(problem.solver_stats.extra_stats.mip_dual_bound, 0)
-        if chosen.value is None or np.any(self.cover @ np.round(chosen.value) != 1):
+        if chosen.value is None or not self._holds(chosen, constraints):
             return Assignment(None, bound)
         return Assignment(np.abs(np.round(chosen.value)), bound)
+
+    def least_extra(self, limits: Floats, whole: bool, nodes: int) -> tuple[Floats, bool]:
+        """The share of its capacity that each plant must gain, least in sum; and if that is proved."""
+        shares = cp.Variable(len(self.network.product), boolean=whole, nonneg=not whole)
+        extra = cp.Variable(len(limits), nonneg=True)
+        constraints = [self._covered(shares), self.load @ shares <= cp.multiply(limits, 1 + extra)]
+        problem = cp.Problem(cp.Minimize(cp.sum(extra)), constraints)
+        _run(problem, mip_max_nodes=nodes)
+        if not self._holds(shares, constraints):
+            return np.zeros(len(limits)), False
+        return np.maximum(self.load @ shares.value / limits - 1, 0), problem.status == cp.OPTIMAL
+
+    def fewest_splits(self, limits: Floats, nodes: int) -> tuple[Bools, bool]:
+        """The fewest products that must be split for all to fit; and if that is proved."""
+        net = self.network
+        shares, home = (
+            cp.Variable(len(net.product), nonneg=True),
+            cp.Variable(len(net.product), boolean=True),
+        )
+        constraints = [self._covered(shares), self.load @ shares <= limits, home <= shares]
+        problem = cp.Problem(cp.Maximize(cp.sum(home)), constraints)
+        _run(problem, mip_max_nodes=nodes)
+        if not self._holds(home, constraints):
+            return np.zeros(len(net.products), dtype=bool), False
+        return np.asarray(self.cover @ home.value < 0.5), problem.status == cp.OPTIMAL
+
+    def _covered(self, shares: cp.Variable, products: Bools | None = None) -> cp.Constraint:
+        """All products are made, or just the chosen ones."""
+        return self.cover @ shares == (1 if products is None else products.astype(float))
+
+    @staticmethod
+    def _holds(variable: cp.Variable, constraints: list[cp.Constraint]) -> bool:
+        """At its node limit HiGHS may hand back values that are no solution."""
+        return variable.value is not None and all(c.value(1e-7) for c in constraints)
 
     def _rescale(self, cost: Floats) -> tuple[Floats, float, float]:
         """Costs above each product's cheapest, near 1 in size; and how to undo that."""
@@ -79,7 +113,7 @@ class LinearModel:
 
     def _tidy(self, values: Floats) -> Floats:
         shares = np.where(values > 1e-12, values, 0.0)
-        return shares / self.network.share_totals(shares)
+        return shares / np.maximum(self.network.share_totals(shares), 1e-12)
 
 
 def _run(problem: cp.Problem, **options: float) -> None:

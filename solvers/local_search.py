@@ -7,33 +7,33 @@ allocation out of its basin and descends again.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from basestock.solvers.arrays import Floats, Ints, rank_in_group
 from basestock.solvers.costing import Costing
-from basestock.solvers.model import Search
+from basestock.solvers.monitor import Monitor
 from basestock.solvers.neighbourhood import draw_moves
 from basestock.solvers.position import Moves, Position
-
-# Called with the share of the work done and the best cost so far.
-Progress = Callable[[float, float], None]
 
 _SWEEP_EXPENSE = 900
 
 
 class LocalSearch:
-    """Stops when its work is spent or `good_enough` is reached, never on the clock."""
+    """Stops when its `budget` of work is spent or `good_enough` is reached, never on the clock."""
 
     def __init__(
-        self, costing: Costing, search: Search, good_enough: float, progress: Progress | None
+        self,
+        costing: Costing,
+        rng: np.random.Generator,
+        budget: float,
+        good_enough: float,
+        monitor: Monitor,
     ) -> None:
-        self._costing, self._good_enough, self._progress = costing, good_enough, progress
-        self._rng = np.random.default_rng(search.seed)
+        self._costing, self._rng, self._monitor = costing, rng, monitor
+        self._budget, self._good_enough = budget, good_enough
         choices = len(costing.routes) - len(np.unique(costing.routes.stream))
-        size = np.clip(choices * (12e3 + 2e3 * costing.expense), 1e6, 25e6)
-        self._budget = search.effort * float(size)
         self._start = costing.work_done
         self._draws = int(np.clip(4 * choices, 300, 2500))
         self._best_cost = np.inf
@@ -57,7 +57,7 @@ class LocalSearch:
         return self._descend(best, patience=12, until=1.0, tolerance=1e-9).shares
 
     def _spent(self) -> float:
-        if self._best_cost <= self._good_enough:
+        if self._best_cost <= self._good_enough or self._monitor.stopped:
             return 1.0
         return (self._costing.work_done - self._start) / self._budget
 
@@ -73,8 +73,7 @@ class LocalSearch:
             idle = 0 if better.cost < position.cost * (1 - tolerance) else idle + 1
             position, sweeps = better, sweeps + 1
             self._best_cost = min(self._best_cost, position.cost)
-            if self._progress:
-                self._progress(min(self._spent(), 1.0), self._best_cost)
+            self._monitor.report(self._best_cost)
         return position
 
     def _sweep(self, position: Position, solo: Floats) -> Position:
@@ -82,9 +81,7 @@ class LocalSearch:
         costing, routes, plants = self._costing, self._costing.routes, len(position.work)
         costing.work_done += _SWEEP_EXPENSE + 0.3 * len(routes)
         costing.work_done += self._draws * (1 + 0.05 * plants)
-        work = costing.work(np.arange(len(routes)), np.ones(len(routes)))
-        appeal = solo + (work * position.work_price[routes.facility]).sum(axis=1)
-        moves, change = draw_moves(position, appeal, self._draws, self._rng)
+        moves, change = draw_moves(position, position.marginal_costs(solo), self._draws, self._rng)
         if not len(moves):
             return position
 

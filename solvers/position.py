@@ -140,6 +140,13 @@ class Position:
         wait[:, 0] = np.minimum(wait[:, 0], 0.999)
         return self.costing.product_costs(route, route, np.ones(len(route)), wait, smooth=True)
 
+    def marginal_costs(self, solo: Floats | None = None) -> Floats:
+        """`solo_costs`, plus what each route would cost the others at its plant, to first order."""
+        routes = self.costing.routes
+        work = self.costing.work(np.arange(len(routes)), np.ones(len(routes)))
+        burden: Floats = (work * self.work_price[routes.facility]).sum(axis=1)
+        return (self.solo_costs() if solo is None else solo) + burden
+
     @cached_property
     def _slots(self) -> Ints:
         """For each product, where its routes stand in `active`, padded with −1."""

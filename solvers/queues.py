@@ -9,7 +9,9 @@ Equation numbers are those of Benjaafar, ElHafsi and de Véricourt (2004).
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +19,9 @@ from basestock.solvers.arrays import Floats, Ints, group_sum
 from basestock.solvers.distributions import AtomGamma, OnOrder
 from basestock.solvers.geometric import GeometricSum
 from basestock.solvers.network import Network
+
+# For each plant, the least and greatest ratio that two sums over its pairs can have.
+Span = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,7 @@ class QueueModel(ABC):
     # Relative effort of pricing one pair, which lets a search budget work without a clock.
     expense: float
     wait_width = 2
+    pressure_scale = 0.5
     # The columns of the wait that `on_order` reads.
     wait_columns: tuple[int, ...] = (1,)
 
@@ -56,6 +62,22 @@ class QueueModel(ABC):
     @abstractmethod
     def on_order(self, supply: Supply) -> OnOrder: ...
 
+    @cached_property
+    def pressure(self) -> Floats:
+        """By pair: over a plant, Σ share·pressure / (1 − ρ) is the index W of its wait."""
+        every = np.arange(len(self.network.product))
+        # Thinning moves the second sum one way or the other; the index takes the lesser.
+        sums = [self.work(every, np.ones(len(every)), np.full(len(every), t))[:, 1] for t in (0, 1)]
+        return self.pressure_scale * np.minimum(*sums)
+
+    def spans(self, span: Span) -> Floats:
+        """By plant, the ranges that `extreme_waits` needs. The first is of pressure over load."""
+        return span(self.pressure, self.network.load)[:, None]
+
+    @abstractmethod
+    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
+        """Waits among which stock is cheapest, for an index from `low` to `high`."""
+
 
 def idle_share(work: Floats) -> Floats:
     return np.maximum(1 - work[..., 0], 1e-12)
@@ -68,6 +90,7 @@ class Markov(QueueModel):
     """
 
     expense = 0.3
+    pressure_scale = 1.0
 
     def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
         load = share * self.network.load[pair]
@@ -80,6 +103,9 @@ class Markov(QueueModel):
         lead_time = supply.wait[:, 1] + self.network.process_time[supply.pair]
         means = supply.share * self.network.flow[supply.pair] * lead_time
         return GeometricSum(means, None, supply.point, supply.points, self.relaxed)
+
+    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
+        return [np.column_stack([low * 0, low])]
 
 
 class MG1(QueueModel):
@@ -110,6 +136,19 @@ class MG1(QueueModel):
         means = flow * (delay + processing)
         return GeometricSum(means, beyond_first, supply.point, supply.points)
 
+    def spans(self, span: Span) -> Floats:
+        net = self.network
+        return np.stack([span(self.pressure, net.load), span(net.load, net.flow)], axis=1)
+
+    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
+        ends = [np.maximum(index, 1e-50) for index in (low, high)]
+        return [
+            np.column_stack([index / (index + residual), index, processing])
+            for index in ends
+            for residual in spans[:, 0].T
+            for processing in spans[:, 1].T
+        ]
+
 
 class HeavyTraffic(QueueModel):
     """The limit as utilisation nears 1: Q is exponential, with the mean in (48).
@@ -138,3 +177,6 @@ class HeavyTraffic(QueueModel):
         return AtomGamma.fit(
             zeros + 1, supply.total(means), supply.total(means**2), zeros, zeros > 0
         )
+
+    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
+        return [np.column_stack([low * 0, low + spans[:, 0, 0]])]

@@ -83,8 +83,11 @@ class Solution:
     plan: Outcome
     baseline: Outcome | None
     lower_bound: float
+    bound_is_proved: bool
+    least_production_cost: float
     formula_cost: float
     formula_bound: float
+    interrupted: bool
     warnings: tuple[str, ...]
 
 

@@ -2,51 +2,74 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from basestock.errors import counted, listed
 from basestock.solvers.arrays import Floats
 from basestock.solvers.choose import choose
-from basestock.solvers.convex import cheapest_to_order, waiting_prices
+from basestock.solvers.compiled import WORKERS
+from basestock.solvers.conflicts import explain_overload, explain_partition
 from basestock.solvers.costing import Costing
 from basestock.solvers.linear import LinearModel
-from basestock.solvers.local_search import LocalSearch, Progress
 from basestock.solvers.model import Model, Queue, Search
+from basestock.solvers.monitor import Monitor
 from basestock.solvers.network import Network
-from basestock.solvers.partition import best_partition, partition_work
+from basestock.solvers.optimise import Optimiser
 from basestock.solvers.simulated_stock import points_to_simulate, simulate_stock
 from basestock.solvers.solution import Outcome, Solution, work_out
-from basestock.solvers.starts import balanced_split, load_limits, no_partition, starting_points
-
-_EXACT_WORK = 1.5e6
-_ASSIGNMENT_NODES = 2_000
+from basestock.solvers.starts import NoPartitionError, Starts, load_limits
 
 
-def solve(
-    network: Network, model: Model, search: Search, progress: Progress | None = None
-) -> Solution:
+def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> Solution:
     """Raises `InfeasibleError` if no allocation fits, and `InputError` on a senseless model."""
-    choice = choose(network, model)
+    choice, cap = choose(network, model), model.max_utilisation
     costing, linear = Costing(network, model, choice.queue), LinearModel(network)
-    balanced = balanced_split(costing, linear)
+    limits = load_limits(costing)
+    starts = Starts(linear, limits)
+    if not starts.exist:
+        raise explain_overload(linear, limits, cap)
     # Stock never costs less than nothing, so the cheapest production that fits is a bound.
-    caps = np.full(len(network.facilities), model.max_utilisation)
-    floor = linear.cheapest_split(network.production_cost, caps).bound
-    shares, bound = _optimise(costing, linear, balanced, floor, search, progress)
-    baseline, notes = _baseline(costing, shares)
-    plan = work_out(costing, shares)
+    floor = linear.cheapest_split(network.production_cost, np.full(len(limits), cap)).bound
+    with ThreadPoolExecutor(WORKERS - 1) as pool:
+        optimiser = Optimiser(linear, starts, floor, choice.queue, search, pool)
+        try:
+            found = optimiser.run(model, monitor)
+        except NoPartitionError as failure:
+            raise explain_partition(linear, limits, cap, failure.proved) from None
+        except KeyboardInterrupt:
+            monitor.stop()  # or the pool would wait for its thread to finish
+            raise
+    baseline, notes = _baseline(costing, found.shares)
     if costing.classes > 1 and model.problem == "DAP" and network.options.max() > 1:
-        plan = _separate_classes(costing, choice.queue, shares, bound / (1 - search.gap), search)
-    formula_cost = plan.total_cost
-    if bound == np.inf or np.isclose(bound, formula_cost, rtol=1e-9, atol=0):
-        bound = formula_cost
+        costing, found = optimiser.separate_classes(costing, found, monitor)
+    plan, interrupted = work_out(costing, found.shares), monitor.stopped
+    cost, bound, proved = plan.total_cost, found.bound, found.proved
+    if bound == np.inf or np.isclose(bound, cost, rtol=1e-9, atol=0):
+        bound = cost
+    elif bound > cost and not proved:  # the plan itself refutes the sampled extremes
+        bound, proved = floor, True
+    if interrupted:
+        notes.append(
+            "The search was interrupted. This is the best plan so far, and cannot be repeated."
+        )
 
     plan = _final_stock(costing, choice.queue, plan, search)
-    baseline = baseline and _final_stock(costing, choice.queue, baseline, search)
-    lower_bound = min(floor, plan.total_cost) if "simulated" in plan.method else bound
+    simulated = "simulated" in plan.method
     doubts = network.warnings + (network.central_warnings if costing.central else ())
-    warnings = (*doubts, *choice.warnings, *notes)
-    return Solution(choice, plan, baseline, lower_bound, formula_cost, bound, warnings)
+    return Solution(
+        choice=choice,
+        plan=plan,
+        baseline=baseline and _final_stock(costing, choice.queue, baseline, search),
+        lower_bound=min(floor, plan.total_cost) if simulated else bound,
+        bound_is_proved=proved or simulated,
+        least_production_cost=floor,
+        formula_cost=cost,
+        formula_bound=bound,
+        interrupted=interrupted,
+        warnings=(*doubts, *choice.warnings, *notes),
+    )
 
 
 def _final_stock(costing: Costing, queue: Queue, outcome: Outcome, search: Search) -> Outcome:
@@ -54,59 +77,6 @@ def _final_stock(costing: Costing, queue: Queue, outcome: Outcome, search: Searc
     wanted = points_to_simulate(net, model, queue, outcome)
     history = net.history if model.stock_levels == "replay" else None
     return simulate_stock(net, outcome, wanted, search, history) if wanted.any() else outcome
-
-
-def _separate_classes(
-    pooled: Costing, queue: Queue, shares: Floats, good_enough: float, search: Search
-) -> Outcome:
-    """Under factory stock each class may have shares of its own. Start from common ones."""
-    costing = Costing(pooled.network, pooled.model, queue, by_class=True)
-    start = shares[costing.routes.pair]
-    return work_out(costing, LocalSearch(costing, search, good_enough, None).run([start]))
-
-
-def _optimise(
-    costing: Costing,
-    linear: LinearModel,
-    balanced: Floats,
-    bound: float,
-    search: Search,
-    progress: Progress | None,
-) -> tuple[Floats, float]:
-    """The best shares found and a lower bound, which is infinite if they are proved optimal."""
-    net, limits = costing.network, load_limits(costing)
-    if net.options.max() == 1:
-        return balanced, np.inf
-    starts = []
-    allowance = _EXACT_WORK * search.effort * (0.2 if costing.split else 1)
-    if partition_work(costing) <= allowance:
-        partition = best_partition(costing)
-        if partition is not None:
-            if not costing.split:
-                return partition, np.inf
-            starts.append(partition)
-        elif not costing.split:
-            raise no_partition(costing, balanced, proved=True)
-
-    if not costing.minds_waiting.any():
-        # No stock is held, so the whole problem is linear.
-        if costing.split:
-            found = linear.cheapest_split(net.production_cost, limits)
-        else:
-            nodes = int(np.ceil(_ASSIGNMENT_NODES * search.effort))
-            found = linear.cheapest_partition(net.production_cost, limits, search.gap, nodes)
-        if found.shares is not None:
-            return found.shares, max(bound, found.bound)
-    elif (price := waiting_prices(costing)) is not None:
-        found = cheapest_to_order(linear, price, limits, costing.model.max_utilisation)
-        if found.shares is not None:
-            bound = max(bound, found.bound)
-            if costing.total(found.shares) * (1 - search.gap) <= bound:
-                return found.shares, bound
-            starts.append(found.shares)
-    starts += starting_points(costing, linear, balanced)
-    good_enough = bound / (1 - search.gap)
-    return LocalSearch(costing, search, good_enough, progress).run(starts), bound
 
 
 def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]]:

@@ -23,14 +23,15 @@ def solve_workspace(
 ) -> dict[str, Any]:
     """Plan a workspace, write the outputs to `out` or reports/current, and return the summary.
 
-    `overrides` are like "model.stock=central".
+    `overrides` are like "model.stock=central". Ctrl-C during the search ends it early, and the
+    best plan so far is written, marked as interrupted.
     """
     workspace = Path(workspace)
     out = workspace / layout.CURRENT if out is None else Path(out)
     params = load_params(workspace, overrides)
     _refuse_to_overwrite_inputs(workspace, out, pipeline.input_paths(workspace, params))
     with tempfile.TemporaryDirectory(prefix="basestock-") as root:
-        job = Job(workspace, Path(root), params, observer)
+        job = Job(workspace, Path(root), params, observer, keep_on_interrupt=True)
         for step in STEPS:
             step.run(job)
         copy_into(job.root / layout.CURRENT, out)

@@ -38,6 +38,10 @@ class Plan:
     backorder_cost: float
     lower_bound: float
     gap: float
+    bound_basis: Literal["proved", "numerical"]
+    least_production_cost: float
+    avoidable_gap: float  # the same difference as in `gap`, over total less least production cost
+    interrupted: bool
     fill_rate: float
     baseline_cost: float | None
     saving: float | None
@@ -90,12 +94,12 @@ def _read(file: Path) -> pd.DataFrame:
 
 def tabulate(network: Network, model: Model, solution: Solution, optimality_gap: float) -> Plan:
     plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
-    gap = _gap(total, solution.lower_bound)
+    gap, least = _gap(total, solution.lower_bound), solution.least_production_cost
     return Plan(
         problem=solution.choice.problem,
         queue=solution.choice.queue,
         reason=solution.choice.reason,
-        status="optimal" if gap <= optimality_gap else "feasible",
+        status="optimal" if gap <= optimality_gap and solution.bound_is_proved else "feasible",
         time_unit=network.time_unit,
         total_cost=total,
         production_cost=plan.stakes.production_cost,
@@ -103,6 +107,10 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         backorder_cost=float(plan.backorder_cost.sum()),
         lower_bound=solution.lower_bound,
         gap=gap,
+        bound_basis="proved" if solution.bound_is_proved else "numerical",
+        least_production_cost=least,
+        avoidable_gap=min(_gap(total - least, solution.lower_bound - least), 1.0) if gap else 0.0,
+        interrupted=solution.interrupted,
         fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.stakes.rate)),
         baseline_cost=baseline.total_cost if baseline else None,
         saving=baseline.total_cost - total if baseline else None,

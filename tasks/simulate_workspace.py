@@ -42,9 +42,7 @@ def simulate_workspace(
     if plan_folder:
         plan = Plan.read(plan_folder)
     else:
-        plan = solve_network(
-            network, params.model, params.search, observer.search if observer else None
-        )
+        plan = solve_network(network, params.model, params.search, job.monitor())
 
     job.announce("Simulating")
     seed = params.search.seed if seed is None else seed

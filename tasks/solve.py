@@ -5,8 +5,8 @@ from __future__ import annotations
 from basestock import __version__
 from basestock.params import Params
 from basestock.solvers import solve as solvers
-from basestock.solvers.local_search import Progress
 from basestock.solvers.model import Model, Search
+from basestock.solvers.monitor import Monitor
 from basestock.solvers.network import Network
 from basestock.tasks.assemble import assemble
 from basestock.tasks.bundle import Bundle
@@ -15,16 +15,18 @@ from basestock.tasks.plan import Plan, tabulate
 
 
 def solve_network(
-    network: Network, model: Model, search: Search, progress: Progress | None = None
+    network: Network, model: Model, search: Search, monitor: Monitor | None = None
 ) -> Plan:
-    plan = tabulate(network, model, solvers.solve(network, model, search, progress), search.gap)
+    plan = tabulate(
+        network, model, solvers.solve(network, model, search, monitor or Monitor()), search.gap
+    )
     check_plan(network, plan)
     return plan
 
 
-def solve(estimates: Bundle, params: Params, progress: Progress | None = None) -> Bundle:
+def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> Bundle:
     """Everything that the report needs: the output tables, today's shares and the summary."""
-    plan = solve_network(assemble(estimates, params), params.model, params.search, progress)
+    plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
     plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
     facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
     speeds = ["process_time", "process_scv", "observed_time", "runs", "units", "source"]

@@ -7,6 +7,7 @@ inside the functions, so that a DVC stage loads only the libraries that it needs
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -15,6 +16,7 @@ import yaml
 
 from basestock import __version__
 from basestock.params import Params, build_params
+from basestock.solvers.monitor import Monitor
 from basestock.tasks import layout
 
 VERSION_KEY = "basestock_version"
@@ -27,7 +29,7 @@ class Observer(Protocol):
 
     def advance(self, done: float) -> None: ...
 
-    def search(self, done: float, best_cost: float) -> None: ...
+    def search(self, cost: float, bound: float) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Job:
     root: Path
     params: Params
     observer: Observer | None = None
+    keep_on_interrupt: bool = False  # whether Ctrl-C in the search gives the best plan so far
+
+    def monitor(self) -> Monitor:
+        return Monitor(self.observer.search if self.observer else None)
 
     def announce(self, description: str) -> None:
         if self.observer:
@@ -84,8 +90,9 @@ def _solve(job: Job, folder: Path) -> None:
     from basestock.tasks.bundle import Bundle
     from basestock.tasks.solve import solve
 
-    progress = job.observer.search if job.observer else None
-    solve(Bundle.load(job.root / layout.ESTIMATED), job.params, progress).save(folder)
+    monitor = job.monitor()
+    with monitor.stopping_on_interrupt() if job.keep_on_interrupt else nullcontext():
+        solve(Bundle.load(job.root / layout.ESTIMATED), job.params, monitor).save(folder)
 
 
 def _report(job: Job, folder: Path) -> None:

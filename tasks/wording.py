@@ -51,7 +51,8 @@ def proof(summary: Mapping[str, Any]) -> str:
     if summary["status"] == "optimal":
         within = f" to within {percent(summary['gap'], 3)}" if summary["gap"] else ""
         return f"proved optimal{within} for this queue model"
+    basis = "" if summary["bound_basis"] == "proved" else "by a numerical bound, "
     return (
-        f"not proved optimal; no plan can cost less than {number(summary['lower_bound'], 4)} "
-        f"(gap {percent(summary['gap'])})"
+        f"{basis}no plan costs less than {number(summary['lower_bound'], 4)}: a gap of "
+        f"{percent(summary['gap'], 2)}, or {percent(summary['avoidable_gap'])} of avoidable cost"
     )

@@ -49,7 +49,7 @@ def test_solve_writes_the_contract_and_prints_the_saving(small, tmp_path):
     ("table", "text", "status", "words"),
     [
         ("demand", "product,rate\nA,four\n", 2, "demand.csv, row 2, column 'rate', value 'four'"),
-        ("demand", "product,rate\nA,1\nC,7\n", 3, "'South' would be at 116.7% however 'C' is"),
+        ("demand", "product,rate\nA,1\nC,7\n", 3, "'C' would load 'South' to 116.7%"),
     ],
 )
 def test_a_failure_leaves_the_last_plan(small, table, text, status, words):

@@ -7,7 +7,7 @@ from oracles import markov_costs
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve
-from basestock.solvers import solve as solving
+from basestock.solvers import optimise
 from benchmarks.instances import instance, with_targets, with_warehouse
 
 
@@ -47,7 +47,7 @@ def random_case(seed, plants, products):
 @pytest.mark.parametrize("seed", range(12))
 def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
     if not exhaustive:
-        monkeypatch.setattr(solving, "_EXACT_WORK", 0)
+        monkeypatch.setattr(optimise, "_EXACT_WORK", 0)
     data, cap = random_case(seed, 3, 6)
     data = with_targets(data) if seed % 2 else data
     eligible = np.random.default_rng(seed).random((6, 3)) < 0.85
@@ -62,7 +62,7 @@ def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
     plan = plan_for({**data, "eligible": eligible}, **settings)
     assert plan.total_cost == approx(best, rel=1e-9)
     assert plan.lower_bound <= best * (1 + 1e-9)
-    assert plan.status == "optimal" or not exhaustive
+    assert plan.status == "optimal"
 
 
 @pytest.mark.parametrize("central", [False, True])
@@ -163,4 +163,4 @@ def test_a_product_too_big_for_any_one_plant_is_named():
 
 def test_demand_that_fits_only_when_split():
     products, plants = conflict("single", **instance(2, 3, 0.9))
-    assert (len(products), len(plants)) == (2, 1)
+    assert (len(products), len(plants)) == (3, 2)

@@ -1,0 +1,199 @@
+"""Find the best allocation and bound it, by the strongest method that the problem allows."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from basestock.solvers.annealing import anneal
+from basestock.solvers.arrays import Floats
+from basestock.solvers.bounds import spatial
+from basestock.solvers.bounds.branching import branch
+from basestock.solvers.bounds.lagrangian import Lagrangian
+from basestock.solvers.convex import cheapest_to_order, waiting_prices
+from basestock.solvers.costing import Costing
+from basestock.solvers.linear import LinearModel
+from basestock.solvers.local_search import LocalSearch
+from basestock.solvers.model import Model, Queue, Search
+from basestock.solvers.monitor import Monitor
+from basestock.solvers.partition import best_partition, partition_work
+from basestock.solvers.starts import NoPartitionError, Starts, load_limits
+
+# Budgets are in units of work, each about a microsecond, at an effort of 1.
+_EXACT_WORK = 1.5e6
+_BRANCHING_WORK = 3e6
+_ASSIGNMENT_WORK = 1.5e7  # nodes times pairs
+_SPATIAL_NODES = (1_000, 7_000)  # where closing the gap is unlikely, and where it is likely
+_SMALL = 64  # pairs; up to here numba's start-up would cost more than it saves
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`bound` is infinite if the shares are proved optimal. `proved` is false if it rests on
+    a cost being least at sampled extremes, and not on a theorem.
+    """
+
+    shares: Floats
+    bound: float
+    proved: bool = True
+    prices: Floats | None = None  # of each product's demand, to start another bound from
+
+
+class Optimiser:
+    """Solves one network under several rules. A problem first solves the narrower one that it
+    contains, exactly as that would be solved alone, so it never comes out dearer.
+    """
+
+    def __init__(
+        self,
+        linear: LinearModel,
+        starts: Starts,
+        floor: float,
+        queue: Queue,
+        search: Search,
+        pool: ThreadPoolExecutor,
+    ) -> None:
+        """`floor` is a bound on production cost."""
+        self._net, self._linear, self._starts, self._floor = linear.network, linear, starts, floor
+        self._queue, self._search, self._pool = queue, search, pool
+        self._pairs = len(self._net.product)
+
+    def run(self, model: Model, monitor: Monitor, bounded: bool = True) -> Found:
+        """Raises `NoPartitionError`. Without `bounded`, work that only bounds is skipped."""
+        costing = Costing(self._net, model, self._queue)
+        monitor.report(bound=self._floor)
+        if self._net.options.max() == 1:
+            return Found(np.ones(self._pairs), np.inf)
+        if costing.split:
+            return self._split(costing, monitor, bounded)
+        return self._single(costing, monitor, bounded)
+
+    def _single(self, costing: Costing, monitor: Monitor, bounded: bool) -> Found:
+        net, search = self._net, self._search
+        if partition_work(costing) <= _EXACT_WORK * search.effort:
+            if (shares := best_partition(costing)) is None:
+                raise NoPartitionError(proved=True)
+            return Found(shares, np.inf)
+        bound = self._floor
+        if not costing.minds_waiting.any():  # no stock is held: the assignment problem
+            nodes = int(np.ceil(_ASSIGNMENT_WORK * search.effort / self._pairs))
+            limits = load_limits(costing)
+            found = self._linear.cheapest_partition(net.production_cost, limits, search.gap, nodes)
+            if found.shares is not None:
+                return Found(found.shares, max(bound, found.bound))
+        shares = min(self._starts.partitions(), key=costing.total)
+        monitor.report(costing.total(shares))
+        shares = self._descend(costing, [shares], bound, monitor, 2e5 + 30 * self._pairs)
+        if monitor.stopped or costing.total(shares) <= self._goal(bound):
+            return Found(shares, bound)
+
+        dual, rng = Lagrangian(costing, shares, True, self._pool, monitor), self._rng()
+        self._improve(dual, costing.total(shares), 4e5 + 120 * self._pairs)
+        moves = search.effort * min(4e5 * np.count_nonzero(net.options > 1) ** 0.8, 4e8)
+        for heat, part in ((1.0, 0.3), (0.6, 0.7)):
+            if monitor.stopped or costing.total(shares) <= self._goal(dual.best.bound):
+                break
+            chains = anneal(
+                costing, shares, dual.net_costs(), int(part * moves), heat, rng, self._pool, monitor
+            )
+            shares = min([shares, *chains], key=costing.total)
+            monitor.report(costing.total(shares))
+            self._improve(dual, costing.total(shares), 2e5 + 60 * self._pairs)
+        shares = self._descend(costing, [shares], dual.best.bound, monitor, 2e5 + 50 * self._pairs)
+        bound = dual.best.bound
+        if bounded or dual.whole:
+            bound = self._improve(dual, costing.total(shares), 4e5 + 150 * self._pairs)
+        if dual.whole and dual.proved:
+            budget = _BRANCHING_WORK * search.effort
+            shares, bound = branch(costing, dual, shares, search.gap, budget, monitor)
+        return self._best_bound(shares, bound, dual)
+
+    def _split(self, costing: Costing, monitor: Monitor, bounded: bool) -> Found:
+        net, model, search = self._net, costing.model, self._search
+        starts, bound, limits = [], self._floor, load_limits(costing)
+        if not costing.minds_waiting.any():  # no stock is held: the transportation problem
+            if (
+                shares := self._linear.cheapest_split(net.production_cost, limits).shares
+            ) is not None:
+                return Found(shares, bound)
+        elif (price := waiting_prices(costing)) is not None:
+            found = cheapest_to_order(self._linear, price, limits, model.max_utilisation)
+            if found.shares is not None:
+                if costing.total(found.shares) <= self._goal(found.bound):
+                    return Found(found.shares, found.bound)
+                starts.append(found.shares)
+
+        starts += self._starts.splits()
+        monitor.report(min(map(costing.total, starts)))
+        narrower = self._narrower(costing, monitor)
+        starts += [narrower.shares] if narrower else []
+        choices = self._pairs - len(net.products)
+        budget = float(np.clip(choices * (6e3 + 2e3 * costing.expense), 8e5, 1.2e7))
+        shares = self._descend(
+            costing, starts, bound, monitor, budget * (2 if costing.central else 1)
+        )
+        if spatial.applies(costing):
+            likely = self._pairs <= 45 and not costing.needs.fill_rate.any()
+            nodes = int(np.ceil(_SPATIAL_NODES[likely] * search.effort))
+            shares, bound = spatial.SpatialSearch(costing).run(
+                shares, bound, search.gap, nodes, monitor
+            )
+        cost = costing.total(shares)
+        if not bounded or monitor.stopped or cost <= self._goal(bound):
+            return Found(shares, bound)
+
+        fast = self._pairs > _SMALL
+        prices = narrower.prices if narrower and not costing.central else None
+        dual = Lagrangian(costing, shares, fast, self._pool, monitor, prices)
+        better = self._improve(dual, cost, 1e6 + 200 * self._pairs if fast else 3e5)
+        return self._best_bound(shares, better, dual) if better > bound else Found(shares, bound)
+
+    def _narrower(self, costing: Costing, monitor: Monitor) -> Found | None:
+        """Factory stock inside central stock at equal costs; otherwise single inside split."""
+        warehouse, plants = self._net.central[self._net.product], self._net.factory
+        alike = all(
+            np.allclose(a, b, 1e-9, 0)
+            for a, b in zip(vars(warehouse).values(), vars(plants).values(), strict=True)
+        )
+        change = {"stock": "factory"} if costing.central and alike else {"sourcing": "single"}
+        try:
+            inner = monitor.for_restriction(same_costs="sourcing" in change)
+            return self.run(costing.model.model_copy(update=change), inner, bounded=False)
+        except NoPartitionError:
+            return None
+
+    def separate_classes(
+        self, pooled: Costing, found: Found, monitor: Monitor
+    ) -> tuple[Costing, Found]:
+        """Under factory stock each class may have shares of its own. Start from common ones."""
+        costing = Costing(self._net, pooled.model, self._queue, by_class=True)
+        budget = float(np.clip(len(costing.routes) * (6e3 + 2e3 * costing.expense), 1.2e6, 1.2e7))
+        shares = self._descend(
+            costing, [found.shares[costing.routes.pair]], found.bound, monitor, budget
+        )
+        return costing, replace(found, shares=shares)
+
+    def _descend(
+        self, costing: Costing, starts: list[Floats], bound: float, monitor: Monitor, budget: float
+    ) -> Floats:
+        search = LocalSearch(
+            costing, self._rng(), budget * self._search.effort, self._goal(bound), monitor
+        )
+        return search.run(starts)
+
+    def _improve(self, dual: Lagrangian, cost: float, budget: float) -> float:
+        goal = cost * (1 - 0.98 * self._search.gap)
+        return dual.improve(cost, goal, min(budget, 1.5e7) * self._search.effort)
+
+    def _best_bound(self, shares: Floats, bound: float, dual: Lagrangian) -> Found:
+        return Found(
+            shares, max(bound, self._floor), dual.proved or bound <= self._floor, dual.best.prices
+        )
+
+    def _goal(self, bound: float) -> float:
+        return bound / (1 - self._search.gap)
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._search.seed)
