@@ -28,14 +28,13 @@ def anneal(
     shares: Floats,
     net_cost: Floats,
     moves: int,
-    heat: float,
     rng: np.random.Generator,
     pool: ThreadPoolExecutor,
     monitor: Monitor,
 ) -> list[Floats]:
     """The best partition of each of two chains, which make this many `moves` apiece.
 
-    Only each product's pairs of least `net_cost` take part. `heat` of 1 forgets the start.
+    Only each product's pairs of least `net_cost` take part.
     """
     net = costing.network
     ranked = np.lexsort((np.where(shares > 0, -np.inf, net_cost), net.product))
@@ -61,7 +60,7 @@ def anneal(
     ordered = net_cost[pairs][np.lexsort((net_cost[pairs], product))]
     regret = np.diff(ordered)[first[:-1][np.diff(first) > 1]]
     typical = max(float(regret.mean()), 1e-9 * float(table[:, 0].mean()), 1e-300)
-    temperatures = typical * np.geomspace(_HOTTEST * heat, _COLDEST, _STAGES)
+    temperatures = typical * np.geomspace(_HOTTEST, _COLDEST, _STAGES)
     start, cap = np.flatnonzero(shares[pairs]), costing.model.max_utilisation
 
     def chain(seeds: Ints) -> Floats:

@@ -19,7 +19,8 @@ _NODES = 500
 
 def explain_overload(linear: LinearModel, limits: Floats, cap: float) -> InfeasibleError:
     """For demand that does not fit even when split. Each separate conflict gets a line."""
-    net, lines = linear.network, []
+    net = linear.network
+    lines: list[str] = []
     blamed, left = np.zeros(len(net.products), bool), np.ones(len(net.products), bool)
 
     def peak(products: Bools) -> float:

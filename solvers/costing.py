@@ -60,7 +60,9 @@ class Costing:
         self._columns, self._rank = columns, rank_in_group(network.customers.product)
         self.expense = self.queue.expense
         if self.central and self.split:
-            self.expense += 1.5 if model.base_stock == "integer" else 6
+            self.expense += (2.5 if model.base_stock == "integer" else 8) * (
+                queue in ("markov", "mg1")
+            )
         if queue == "general" and self.needs.fill_rate.any():
             self.expense += 0.5 * np.count_nonzero(network.lots.weights) / len(network.products)
         self.passes = 1.5 * self.classes if self.rationing else 1

@@ -92,7 +92,8 @@ class GeometricSum:
                 self._powers[bit] = self._power(bit - 1) @ self._power(bit - 1)
             else:
                 self._powers[bit] = _square_root(self._power(bit + 1))
-        return self._powers[bit]
+        result: Floats = self._powers[bit]
+        return result
 
     def _advance(self, state: Floats, bit: int) -> Floats:
         result: Floats = np.einsum("nk,nkl->nl", state, self._power(bit))

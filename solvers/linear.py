@@ -71,7 +71,7 @@ class LinearModel:
         return Assignment(np.abs(np.round(chosen.value)), bound)
 
     def least_extra(self, limits: Floats, whole: bool, nodes: int) -> tuple[Floats, bool]:
-        """The share of its capacity that each plant must gain, least in sum; and if that is proved."""
+        """The share of capacity that each plant must gain, and whether the sum is proved least."""
         shares = cp.Variable(len(self.network.product), boolean=whole, nonneg=not whole)
         extra = cp.Variable(len(limits), nonneg=True)
         constraints = [self._covered(shares), self.load @ shares <= cp.multiply(limits, 1 + extra)]

@@ -24,8 +24,9 @@ from basestock.solvers.starts import NoPartitionError, Starts, load_limits
 # Budgets are in units of work, each about a microsecond, at an effort of 1.
 _EXACT_WORK = 1.5e6
 _BRANCHING_WORK = 3e6
-_ASSIGNMENT_WORK = 1.5e7  # nodes times pairs
+_ASSIGNMENT_WORK = 1.5e6  # nodes times pairs
 _SPATIAL_NODES = (1_000, 7_000)  # where closing the gap is unlikely, and where it is likely
+_MOST_PRODUCTS_TO_BRANCH = 100
 _SMALL = 64  # pairs; up to here numba's start-up would cost more than it saves
 
 
@@ -85,27 +86,29 @@ class Optimiser:
                 return Found(found.shares, max(bound, found.bound))
         shares = min(self._starts.partitions(), key=costing.total)
         monitor.report(costing.total(shares))
-        shares = self._descend(costing, [shares], bound, monitor, 2e5 + 30 * self._pairs)
+        shares = self._descend(costing, [shares], bound, monitor, 1.5e5 + 25 * self._pairs)
         if monitor.stopped or costing.total(shares) <= self._goal(bound):
             return Found(shares, bound)
 
         dual, rng = Lagrangian(costing, shares, True, self._pool, monitor), self._rng()
-        self._improve(dual, costing.total(shares), 4e5 + 120 * self._pairs)
-        moves = search.effort * min(4e5 * np.count_nonzero(net.options > 1) ** 0.8, 4e8)
-        for heat, part in ((1.0, 0.3), (0.6, 0.7)):
+        self._improve(dual, costing.total(shares), 3e5 + 70 * self._pairs)
+        free = np.count_nonzero(net.options > 1)
+        moves = search.effort * min(3e5 * free, 7e7 + 2e4 * free, 4e8)
+        for part in (0.15, 0.85):  # the first run centres the table of costs for the second
             if monitor.stopped or costing.total(shares) <= self._goal(dual.best.bound):
                 break
             chains = anneal(
-                costing, shares, dual.net_costs(), int(part * moves), heat, rng, self._pool, monitor
+                costing, shares, dual.net_costs(), int(part * moves), rng, self._pool, monitor
             )
             shares = min([shares, *chains], key=costing.total)
             monitor.report(costing.total(shares))
-            self._improve(dual, costing.total(shares), 2e5 + 60 * self._pairs)
-        shares = self._descend(costing, [shares], dual.best.bound, monitor, 2e5 + 50 * self._pairs)
+            self._improve(dual, costing.total(shares), 1e5 + 40 * self._pairs)
+        shares = self._descend(costing, [shares], dual.best.bound, monitor, 2e5 + 25 * self._pairs)
         bound = dual.best.bound
-        if bounded or dual.whole:
-            bound = self._improve(dual, costing.total(shares), 4e5 + 150 * self._pairs)
-        if dual.whole and dual.proved:
+        branching = dual.whole and dual.proved and free <= _MOST_PRODUCTS_TO_BRANCH * search.effort
+        if bounded or branching:
+            bound = self._improve(dual, costing.total(shares), 3e5 + 80 * self._pairs)
+        if branching:
             budget = _BRANCHING_WORK * search.effort
             shares, bound = branch(costing, dual, shares, search.gap, budget, monitor)
         return self._best_bound(shares, bound, dual)
@@ -129,11 +132,10 @@ class Optimiser:
         monitor.report(min(map(costing.total, starts)))
         narrower = self._narrower(costing, monitor)
         starts += [narrower.shares] if narrower else []
-        choices = self._pairs - len(net.products)
-        budget = float(np.clip(choices * (6e3 + 2e3 * costing.expense), 8e5, 1.2e7))
-        shares = self._descend(
-            costing, starts, bound, monitor, budget * (2 if costing.central else 1)
-        )
+        # A warehouse splits most products, and a factory few, which leaves less to search.
+        choices, most = self._pairs - len(net.products), 2e7 if costing.central else 4e6
+        budget = choices * (3e3 + 1.5e3 * costing.expense)
+        shares = self._descend(costing, starts, bound, monitor, float(np.clip(budget, 6e5, most)))
         if spatial.applies(costing):
             likely = self._pairs <= 45 and not costing.needs.fill_rate.any()
             nodes = int(np.ceil(_SPATIAL_NODES[likely] * search.effort))
@@ -147,7 +149,7 @@ class Optimiser:
         fast = self._pairs > _SMALL
         prices = narrower.prices if narrower and not costing.central else None
         dual = Lagrangian(costing, shares, fast, self._pool, monitor, prices)
-        better = self._improve(dual, cost, 1e6 + 200 * self._pairs if fast else 3e5)
+        better = self._improve(dual, cost, 8e5 + 120 * self._pairs if fast else 2.5e5)
         return self._best_bound(shares, better, dual) if better > bound else Found(shares, bound)
 
     def _narrower(self, costing: Costing, monitor: Monitor) -> Found | None:

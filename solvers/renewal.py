@@ -36,7 +36,7 @@ def as_two_exponentials(mean: Floats, square: Floats) -> tuple[Numbers, Numbers]
     smooth functions used here come out right all the same, in their real parts.
     """
     mean = np.maximum(mean, 1e-100)
-    scv = np.maximum(square / mean**2 - 1, 0)
+    scv = np.clip(square / mean**2 - 1, 0, 1e8)
     discriminant = (1 + scv) * (4 * scv - 2)
     spread = np.emath.sqrt(np.where(np.abs(discriminant) < 1e-6, 1e-6, discriminant)) / 6
     high, low = (1 + scv) / 3 + spread, (1 + scv) / 3 - spread

@@ -18,7 +18,7 @@ _STEPS_A_NODE = 25
 def branch(
     costing: Costing, dual: Lagrangian, shares: Floats, gap: float, budget: float, monitor: Monitor
 ) -> tuple[Floats, float]:
-    """The best partition, starting from this one, and a bound. A node is the pairs still allowed."""
+    """The best partition, starting from this one, and a bound. A node lists the pairs allowed."""
     net, pair_of_item = costing.network, dual.cells.route
     best, end, started = costing.total(shares), dual.work_done + budget, costing.work_done
     heap: list[tuple[float, int, Bools, Floats]] = []

@@ -116,7 +116,8 @@ class Cells:
                     plant.edges[cell + 1],
                 )
             )
-        item, low, high = (np.concatenate([place[k] for place in places]) for k in (2, 3, 4))
+        item = np.concatenate([place[2] for place in places])
+        low, high = (np.concatenate([place[k] for place in places], dtype=float) for k in (3, 4))
         if not len(item):
             return 0
         # The slices of a route stand together, and need only one look.

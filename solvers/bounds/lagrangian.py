@@ -4,6 +4,7 @@ every plant choose for itself. Any prices give a valid bound; the volume algorit
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -50,7 +51,7 @@ class Lagrangian:
         self._least = least = LeastCost(costing)
         self.proved, self.routes, self._plants = least.proved, least.routes, len(net.facilities)
         self.cells = Cells(least, costing.model.max_utilisation, costing.wait_index(shares))
-        self._knapsacks = compiled(best_loads) if fast else best_loads
+        self._knapsacks: Callable[..., int] = compiled(best_loads) if fast else best_loads
         self._item_work = _COMPILED_ITEM_WORK if fast else _PLAIN_ITEM_WORK
         crowd = len(net.products) / self._plants
         self.whole = not costing.split and crowd <= _FEW_PRODUCTS_A_PLANT

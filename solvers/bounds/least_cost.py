@@ -51,15 +51,17 @@ class LeastCost:
         self._pooled = several & costing.central & ~self._to_order
         self._warehouse = None
         self.curved: Bools = self._pooled
-        if markov and self._integer and self._pooled.any():
-            self._warehouse = WarehouseFloor(net, self._h, self._b)
-            self.curved = self._pooled & (self._b == 0)
+        general = isinstance(self._queue, General)
+        if self._pooled.any() and (general or (markov and self._integer)):
+            self._warehouse = WarehouseFloor(net, self._h, self._b, lots=general)
+            regular = general & (net.arrival_scv[routes.product] < 1)
+            self.curved = self._pooled & ((self._b == 0) | regular)
         heavy = isinstance(self._queue, HeavyTraffic) and not self._pooled.any()
         self.proved = markov or (heavy and not costing.rationing)
-        self._shares = (1.0,)
-        if isinstance(self._queue, General) and self._pooled.any():
+        self._shares: tuple[float, ...] = (1.0,)
+        if general and self.curved.any():
             self._shares = (1.0, 0.6, 0.3, 1e-3)
-        elif isinstance(self._queue, General) and several.any() and net.arrival_scv.max() > 1:
+        elif general and several.any() and net.arrival_scv.max() > 1:
             self._shares = (1.0, 0.5)
         self.work_done = 0.0
         self._expense = costing.queue.expense + 0.5 * net.lots.sizes.shape[1] * bool(target.any())
@@ -80,6 +82,9 @@ class LeastCost:
         linear = np.where(self._several[route], (costs / shares).min(axis=0), costs[0])
         if isinstance(self._queue, Markov) and self._integer:
             linear = self._sharpen(route, linear, low, high)
+        if self._warehouse and len(rows := np.flatnonzero((self._pooled & ~self.curved)[route])):
+            mean = net.flow[pair[rows]] * low[rows] + self._warehouse.own[pair[rows]]
+            linear[rows] = self._warehouse(net.product[pair[rows]], mean)
 
         curved, square = self.curved[route], np.zeros(len(route))
         if curved.any():
@@ -106,7 +111,7 @@ class LeastCost:
         return result
 
     def _sharpen(self, route: Ints, linear: Floats, low: Floats, high: Floats) -> Floats:
-        """Markov plants: the steps of a fill-rate target, and warehouses."""
+        """Markov plants: allow for the whole units that a fill-rate target needs."""
         pair = self.routes.pair[route]
         flow, time = self._net.flow[pair], self._net.process_time[pair]
         calm, busy = flow * (low + time), flow * (high + time)
@@ -121,8 +126,6 @@ class LeastCost:
             partly = np.where(level > 1, u * ((level - 1) / before - target), np.inf)
             on_hand = np.where(self._several[route[rows]], np.minimum(on_hand, partly), on_hand)
             linear[rows] = np.maximum(linear[rows], self._h[route[rows]] * on_hand)
-        if self._warehouse and len(rows := np.flatnonzero((self._pooled & ~self.curved)[route])):
-            linear[rows] = self._warehouse(self._net.product[pair[rows]], calm[rows])
         return linear
 
     def _span(self, top: Floats, bottom: Floats) -> Floats:

@@ -258,18 +258,13 @@ class SpatialSearch:
             box.calm + rise * reach(tilt),
         )
         true_y = np.clip(1 / np.maximum(1 - net.utilisation(trial), 1e-12), box.calm, box.busy)
-        at_low, at_high, here = self._curves.cost(
-            np.vstack([share, trial]) * net.load * true_y[plant]
-        )
-        by_pair = here - at_low - part * (at_high - at_low)
+        # What a box with no range of loads would still miss is down to the range of shares.
+        pinned = self._curves.corners((share * net.load * true_y[plant])[:, None].repeat(2, axis=1))
+        by_shares = pinned[0, 0] + part * (pinned[1, 0] - pinned[0, 0])
         relaxed = stock[0, 0] + busy_part[plant] * (stock[0, 1] - stock[0, 0])
         relaxed += (weight * (stock[1] - stock[0])).sum(axis=0)
-        missing = here - by_pair - relaxed
-        # An allowance that is due to a wide range of shares is cured by narrowing that range.
-        blame = (box.low > 0) * (u[1, 1] - u[0, 1]) ** 2
-        blame = blame / np.maximum(blame + (u[1, 1] - u[1, 0]) ** 2, 1e-300)
-        allowance = blame * np.maximum(self._curves.cost(u[1, 1]) - stock[1, 1], 0)
-        errors = by_pair + allowance, group_sum(plant, missing - allowance, plants)
+        here = self._curves.cost(trial * net.load * true_y[plant])
+        errors = here - by_shares, group_sum(plant, by_shares - relaxed, plants)
         return bound, smaller, trial, errors, basis
 
     def _solve(
@@ -288,10 +283,12 @@ class SpatialSearch:
         upper = np.concatenate([limit, np.ones(pairs), np.zeros(pairs)])
         start = np.searchsorted(row, np.arange(len(full))).astype(np.int32)
         unit, size = max(scale, 1e-100) / 1000, len(cost)
+        columns = cost / unit, np.zeros(size), np.ones(size)
+        rows = lower, upper, start, column.astype(np.int32), full[row, column]
+        kind = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
         solver.passModel(
-            size, len(full), len(row), 2, 1, 0.0, cost / unit, np.zeros(size), np.ones(size),
-            lower, upper, start, column.astype(np.int32), full[row, column], np.zeros(size, np.int32),
-        )  # fmt: skip
+            size, len(full), len(row), *kind, *columns, *rows, np.zeros(size, np.int32)
+        )
         if basis is not None:
             solver.setBasis(basis)
         solver.run()
@@ -308,7 +305,7 @@ class SpatialSearch:
     def _split(self, box: _Box, trial: Floats, errors: tuple[Floats, Floats]) -> tuple[_Box, _Box]:
         by_pair = np.where(box.high - box.low > 1e-7, errors[0], -np.inf)
         by_plant = np.where(box.busy > box.calm * (1 + 1e-7), errors[1], -np.inf)
-        if by_pair.max() > 1.5 * by_plant.max():
+        if by_pair.max() > 2 * by_plant.max():
             pair = int(by_pair.argmax())
             low, high = box.low.copy(), box.high.copy()
             low[pair] = high[pair] = 0.7 * trial[pair] + 0.15 * (low[pair] + high[pair])

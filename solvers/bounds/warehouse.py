@@ -1,9 +1,9 @@
-"""A floor under a warehouse's stock cost that separates by plant, for Markov plants.
+"""A floor under a warehouse's stock cost that separates by plant.
 
 A geometric is a Poisson with an exponential mean. A sum from at most K plants with total mean
 m is therefore least variable when all K contribute alike, as a negative binomial. Any concave
 φ below that one's best cost has φ(Σ α·u) ≥ Σ α·φ(u), where u is a plant's mean on order if it
-had the whole product.
+had the whole product. With lots, the `general` distribution of least variance takes its place.
 """
 
 from __future__ import annotations
@@ -12,26 +12,35 @@ import numpy as np
 
 from basestock.solvers.arrays import Floats, Ints
 from basestock.solvers.counts import Count
+from basestock.solvers.distributions import AtomGamma
 from basestock.solvers.network import Network
+from basestock.solvers.stock import best_level
 
 _NODES = 120
 _RANGE = 3_000  # φ is flat beyond this multiple of the least possible mean
 
 
 class WarehouseFloor:
-    def __init__(self, net: Network, holding: Floats, backorder: Floats) -> None:
+    def __init__(self, net: Network, holding: Floats, backorder: Floats, lots: bool) -> None:
         """Costs are by pair, and alike within a product."""
-        first = net.first_pair[:-1]
-        self._least = np.minimum.reduceat(net.load, first)
+        first, ones = net.first_pair[:-1], np.ones(len(net.products))
+        lot = net.lots.moments[:, 1] / net.lots.mean if lots else ones  # as a unit sees it
+        self.own = net.load * lot[net.product]  # by pair: the mean on order with no waiting
+        self._least = np.minimum.reduceat(self.own, first)
         mean = self._least[:, None] * np.geomspace(1, _RANGE, _NODES)
-        h, b, plants = (
-            np.repeat(v, _NODES) for v in (holding[first], backorder[first], net.options)
-        )
-        count = Count(mean.ravel(), 1 + mean.ravel() / plants)
-        level = count.quantile(
-            np.where(b > 0, h / np.maximum(h + b, 1e-300), 1), np.round(count.mean)
-        )
-        cost = h * (level - count.mean) + (h + b) * count.excess_and_tail(level)[0]
+        product, m = np.repeat(np.arange(len(first)), _NODES), mean.ravel()
+        h, b, plants = holding[first][product], backorder[first][product], net.options[product]
+        if lots:
+            waiting = np.maximum(m - np.maximum.reduceat(self.own, first)[product], 0)
+            variance = m * lot[product] + waiting**2 / plants
+            sizes = net.lots.smallest[product], net.lots.one_size[product]
+            on_order = AtomGamma.fit(-np.expm1(-m / net.lots.mean[product]), m, variance, *sizes)
+            level, short = best_level(on_order, h, b, 0 * h, h < 0)
+        else:
+            count = Count(m, 1 + m / plants)
+            level = count.quantile(np.where(b > 0, h / np.maximum(h + b, 1e-300), 1), np.round(m))
+            short = count.excess_and_tail(level)[0]
+        cost = h * (level - m) + (h + b) * short
         cost = np.maximum(cost, 1e-200).reshape(mean.shape)
 
         # Cost rises with the mean, and cost over mean falls. So between two nodes it is above
