@@ -170,12 +170,15 @@ class Costing:
         """Units on order for classes 0 to k: the rest of the product's load is lifted, (27)."""
         width = self.queue.wait_width
         wait, work = supply.wait[:, :width], supply.wait[:, width:]
-        usual = self.queue.wait(work)
         whole = self.queue.work(supply.pair, supply.share, supply.thinning)
+        # A search may ask about a product at a plant whose sums do not include it yet.
+        absent = (work[:, :3] < whole[:, :3] * (1 - 1e-6)).any(axis=1, keepdims=True)
+        work = np.where(absent, whole, work)
+        usual = self.queue.wait(work)
         layers = []
         for kept in np.maximum(np.cumsum(mix, axis=1), 1e-12)[supply.point, :-1].T:
             part = replace(supply, share=supply.share * kept)
-            lighter = work - whole + self.queue.work(part.pair, part.share, part.thinning)
+            lighter = (work - whole) + self.queue.work(part.pair, part.share, part.thinning)
             relief = np.maximum(self.queue.wait(lighter), 1e-100) / np.maximum(usual, 1e-100)
             layers.append(self.queue.on_order(replace(part, wait=wait * relief)))
         return [*layers, self.queue.on_order(replace(supply, wait=wait))]

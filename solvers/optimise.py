@@ -93,7 +93,7 @@ class Optimiser:
         dual, rng = Lagrangian(costing, shares, True, self._pool, monitor), self._rng()
         self._improve(dual, costing.total(shares), 3e5 + 70 * self._pairs)
         free = np.count_nonzero(net.options > 1)
-        moves = search.effort * min(3e5 * free, 7e7 + 2e4 * free, 4e8)
+        moves = search.effort * min(3e5 * free, 7e7 + 1e4 * free, 1.5e8)
         for part in (0.15, 0.85):  # the first run centres the table of costs for the second
             if monitor.stopped or costing.total(shares) <= self._goal(dual.best.bound):
                 break
@@ -133,8 +133,8 @@ class Optimiser:
         narrower = self._narrower(costing, monitor)
         starts += [narrower.shares] if narrower else []
         # A warehouse splits most products, and a factory few, which leaves less to search.
-        choices, most = self._pairs - len(net.products), 2e7 if costing.central else 4e6
-        budget = choices * (3e3 + 1.5e3 * costing.expense)
+        choices, most = self._pairs - len(net.products), 1.5e7 if costing.central else 4e6
+        budget = choices * (3e3 + (3e3 if costing.central else 1.5e3) * costing.expense)
         shares = self._descend(costing, starts, bound, monitor, float(np.clip(budget, 6e5, most)))
         if spatial.applies(costing):
             likely = self._pairs <= 45 and not costing.needs.fill_rate.any()

@@ -4,11 +4,11 @@ import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import oracles
 import pandas as pd
 import pytest
 from pytest import approx
 
-import oracles
 from basestock import network_from_arrays, network_from_tables, solve
 from basestock.solvers.bounds.knapsack import FORCED, best_loads
 from basestock.solvers.bounds.lagrangian import Lagrangian

@@ -1,11 +1,14 @@
 """init, check and solve, and the files that they write."""
 
+import itertools
 import json
 import os
 import pty
 import re
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
@@ -15,11 +18,13 @@ from workspaces import CHECKOUT, SMALL, basestock, command, make_workspace, outp
 from basestock import solve_workspace
 from basestock.params import load_params
 from basestock.tasks import demo, pipeline
+from benchmarks.instances import instance
 
 QUICK = ["search.effort=0.1"]
 CONTRACT = {
     "allocation": "product customer_class facility share rate",
     "stock": "product location base_stock expected_inventory expected_backorders fill_rate",
+    "rationing": "product location customer_class reserve fill_rate",
     "facilities": "facility utilisation lead_time rate scv",
     "demand": "product customer_class rate scv orders rate_low rate_high",
 }
@@ -119,17 +124,69 @@ def test_demo_refuses_a_folder_with_real_data(small):
     assert outputs(small / "data/raw") == before
 
 
-def test_a_terminal_sees_progress(small):
+@contextmanager
+def on_a_terminal(*arguments):
+    """The running command, and a way to wait until it has shown some text."""
     ours, theirs = pty.openpty()
-    arguments = [sys.executable, "-m", "basestock", "solve", small]
-    environment = {**os.environ, "TERM": "xterm"}
-    with subprocess.Popen(arguments, stderr=theirs, stdout=subprocess.DEVNULL, env=environment):
+    seen = bytearray()
+
+    def wait_for(text):
+        while text not in seen:
+            seen.extend(os.read(ours, 65536))
+        return seen
+
+    with subprocess.Popen(
+        [sys.executable, "-m", "basestock", *arguments],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         os.close(theirs)
-        seen = b""
-        while b"Writing the report" not in seen:
-            seen += os.read(ours, 65536)
-    os.close(ours)
-    assert b"Finding the plan" in seen
+        try:
+            yield process, wait_for
+            process.wait(60)
+        finally:
+            process.kill()
+            os.close(ours)
+
+
+def test_a_terminal_sees_progress(small):
+    with on_a_terminal("solve", small) as (_, wait_for):
+        assert b"Finding the plan" in wait_for(b"Writing the report")
+
+
+def mid_sized(folder):
+    data = instance(8, 120, 0.9)
+    names = [f"P{i}" for i in range(120)]
+    costs = pd.DataFrame(itertools.product(names, "ABCDEFGH"), columns=["product", "facility"])
+    columns = {key: data[key].ravel() for key in ("unit_cost", "holding_cost", "backorder_cost")}
+    return make_workspace(
+        folder,
+        demand=pd.DataFrame({"product": names, "rate": data["demand_rate"]}),
+        facilities=pd.DataFrame({"facility": list("ABCDEFGH"), "rate": data["production_rate"]}),
+        costs=costs.assign(**columns),
+    )
+
+
+def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
+    options = "--set", "search.effort=1000", "--set", "search.gap=0"
+    with on_a_terminal("solve", mid_sized(tmp_path), *options) as (process, wait_for):
+        assert b"gap" in wait_for(b"best cost")
+        process.send_signal(signal.SIGINT)
+        wait_for(b"Writing the report")
+    summary = json.loads((tmp_path / "reports/current/summary.json").read_text())
+    assert (process.returncode, summary["interrupted"], summary["status"]) == (0, True, "feasible")
+    assert "interrupted" in (tmp_path / "reports/current/report.html").read_text()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="cannot restrict cores")
+def test_the_number_of_cores_does_not_change_a_byte(tmp_path):
+    folder, core = mid_sized(tmp_path), {min(os.sched_getaffinity(0))}
+    solve_workspace(folder, tmp_path / "all", QUICK)
+    options = "--out", tmp_path / "one", "--set", *QUICK
+    basestock("solve", folder, *options, preexec_fn=lambda: os.sched_setaffinity(0, core))
+    assert outputs(tmp_path / "one") == outputs(tmp_path / "all")
 
 
 @pytest.mark.parametrize(

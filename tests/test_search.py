@@ -7,7 +7,7 @@ from oracles import markov_costs
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve
-from basestock.solvers import optimise
+from basestock.solvers import conflicts, optimise, starts
 from benchmarks.instances import instance, with_targets, with_warehouse
 
 
@@ -126,10 +126,10 @@ def test_free_waiting_is_an_assignment_problem_that_may_fill_plants(products):
     assert not plan.stock["base_stock"].any()
 
 
-def test_a_mid_sized_plan_is_near_the_best_known():
+def test_a_mid_sized_plan_is_at_least_as_good_as_the_best_known():
     plan = plan_for(instance(10, 50, 0.9), sourcing="single")
     assert plan.lower_bound <= 31563.16
-    assert 31207.61 <= plan.total_cost <= 31563.16 * 1.005
+    assert 31207.61 <= plan.total_cost <= 31563.16
 
 
 def test_the_same_seed_gives_the_same_plan():
@@ -164,3 +164,45 @@ def test_a_product_too_big_for_any_one_plant_is_named():
 def test_demand_that_fits_only_when_split():
     products, plants = conflict("single", **instance(2, 3, 0.9))
     assert (len(products), len(plants)) == (3, 2)
+
+
+def failure(sourcing="split", **data):
+    with pytest.raises(InfeasibleError) as caught:
+        plan_for({**STOCKED, **data}, sourcing=sourcing, max_utilisation=0.9)
+    return caught.value
+
+
+def test_the_conflict_is_smallest_and_the_extra_capacity_is_least():
+    """P1 and P2 alone overload F1. P3 adds to it, and P4 can go elsewhere."""
+    data = {"demand_rate": [6, 5, 1, 3], "eligible": [[1, 0], [1, 0], [1, 0], [1, 1]]}
+    error = failure(**data, production_rate=[10, 10])
+    assert (error.proved, error.products, error.facilities) == (True, ("P1", "P2"), ("F1",))
+    assert error.extra_capacity == {"F1": approx(12 / 9 - 1)}
+    assert "'F1' +33.4%" in str(error)
+    assert plan_for({**STOCKED, **data, "production_rate": [13.34, 10]}, max_utilisation=0.9)
+
+
+def test_a_packing_conflict_names_the_split_that_mends_it():
+    error = failure("single", demand_rate=[5.2, 5.1, 5, 0.1], production_rate=[10, 10])
+    assert (error.proved, error.products) == (True, ("P1", "P2", "P3"))
+    assert sum(error.extra_capacity.values()) == approx(10.1 / 9 - 1)
+    assert len(error.splits) == 1
+
+
+def test_none_found_is_not_called_proved(monkeypatch):
+    """Capacity exceeds demand by a hair, which no short search can pack or rule out."""
+    monkeypatch.setattr(starts, "_FEASIBILITY_WORK", 1)
+    monkeypatch.setattr(conflicts, "_NODES", 1)
+    rate = np.random.default_rng(0).uniform(1, 2, 20)
+    error = failure("single", demand_rate=rate, production_rate=[rate.sum() / 2.7 * 1.0000001] * 3)
+    assert not error.proved
+    assert "one may exist" in str(error)
+
+
+def test_a_warm_start_is_never_lost():
+    data = instance(4, 12, 0.9)
+    best = plan_for(data, effort=0.3)
+    shares = best.allocation.pivot(index="product", columns="facility", values="share").fillna(0)
+    assert plan_for({**data, "current": shares}, effort=0.001).total_cost <= best.total_cost * (
+        1 + 1e-9
+    )

@@ -67,7 +67,7 @@ class Lagrangian:
         if prices is None or len(prices) != len(first):
             marginal = Position(costing, shares).marginal_costs()
             prices = np.minimum.reduceat(routes.weight * marginal[routes.pair], first)
-        self.best = Ascent(0.0, prices, np.zeros(len(self.state)))
+        self.best = Ascent(-np.inf, prices, np.zeros(len(self.state)))
         self.cells.refresh(None, 0, self._gain(prices), self._most)
 
     @property

@@ -1,0 +1,71 @@
+"""Time and memory of whole commands: python -m benchmarks.commands"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.processes import basestock
+from benchmarks.tables import CHECKOUT, PUBLIC_DATA, publish
+
+EMPTY_FLOW = "import basestock.flows; from prefect import flow; flow(lambda: None, name='empty')()"
+
+
+def tree_megabytes(pid):
+    """The resident memory of a process and all its descendants, on Linux."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        children = " ".join(
+            task.read_text() for task in Path(f"/proc/{pid}/task").glob("*/children")
+        )
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(tree_megabytes, children.split()))
+
+
+def watched(*arguments):
+    """Seconds, and peak megabytes with Prefect's server and DVC counted in."""
+    start, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *map(str, arguments)], **quiet) as process:
+        while process.poll() is None:
+            peak = max(peak, tree_megabytes(process.pid))
+            time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, peak
+
+
+def copy_workspace(source, target):
+    shutil.copytree(source / "data/raw", target / "data/raw", copy_function=shutil.copyfile)
+    shutil.copyfile(source / "params.yaml", target / "params.yaml")
+    (target / "data/raw").chmod(0o755)
+    return target
+
+
+def main(folder):
+    os.environ["PREFECT_HOME"] = str(folder / "prefect")
+    sample = copy_workspace(CHECKOUT, folder / "sample")
+    results = {
+        "`--help`": min(basestock("--help")[1:] for _ in range(3)),
+        "`solve`, the sample (3 plants, 8 products)": watched("-m", "basestock", "solve", sample),
+        "An empty Prefect flow, first start": watched("-c", EMPTY_FLOW),
+        "An empty Prefect flow": watched("-c", EMPTY_FLOW),
+        "`run`, the sample": watched("-m", "basestock", "run", sample),
+        "`demo`": watched("-m", "basestock", "demo", folder / "demo"),
+    }
+    for name in ("scms", "shop") if PUBLIC_DATA.is_dir() else ():
+        workspace = copy_workspace(PUBLIC_DATA / name, folder / name)
+        results[f"`run`, {name}"] = watched("-m", "basestock", "run", workspace)
+    rows = [
+        [name, f"{seconds:.1f}", f"{memory:.0f}"] for name, (seconds, memory) in results.items()
+    ]
+    publish("command-times", ["Command", "Seconds", "Peak MB"], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
