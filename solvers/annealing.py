@@ -73,7 +73,7 @@ def anneal(
         result[pairs[best]] = 1
         return result
 
-    stage = compiled(_stage)
+    stage = compiled(hold_at)
     seeds = rng.integers(1, 2**62, (WORKERS, _STAGES))
     return together([partial(chain, own) for own in seeds], pool)
 
@@ -95,7 +95,7 @@ def _table(costing: Costing, shares: Floats, pairs: Ints, centre: Floats) -> Flo
     return np.minimum(table, 1e100)
 
 
-def _stage(
+def hold_at(
     table: Floats,
     product: Ints,
     plant: Ints,

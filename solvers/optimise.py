@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.solvers.annealing import anneal
 from basestock.solvers.arrays import Floats
-from basestock.solvers.bounds import spatial
+from basestock.solvers.bounds import closing_bound, spatial
 from basestock.solvers.bounds.branching import branch
 from basestock.solvers.bounds.lagrangian import Lagrangian
 from basestock.solvers.convex import cheapest_to_order, waiting_prices
@@ -117,9 +117,8 @@ class Optimiser:
         net, model, search = self._net, costing.model, self._search
         starts, bound, limits = [], self._floor, load_limits(costing)
         if not costing.minds_waiting.any():  # no stock is held: the transportation problem
-            if (
-                shares := self._linear.cheapest_split(net.production_cost, limits).shares
-            ) is not None:
+            shares = self._linear.cheapest_split(net.production_cost, limits).shares
+            if shares is not None:
                 return Found(shares, bound)
         elif (price := waiting_prices(costing)) is not None:
             found = cheapest_to_order(self._linear, price, limits, model.max_utilisation)
@@ -186,7 +185,7 @@ class Optimiser:
         return search.run(starts)
 
     def _improve(self, dual: Lagrangian, cost: float, budget: float) -> float:
-        goal = cost * (1 - 0.98 * self._search.gap)
+        goal = closing_bound(cost, self._search.gap)
         return dual.improve(cost, goal, min(budget, 1.5e7) * self._search.effort)
 
     def _best_bound(self, shares: Floats, bound: float, dual: Lagrangian) -> Found:

@@ -61,7 +61,7 @@ def publish(job: Job, overrides: Sequence[str]) -> Publication:
     with swapped_in(job.root, workspace, replaced):
         records = _store_inputs(repository, stored)
         pointers = [path for path in records if path.suffix == ".dvc"]
-        repository.dvc("commit", "--force", *pipeline.STAGE_NAMES, *pointers)
+        repository.dvc("commit", "--force", "--no-relink", *pipeline.STAGE_NAMES, *pointers)
         _require_unchanged_inputs(job, overrides, hashes)
         summary = read_summary(workspace / layout.CURRENT)
         own = [Path(PARAMS_FILE), Path(".gitignore"), _SUMMARY, *described, *dvc_files, *records]

@@ -140,8 +140,11 @@ def policy_of(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
     share, warnings = routes["share"].to_numpy(float), []
     if np.any(level % 1):
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
-    if not np.allclose(share * net.customers.rate[customer], routes["rate"], rtol=1e-6, atol=0):
-        warnings.append("Demand has changed since this plan was made; the present demand is used.")
+    flow = share * net.customers.rate[customer]
+    present = flow, flow @ net.process_time[pair], flow @ net.unit_cost[pair]
+    planned = routes["rate"], plan.facilities["utilisation"].sum(), plan.production_cost
+    if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
+        warnings.append("The inputs have changed since this plan was made; present ones are used.")
     policy = Policy(
         route_customer=customer[order],
         route_pair=pair[order],

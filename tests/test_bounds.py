@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 
 from basestock import network_from_arrays, network_from_tables, solve
+from basestock.solvers.annealing import hold_at
 from basestock.solvers.bounds.knapsack import FORCED, best_loads
 from basestock.solvers.bounds.lagrangian import Lagrangian
 from basestock.solvers.bounds.spatial import SpatialSearch
@@ -18,6 +19,7 @@ from basestock.solvers.costing import Costing
 from basestock.solvers.model import Model
 from basestock.solvers.monitor import Monitor
 from basestock.solvers.partition import best_partition
+from basestock.solvers.warm_up import warm_up
 from benchmarks.instances import instance, with_targets, with_warehouse
 
 QUEUES = ["markov", "mg1", "heavy_traffic", "general"]
@@ -156,7 +158,7 @@ def test_knapsacks_equal_enumeration_compiled_or_not(seed):
     cost, load, mix = (
         rng.normal(0, 1, (3, 12)),
         rng.uniform(0.05, 0.4, 12),
-        np.c_[[1.5, 1.2, 1], [0] * 3],
+        np.array([[1.5, 0], [1.2, 0], [1, 0]]),
     )
     state = np.array([FORCED] + [0] * 11, np.int8)
     sets = np.array([(1, *rest) for rest in itertools.product((0, 1), repeat=11)])
@@ -179,3 +181,9 @@ def test_more_freedom_is_never_dearer_however_little_the_effort(seed):
     for plan in (single, split, central):
         avoidable = plan.total_cost - plan.least_production_cost
         assert plan.avoidable_gap == approx((plan.total_cost - plan.lower_bound) / avoidable)
+
+
+def test_warming_up_compiles_the_loops_that_a_search_uses():
+    warm_up()
+    solve(network_from_arrays(**instance(5, 30, 0.9)), sourcing="single", effort=0.02, gap=0)
+    assert [len(compiled(loop).signatures) for loop in (best_loads, hold_at)] == [1, 1]

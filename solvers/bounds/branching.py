@@ -7,6 +7,7 @@ import heapq
 import numpy as np
 
 from basestock.solvers.arrays import Bools, Floats, group_sum
+from basestock.solvers.bounds import closing_bound
 from basestock.solvers.bounds.knapsack import BANNED, FORCED, FREE
 from basestock.solvers.bounds.lagrangian import Lagrangian
 from basestock.solvers.costing import Costing
@@ -24,12 +25,12 @@ def branch(
     heap: list[tuple[float, int, Bools, Floats]] = []
     heap.append((dual.best.bound, 0, np.ones(len(shares), dtype=bool), dual.best.prices))
     nodes, tried = 0, {shares.tobytes()}
-    while heap and heap[0][0] < best * (1 - 0.98 * gap):
+    while heap and heap[0][0] < closing_bound(best, gap):
         if dual.work_done + costing.work_done - started >= end or monitor.stopped:
             break
         monitor.report(best, heap[0][0])
         inherited, _, allowed, prices = heapq.heappop(heap)
-        goal, nodes = best * (1 - 0.98 * gap), nodes + 1
+        goal, nodes = closing_bound(best, gap), nodes + 1
         decided = net.share_totals(allowed.astype(float)) == 1
         dual.state[:] = np.where(allowed, np.where(decided, FORCED, FREE), BANNED)[pair_of_item]
         found = dual.ascend(prices, best, goal, np.inf, _STEPS_A_NODE)
@@ -57,4 +58,4 @@ def branch(
                 heap, (max(found.bound, inherited), 2 * nodes + side, child, found.prices)
             )
     dual.state[:] = FREE
-    return shares, min(best * (1 - 0.98 * gap), heap[0][0]) if heap else best * (1 - 0.98 * gap)
+    return shares, min(closing_bound(best, gap), heap[0][0]) if heap else closing_bound(best, gap)

@@ -13,7 +13,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from basestock.solvers.arrays import Floats, group_sum
+from basestock.solvers.arrays import Bools, Floats, group_sum
+from basestock.solvers.bounds import closing_bound
+from basestock.solvers.bounds.stock_curves import StockCurves
 from basestock.solvers.costing import Costing
 from basestock.solvers.monitor import Monitor
 from basestock.solvers.queues import Markov
@@ -44,74 +46,13 @@ def applies(costing: Costing) -> bool:
     )
 
 
-class _StockCurves:
-    """Each pair's least stock cost as a function of u, and safe values for a box's corners."""
-
-    def __init__(self, costing: Costing) -> None:
-        needs = costing.needs
-        self._whole = costing.model.base_stock == "integer"
-        self._h, self._b = needs.holding_cost, needs.backorder_cost[:, 0]
-        self._targeted = needs.fill_rate[:, 0] > 0
-        tail = np.where(needs.to_order, 1, needs.tolerated_shortage[:, 0])
-        self._log_tail = -np.log(tail)
-        self._to_order = needs.to_order
-        steep = self._h * (self._log_tail - needs.fill_rate[:, 0])
-        self.least_slope = np.where(needs.to_order, self._b, steep)  # of cost over u, at any u
-
-    def _level(self, u: Floats) -> Floats:
-        result: Floats = self._log_tail / np.log1p(1 / u)
-        return result
-
-    def _cost_at(self, u: Floats, level: Floats) -> Floats:
-        short = u * np.exp(-level * np.log1p(1 / u))
-        result: Floats = self._h * (level - u + short) + self._b * short
-        return result
-
-    def cost(self, u: Floats) -> Floats:
-        u = np.maximum(u, 1e-300)
-        level = self._level(u)
-        if self._whole:
-            level = np.where(self._targeted, np.ceil(level * (1 - 1e-12)), np.floor(level))
-        return np.where(u > 1e-200, self._cost_at(u, level), 0.0)
-
-    def corners(self, u: Floats) -> Floats:
-        """For u[share end, y end, pair], values whose every mix is below the true cost."""
-        if not self._whole:
-            return self.cost(u)  # concave in u
-        empty, u = u <= 0, np.maximum(u, 1e-300)
-        level, from_zero = self._level(u), empty[0, 0]
-        # Cost over u never rises with u, so from a share of 0 the chord is safe as it is.
-        least = np.where(from_zero, u[1, 0], u[0, 0])
-        span = np.where(from_zero, 0, u[1, 1] - u[0, 1]) ** 2 + (u[1, 1] - u[1, 0]) ** 2
-        first, last = self._level(least), level[1, 1]
-
-        # Between whole levels, cost hangs below the concave curve (10) by at most `sag`, and
-        # bends upwards by at most `bend`.
-        ratio, decay = least / (1 + least), np.log1p(1 / least)
-        sag = self._h * (least - (1 + np.log(least * decay)) / decay)
-        top = np.floor(last)
-        steepest = np.minimum(self._h / np.maximum(ratio, 1e-9) ** 2, self._h + self._b)
-        bend = steepest * top * (top + 1) / (1 + least) ** 3
-        costed = self._cost_at(u, np.floor(level)) - np.minimum(bend * span / 8, np.maximum(sag, 0))
-
-        # Under a target, (12) is concave and below the cost. Where the level cannot change,
-        # the cost at that level is closer.
-        fixed = np.ceil(last * (1 - 1e-12))
-        bend = self._h * fixed * (fixed + 1) / (1 + least) ** 3
-        settled = (np.ceil(first * (1 - 1e-12)) == fixed) & (~from_zero | (fixed <= 1))
-        targeted = np.where(
-            settled, self._cost_at(u, fixed) - bend * span / 8, self._cost_at(u, level)
-        )
-        return np.where(empty, 0.0, np.where(self._targeted, targeted, costed))
-
-
 class SpatialSearch:
     """Variables: for each pair, the weight on its high share at the calm and at the busy end;
     for each plant, the weight θ on the busy end.
     """
 
     def __init__(self, costing: Costing) -> None:
-        self._costing, self._net, self._curves = costing, costing.network, _StockCurves(costing)
+        self._costing, self._net, self._curves = costing, costing.network, StockCurves(costing)
         net = self._net
         pairs, plants, tangents = len(net.product), len(net.facilities), len(_TANGENTS)
         # Rows: cover each product; for each plant Σu = y − 1, then tangents of 1 − ρ ≥ 1 / y.
@@ -138,7 +79,7 @@ class SpatialSearch:
             return shares, floor
         heap: list[tuple[float, int, _Box, object]] = [(floor, 0, root, None)]
         for node in range(1, nodes + 1):
-            goal = best * (1 - 0.98 * gap)
+            goal = closing_bound(best, gap)
             if not heap or heap[0][0] >= goal or monitor.stopped:
                 break
             inherited, _, box, basis = heapq.heappop(heap)
@@ -155,7 +96,7 @@ class SpatialSearch:
                 shares, best = tidy, cost
             for side, child in enumerate(self._split(box, trial, errors)):
                 heapq.heappush(heap, (max(bound, inherited), 2 * node + side, child, basis))
-        return shares, max(min(best * (1 - 0.98 * gap), heap[0][0] if heap else np.inf), floor)
+        return shares, max(min(closing_bound(best, gap), heap[0][0] if heap else np.inf), floor)
 
     def _true_cost(self, shares: Floats) -> float:
         net, load = self._net, self._net.utilisation(shares)
@@ -272,7 +213,7 @@ class SpatialSearch:
         cost: Floats,
         matrix: Floats,
         limit: Floats,
-        equal: Floats,
+        equal: Bools,
         basis: object,
         scale: float,
     ) -> tuple[Floats, Floats, object] | None:
