@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,23 +91,23 @@ def markov_plants(net: Network, pairs: Ints) -> Bools:
 def _check_rules(net: Network, model: Model) -> list[str]:
     """Refuse a model that the data gives no meaning to, and warn of one that it blunts."""
     needs, warnings = needs_by_pair(net, model)[0], []
-    unpriced = needs.to_order & ~needs.minds_waiting
-    names = [net.products[i] for i in np.unique(net.product[unpriced])]
-    targets = (
-        net.central.fill_rate[net.product] if model.stock == "central" else net.factory.fill_rate
-    )
-    promised = np.bincount(net.customers.product, net.customers.fill_rate)[net.product] + targets
-    if model.make_to_order and promised[unpriced & ~net.to_order[net.product]].any():
+    as_if_stocked = replace(net, to_order=np.zeros_like(net.to_order))
+    stocked = needs_by_pair(as_if_stocked, model.model_copy(update={"make_to_order": False}))[0]
+    dropped = needs.to_order & stocked.fill_rate.any(axis=1)
+    names = [net.products[i] for i in np.unique(net.product[dropped])]
+    if model.make_to_order and np.any(dropped & ~net.to_order[net.product]):
         problem = (
             "model.make_to_order holds no stock, so it cannot meet a fill rate. Give a "
             f"backorder_cost instead for {listed(names)}"
         )
         raise InputError([Fault("params.yaml", problem)])
-    if names and promised[unpriced].any():
+    if names:
         warnings.append(
-            f"Waiting is taken as free for {counted(len(names), 'product')} made to order with no "
-            f"backorder cost: {listed(names)}."
+            f"A fill rate cannot be met for {counted(len(names), 'product')} made to order, and "
+            f"without a backorder cost waiting is taken as free: {listed(names)}."
         )
+    if model.stock_levels == "replay":
+        warnings += net.replay_warnings
     if model.stock_levels == "replay" and net.history is None:
         raise InputError(
             [Fault("params.yaml", "model.stock_levels is replay, but there are no orders")]

@@ -17,7 +17,9 @@ _MOST_TRIALS = 60
 _NODES = 500
 
 
-def explain_overload(linear: LinearModel, limits: Floats, cap: float) -> InfeasibleError:
+def explain_overload(
+    linear: LinearModel, limits: Floats, cap: float, whole: bool
+) -> InfeasibleError:
     """For demand that does not fit even when split. Each separate conflict gets a line."""
     net = linear.network
     lines: list[str] = []
@@ -41,7 +43,7 @@ def explain_overload(linear: LinearModel, limits: Floats, cap: float) -> Infeasi
         )
         blamed |= group
         left &= np.bincount(net.product, plants[net.facility]) < net.options
-    extra, least = linear.least_extra(limits, whole=False, nodes=0)
+    extra, least = linear.least_extra(limits, whole, _NODES)
     return _error(net, cap, blamed, lines, extra, least, proved=True)
 
 

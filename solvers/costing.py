@@ -57,6 +57,8 @@ class Costing:
         self.minds_waiting = self.needs.minds_waiting  # by pair
         self.classes = self.needs.mix.shape[1]
         self.rationing = model.classes == "rationing" and self.classes > 1
+        # Layers for targets follow a rule of thumb, so the best allocation is no proof.
+        self.best_levels_known = not (self.rationing and self.needs.fill_rate.any())
         self._columns, self._rank = columns, rank_in_group(network.customers.product)
         self.expense = self.queue.expense
         if self.central and self.split:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from basestock.errors import listed
 from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.lots import Lots
 
@@ -123,6 +124,25 @@ class Network:
     def options(self) -> Ints:
         """How many plants each product may use."""
         return np.diff(self.first_pair)
+
+    @cached_property
+    def history_coverage(self) -> Floats:
+        """By customer: the rate of its real lines over the rate that is planned for."""
+        if self.history is None:
+            return np.zeros(len(self.customers.rate))
+        lines, rate = self.history.lines, self.customers.rate
+        ratio = group_sum(lines.customer, lines.quantity, len(rate)) / self.history.length / rate
+        return np.where(np.isclose(ratio, 1), 1.0, ratio)
+
+    @property
+    def replay_warnings(self) -> list[str]:
+        altered = np.unique(self.customers.product[self.history_coverage != 1])
+        if not len(altered):
+            return []
+        return [
+            f"The planned demand for {listed(self.products[i] for i in altered)} is not what the "
+            "orders show, so the replay drops real lines or adds generated ones to match it."
+        ]
 
     def utilisation(self, shares: Floats) -> Floats:
         return group_sum(self.facility, shares * self.load, len(self.facilities))

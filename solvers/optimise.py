@@ -66,10 +66,12 @@ class Optimiser:
         costing = Costing(self._net, model, self._queue)
         monitor.report(bound=self._floor)
         if self._net.options.max() == 1:
-            return Found(np.ones(self._pairs), np.inf)
-        if costing.split:
-            return self._split(costing, monitor, bounded)
-        return self._single(costing, monitor, bounded)
+            found = Found(np.ones(self._pairs), np.inf)
+        else:
+            found = (self._split if costing.split else self._single)(costing, monitor, bounded)
+        if found.bound == np.inf and not costing.best_levels_known:
+            return self._bound(costing, Found(found.shares, self._floor), monitor, bounded)
+        return found
 
     def _single(self, costing: Costing, monitor: Monitor, bounded: bool) -> Found:
         net, search = self._net, self._search
@@ -92,7 +94,7 @@ class Optimiser:
 
         dual, rng = Lagrangian(costing, shares, True, self._pool, monitor), self._rng()
         self._improve(dual, costing.total(shares), 3e5 + 70 * self._pairs)
-        free = np.count_nonzero(net.options > 1)
+        free = int(np.sum(net.options > 1))
         moves = search.effort * min(3e5 * free, 7e7 + 1e4 * free, 1.5e8)
         for part in (0.15, 0.85):  # the first run centres the table of costs for the second
             if monitor.stopped or costing.total(shares) <= self._goal(dual.best.bound):
@@ -106,6 +108,7 @@ class Optimiser:
         shares = self._descend(costing, [shares], dual.best.bound, monitor, 2e5 + 25 * self._pairs)
         bound = dual.best.bound
         branching = dual.whole and dual.proved and free <= _MOST_PRODUCTS_TO_BRANCH * search.effort
+        branching &= costing.best_levels_known
         if bounded or branching:
             bound = self._improve(dual, costing.total(shares), 3e5 + 80 * self._pairs)
         if branching:
@@ -141,15 +144,17 @@ class Optimiser:
             shares, bound = spatial.SpatialSearch(costing).run(
                 shares, bound, search.gap, nodes, monitor
             )
-        cost = costing.total(shares)
-        if not bounded or monitor.stopped or cost <= self._goal(bound):
-            return Found(shares, bound)
-
-        fast = self._pairs > _SMALL
         prices = narrower.prices if narrower and not costing.central else None
-        dual = Lagrangian(costing, shares, fast, self._pool, monitor, prices)
+        return self._bound(costing, Found(shares, bound, prices=prices), monitor, bounded)
+
+    def _bound(self, costing: Costing, found: Found, monitor: Monitor, wanted: bool) -> Found:
+        """Raise a proved bound to the Lagrangian one, if that is higher."""
+        cost, fast = costing.total(found.shares), self._pairs > _SMALL
+        if not wanted or monitor.stopped or cost <= self._goal(found.bound):
+            return found
+        dual = Lagrangian(costing, found.shares, fast, self._pool, monitor, found.prices)
         better = self._improve(dual, cost, 8e5 + 120 * self._pairs if fast else 2.5e5)
-        return self._best_bound(shares, better, dual) if better > bound else Found(shares, bound)
+        return self._best_bound(found.shares, better, dual) if better > found.bound else found
 
     def _narrower(self, costing: Costing, monitor: Monitor) -> Found | None:
         """Factory stock inside central stock at equal costs; otherwise single inside split."""

@@ -29,7 +29,7 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
     limits = load_limits(costing)
     starts = Starts(linear, limits)
     if not starts.exist:
-        raise explain_overload(linear, limits, cap)
+        raise explain_overload(linear, limits, cap, whole=not costing.split)
     # Stock never costs less than nothing, so the cheapest production that fits is a bound.
     floor = linear.cheapest_split(network.production_cost, np.full(len(limits), cap)).bound
     with ThreadPoolExecutor(WORKERS - 1) as pool:

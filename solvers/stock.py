@@ -85,19 +85,45 @@ def rationed(layers: Sequence[OnOrder], needs: Needs, whole: Bools, service: boo
     if not targeted.all():
         sizes += _layers_for_costs(layers, needs, gains, open_to & ~targeted[:, None], whole)
 
-    backorders, fill_rate = np.zeros_like(means), np.zeros_like(means)
-    reached, short = np.ones(len(means)), np.ones(len(means))
-    zeros, tolerated = np.zeros(len(means)), needs.tolerated_shortage
+    open_to = open_to & targeted[:, None]
+    tolerated, costed = needs.tolerated_shortage, needs.backorder_cost > 0
+    trials = [tolerated]
+    if np.any(open_to & costed):
+        # Beside a target, a backorder cost has no rule of its own. Try several service levels
+        # for it, and serving every class as well as the most demanding.
+        trials += [np.where(costed, tolerated**power, tolerated) for power in (0.6, 0.8, 1.25)]
+        trials.append(np.where(present, tolerated, 1).min(axis=1, keepdims=True) + 0 * tolerated)
+    found = [_fill_layers(layers, sizes, gains, open_to, t, whole, service) for t in trials]
+    if len(found) == 1:
+        return found[0]
+    best = np.argmin([stock.cost(needs) for stock in found], axis=0), np.arange(len(sizes))
+    return Stock(
+        *(np.array([vars(stock)[name] for stock in found])[best] for name in vars(found[0]))
+    )
+
+
+def _fill_layers(
+    layers: Sequence[OnOrder],
+    given: Floats,
+    gains: Floats,
+    open_to: Bools,
+    tolerated: Floats,
+    whole: Bools,
+    service: bool,
+) -> Stock:
+    """From the outside in: add the layers that targets need to those `given`, and price all."""
+    sizes, backorders, fill_rate = given.copy(), np.zeros_like(given), np.zeros_like(given)
+    reached, short, zeros = np.ones(len(sizes)), np.ones(len(sizes)), np.zeros(len(sizes))
     for k in reversed(range(len(layers))):
-        if targeted.any():
+        if open_to.any():
             # An inner layer protects its classes with less stock than an outer one does, so
             # each layer is only as thick as its own class needs.
-            target = np.where(open_to[:, k] & targeted, 1 - tolerated[:, k] / short, 0)
+            target = np.where(open_to[:, k], 1 - tolerated[:, k] / short, 0)
             target[target < 1e-12] = 0
             sizes[:, k] += best_level(layers[k], zeros, zeros, target, whole)[0]
-        reached = reached * layers[k].backorders(sizes[:, k]) / means[:, k]
+        reached = reached * layers[k].backorders(sizes[:, k]) / layers[k].mean
         backorders[:, k] = reached * gains[:, k]
-        if service or targeted.any():
+        if service or open_to.any():
             missed = np.where(sizes[:, k] > 0, 1 - layers[k].fill_rate(sizes[:, k]), 1)
             short = np.maximum(short * missed, 1e-100)
             fill_rate[:, k] = 1 - short

@@ -40,7 +40,7 @@ def assemble(estimates: Bundle, params: Params) -> Network:
         central_warnings.append(
             "The products table does not give the warehouse's terms for "
             f"{listed(warehouse.loc[warehouse['blended'], 'product'])}, so it takes the plants' "
-            "mean costs and highest fill rate."
+            "mean costs, or their highest fill rate if any has one."
         )
     return Network(
         products=tuple(products),
@@ -71,7 +71,7 @@ def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
     key, window = ["product", "customer_class"], estimates.notes.window
     customers = estimates.tables["demand"][key].reset_index(names="customer")
     lines = estimates.tables["lines"].merge(customers, on=key)
-    if window is None or lines.empty:
+    if window is None:
         return None
     day = 24 / hours_per_unit
     days = (lines["date"] - pd.Timestamp(window.first_day)).dt.total_seconds().to_numpy(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from basestock.errors import listed
 from basestock.solvers.arrays import Floats
 from basestock.tasks.shrinkage import pull, real_variance, shrink_scv
 
@@ -43,6 +44,14 @@ def estimate_production(
             f"{1 - log['time'].sum() / logged:.1%} of the logged run time overlaps other runs at "
             "the same plant. Overlapping runs share those hours."
         )
+
+    # Output that took no time says nothing about speed. With dates alone, that is only rounding.
+    pair = log.groupby(PAIR)
+    instant = (pair["time"].transform("sum") + log["blur"] == 0) & (log["quantity"] > 0)
+    if instant.any():
+        names = listed((log["product"] + " at " + log["facility"])[instant].unique(), 3)
+        warnings.append(f"All runs of {names} end when they start, so they are not counted.")
+        log = log[~instant]
 
     totals = log.groupby("facility").agg(
         time=("time", "sum"), units=("quantity", "sum"), runs=("time", "size")

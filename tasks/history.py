@@ -50,17 +50,35 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
             f"The last order is on {days.max().date()} but as_of is {window.last_day}. The days "
             "between count as days with no demand."
         )
-    if len(busy) > 1 and (gap := busy.diff().max()) > max(
-        8 * usual_gap / 5, window.days * _DAY / 4
-    ):
-        findings.warn(
-            f"There are no orders for {gap.days} days up to "
-            f"{busy[busy.diff() == gap].iloc[0].date()}, which lowers every demand rate. "
-            "If a date is mistyped, correct it, or set as_of and history_days."
-        )
+    _warn_of_gap(
+        days,
+        first,
+        max(4 * 7 * _DAY, 8 * _DAY * window.days / max(len(days), 1)),
+        "orders",
+        findings,
+    )
     if window.days < 28:
         findings.warn(f"Demand rates rest on only {counted(window.days, 'day')} of orders.")
     return orders
+
+
+def _warn_of_gap(
+    days: pd.Series[pd.Timestamp],
+    first: pd.Timestamp,
+    usual: pd.Timedelta,
+    what: str,
+    findings: Findings,
+) -> None:
+    """A stray late date drags the window after it, and a stray early one stretches it."""
+    distinct = days.dropna().drop_duplicates().sort_values()
+    gaps = distinct.diff()[distinct > first]
+    if gaps.notna().any() and (gap := gaps.max()) > max(usual, (distinct.max() - first) / 4):
+        after = distinct[gaps.index[gaps == gap]].iloc[0]
+        findings.warn(
+            f"There are no {what} for {gap.days:,} days up to {after.date()}, and "
+            f"{int((days >= after).sum()):,} of {len(days):,} come after that. If a date is "
+            "mistyped, the estimates are wrong: correct it, or set as_of and history_days."
+        )
 
 
 def _cancelled(orders: pd.DataFrame) -> pd.Series[bool]:
@@ -96,7 +114,9 @@ def select_runs(runs: pd.DataFrame, params: Params, findings: Findings) -> pd.Da
     if runs["end"].isna().all():
         return runs
     last = pd.Timestamp(params.as_of) if params.as_of else runs["end"].max().normalize()
-    old = runs["end"] < last - (params.history_days - 1) * _DAY
+    first = last - (params.history_days - 1) * _DAY
+    _warn_of_gap(runs["end"].dt.normalize(), first, 60 * _DAY, "production runs", findings)
+    old = runs["end"] < first
     dormant = old & ~runs["facility"].isin(runs.loc[~old, "facility"])
     if dormant.any():
         plants = listed(sorted(runs.loc[dormant, "facility"].dropna().unique()))

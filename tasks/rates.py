@@ -16,7 +16,7 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
     nothing is counted twice.
     """
     named = orders.fillna({"customer_class": DEFAULT_CLASS}).sort_values("quantity")
-    observed = (named.groupby(KEY)["quantity"].sum().clip(lower=0) / window).rename("rate")
+    observed = (_net_units(named) / window).rename("rate")
     seen = observed.reset_index().assign(source="orders")
     given = demand.dropna(subset=["product", "rate"])[[*KEY, "rate"]].assign(source="demand")
     has_class = given["customer_class"].notna()
@@ -32,3 +32,14 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
     scaled = scaled.assign(rate=mix * total, source="demand")
     rates = pd.concat([given.drop(totals.index), scaled, seen]).drop_duplicates(KEY)
     return rates.sort_values(KEY, ignore_index=True)
+
+
+def _net_units(lines: pd.DataFrame) -> pd.Series[float]:
+    """By product and class. Returns beyond a class's own orders come off the product's others."""
+    net = lines.groupby(KEY)["quantity"].sum()
+    if lines.empty or lines["quantity"].min() >= 0:
+        return net
+    gross = lines.assign(quantity=lines["quantity"].abs()).groupby(KEY)["quantity"].sum()
+    positive = net.where(net > 1e-12 * gross, 0.0)
+    total, kept = (units.groupby("product").transform("sum") for units in (net, positive))
+    return (positive * total / kept).where(total > 1e-12 * gross, 0.0).fillna(0.0)

@@ -81,6 +81,7 @@ def simulate_plan(
     replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
     if history:
         replays = (orders or _DEFAULT_ORDERS[0]) / (2 * line_rate * history.length)
+        warnings += network.replay_warnings
         replications = int(np.clip(replays, 5, _MOST_REPLAYS))
         warnings.append(
             "A replay's intervals cover chance in processing and routing, not in the orders. The "
@@ -138,7 +139,8 @@ def policy_of(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         plan.rationing["reserve"].to_numpy(float),
     )
     share, warnings = routes["share"].to_numpy(float), []
-    if np.any(level % 1):
+    if np.any(level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
+        level, reserve = np.round(level), np.round(reserve)
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
     flow = share * net.customers.rate[customer]
     present = flow, flow @ net.process_time[pair], flow @ net.unit_cost[pair]
@@ -153,9 +155,9 @@ def policy_of(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         claim_point=point,
         claim_customer=find(customers, plan.rationing, ["product", "customer_class"]),
         priority=plan.rationing["priority"].to_numpy(np.intp) - 1,
-        reserve=np.round(reserve),
+        reserve=reserve,
         point_pair=point_pair,
-        level=np.round(level),
+        level=level,
         central=central,
     )
     return policy, warnings

@@ -37,9 +37,10 @@ def saving(summary: Mapping[str, Any]) -> str:
     size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
     if baseline:
         size += f" ({percent(abs(amount) / baseline)})"
+    noise = ", give or take simulation noise" if "simulated" in summary["stock_method"] else ""
     if amount < 0:
-        return f"none: the plan costs {size} more than today's allocation, which breaks its rules"
-    return f"{size} against today's allocation"
+        return f"none: the plan costs {size} more than today's allocation{noise}"
+    return f"{size} against today's allocation{noise}"
 
 
 def proof(summary: Mapping[str, Any]) -> str:

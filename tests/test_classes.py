@@ -176,3 +176,21 @@ def test_every_other_combination_gives_a_checked_plan(sourcing, stock, queue):
         rationed = solve(network, classes="rationing", **model)
         assert rationed.total_cost < solve(network, **model).total_cost
     assert rationed.total_cost < solve(network, make_to_order=True, **model).total_cost
+
+
+def test_a_target_beside_a_cost_is_near_the_best_and_is_not_called_optimal():
+    rates = [0.2, 0.5]
+    network = network_from_tables(
+        demand=pd.DataFrame({"product": "A", "customer_class": ["x", "y"], "rate": rates}),
+        costs=pd.DataFrame({"product": ["A"], "facility": "F", "unit_cost": 0}).assign(
+            process_time=1, holding_cost=1, backorder_cost=6
+        ),
+        classes=pd.DataFrame({"customer_class": ["x"], "fill_rate": 0.95}),
+    )
+    plan = solve(network, classes="rationing")
+    options = [markov_chain(rates, [0, 6], z, s, 30) for s in range(5, 10) for z in range(3)]
+    best = min(cost for cost, fill_rates in options if fill_rates[0] >= 0.95)
+    assert plan.lower_bound <= best <= plan.total_cost * 1.0001 <= 1.05 * best
+    assert plan.status == "feasible"
+    with pytest.raises(InputError, match="cannot meet a fill rate"):
+        solve(network, make_to_order=True)

@@ -206,3 +206,24 @@ def test_known_speeds_override_the_log():
     network = from_log(log, facilities=facilities, process_time=[None, 0.4], process_scv=[None, 2])
     assert network.process_time == approx([0.1 / 0.8, 0.4 / 0.8])
     assert network.process_scv == approx([0.5, 2])
+
+
+def test_net_returns_come_off_the_product_whatever_their_class():
+    returns = lines(("2024-01-05", "A", -20), *(("2024-01-05", "B", q) for q in (0.1, 0.2, -0.3)))
+    network = from_orders(pd.concat([CLASSED, returns]), returns="net")
+    assert (network.products, list(network.customers.rate)) == (("A",), approx([1.5, 0.5]))
+
+
+@pytest.mark.parametrize("stray", ["2062-03-01", "2023-03-01"])
+def test_a_mistyped_year_is_pointed_out(stray):
+    rng = np.random.default_rng(0)
+    usual = order_lines(rng, "A", 2, days=100)
+    orders = pd.concat([usual, lines((pd.Timestamp(stray), "A", 1))])
+    assert any("mistyped" in text for text in from_orders(orders).warnings)
+    assert not any("mistyped" in text for text in from_orders(usual).warnings)
+
+
+def test_output_that_took_no_time_does_not_speed_a_plant_up():
+    network = from_log(logged(("A", 1, 3, 4), ("A", 4, 6, 4), ("X", 7, 7, 5000)))
+    assert network.process_time == approx([0.5, 0.5])
+    assert any("'X at F' end when they start" in text for text in network.warnings)

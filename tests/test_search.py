@@ -206,3 +206,8 @@ def test_a_warm_start_is_never_lost():
     assert plan_for({**data, "current": shares}, effort=0.001).total_cost <= best.total_cost * (
         1 + 1e-9
     )
+
+
+def test_extra_capacity_respects_single_sourcing():
+    error = failure("single", demand_rate=[25], production_rate=[10, 10])
+    assert list(error.extra_capacity.values()) == approx([25 / 9 - 1])

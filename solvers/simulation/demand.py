@@ -41,12 +41,21 @@ def generate(net: Network, products: Ints, horizon: float, rng: np.random.Genera
 
 
 def replay(net: Network, history: History, laps: int, rng: np.random.Generator) -> Lines:
-    """The history, end to end `laps` times. A product with none gets generated lines."""
-    real = history.lines
+    """The history, end to end `laps` times.
+
+    Where the plan's rate is not the history's, real lines are dropped at random, or generated
+    ones added, until it is.
+    """
+    real, covered = history.lines, net.history_coverage
     time = (real.time + history.length * np.arange(laps)[:, None]).ravel()
     time += history.blur * rng.random(len(time))
-    silent = np.setdiff1d(np.arange(len(net.products)), net.customers.product[real.customer])
-    made_up = generate(net, silent, laps * history.length, rng)
-    return _joined(
-        [Lines(time, np.tile(real.customer, laps), np.tile(real.quantity, laps)), made_up]
-    )
+    repeated = Lines(time, np.tile(real.customer, laps), np.tile(real.quantity, laps))
+    if np.all(covered == 1):
+        return repeated
+    short = np.unique(net.customers.product[covered < 1])
+    made_up = generate(net, short, laps * history.length, rng)
+    parts = []
+    for lines, chance in ((repeated, 1 / np.maximum(covered, 1)), (made_up, 1 - covered)):
+        kept = rng.random(len(lines.time)) < chance[lines.customer]
+        parts.append(Lines(lines.time[kept], lines.customer[kept], lines.quantity[kept]))
+    return _joined(parts)
