@@ -23,7 +23,7 @@ from basestock.solvers.starts import NoPartitionError, Starts, load_limits
 
 # Budgets are in units of work, each about a microsecond, at an effort of 1.
 _EXACT_WORK = 1.5e6
-_BRANCHING_WORK = 3e6
+_ROOT_WORK, _BRANCHING_WORK = 1e6, 2.5e6
 _ASSIGNMENT_WORK = 1.5e6  # nodes times pairs
 _SPATIAL_NODES = (1_000, 7_000)  # where closing the gap is unlikely, and where it is likely
 _MOST_PRODUCTS_TO_BRANCH = 100
@@ -110,7 +110,9 @@ class Optimiser:
         branching = dual.whole and dual.proved and free <= _MOST_PRODUCTS_TO_BRANCH * search.effort
         branching &= costing.best_levels_known
         if bounded or branching:
-            bound = self._improve(dual, costing.total(shares), 3e5 + 80 * self._pairs)
+            # Every node inherits the root's ranges and prices, so they repay more work.
+            budget = _ROOT_WORK if branching else 3e5 + 80 * self._pairs
+            bound = self._improve(dual, costing.total(shares), budget)
         if branching:
             budget = _BRANCHING_WORK * search.effort
             shares, bound = branch(costing, dual, shares, search.gap, budget, monitor)

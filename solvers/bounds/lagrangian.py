@@ -27,6 +27,7 @@ _COMPILED_ITEM_WORK, _PLAIN_ITEM_WORK = 0.002, 0.5
 _WORTH_A_THREAD = 150_000
 _FEW_PRODUCTS_A_PLANT = 15  # beyond this, whole knapsacks are slow and add little
 _ROUNDS = 12
+_FEWEST_WHOLE_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +83,26 @@ class Lagrangian:
                 break
             self._refine(cost)
             allowance = (end - self.work_done) / (left + 1) * (1 + (left == 1))
-            found = self.ascend(self.best.prices, cost, goal, allowance, 400)
+            # Whole knapsacks are dear, and without this a round's share would go on ranges alone.
+            fewest = _FEWEST_WHOLE_STEPS if self.whole else 0
+            found = self.ascend(self.best.prices, cost, goal, allowance, 400, fewest)
             if found.bound > self.best.bound:
                 self.best = found
                 self._monitor.report(bound=found.bound)
         return self.best.bound
 
-    def ascend(self, prices: Floats, cost: float, goal: float, budget: float, steps: int) -> Ascent:
+    def ascend(
+        self, prices: Floats, cost: float, goal: float, budget: float, steps: int, fewest: int = 0
+    ) -> Ascent:
         """The volume algorithm of Barahona and Anbil, with steps in proportion to product size."""
         cells, end, pace = self.cells, self.work_done + budget, 0.1
         bound, _, taken = self._choose(prices)
         direction = 1 - group_sum(cells.stream, taken * cells.width, len(prices))
         misses = 0
-        for _ in range(steps):
+        for step in range(steps):
+            spent = step >= fewest and self.work_done >= end
             norm = float(np.sum(self._scale * direction**2))
-            if bound >= goal or norm < 1e-18 or self.work_done >= end or self._monitor.stopped:
+            if bound >= goal or norm < 1e-18 or spent or self._monitor.stopped:
                 break
             trial = prices + pace * (cost - bound) / norm * self._scale * direction
             value, _, chosen = self._choose(trial)
