@@ -103,8 +103,8 @@ def _check_rules(net: Network, model: Model) -> list[str]:
         raise InputError([Fault("params.yaml", problem)])
     if names:
         warnings.append(
-            f"A fill rate cannot be met for {counted(len(names), 'product')} made to order, and "
-            f"without a backorder cost waiting is taken as free: {listed(names)}."
+            f"Fill-rate targets do not apply to {counted(len(names), 'product')} made to order, "
+            f"where waiting is free unless the product has a backorder cost: {listed(names)}."
         )
     if model.stock_levels == "replay":
         warnings += net.replay_warnings

@@ -61,6 +61,8 @@ def needs_by_pair(net: Network, model: Model) -> tuple[Needs, Ints]:
 
     own, mix = table(customers.own_terms) > 0, table(customers.rate) / net.flow[:, None]
     to_order = net.to_order[net.product] | model.make_to_order
+    # With no stock a class's target is void, so the product's backorder cost stands.
+    own &= ~(to_order[:, None] & (table(customers.fill_rate) > 0))
     backorder = np.where(own, table(customers.backorder_cost), terms.backorder_cost[:, None])
     target = np.where(own, table(customers.fill_rate), terms.fill_rate[:, None])
     backorder, target = backorder * (mix > 0), target * (mix > 0) * ~to_order[:, None]

@@ -206,6 +206,7 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         for claim in claims[place]:
             usual = terms.backorder_cost[index], terms.fill_rate[index]
             cost, target = own_terms.get((route.product, claim["customer_class"]), usual)
+            cost = usual[0] if to_order and target else cost
             backorder += cost * claim["expected_backorders"] if cost else 0
             if not (to_order or claim["fill_rate"] >= target - 1e-6):
                 yield f"{place} has a fill rate of {claim['fill_rate']}, below its target"

@@ -3,9 +3,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from workspaces import SMALL, make_workspace
 
 from basestock.offline import stay_offline
+
+from workspaces import SMALL, make_workspace
 
 stay_offline()
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -4,7 +4,6 @@ import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import oracles
 import pandas as pd
 import pytest
 from pytest import approx
@@ -21,6 +20,8 @@ from basestock.solvers.monitor import Monitor
 from basestock.solvers.partition import best_partition
 from basestock.solvers.warm_up import warm_up
 from benchmarks.instances import instance, with_targets, with_warehouse
+
+import oracles
 
 QUEUES = ["markov", "mg1", "heavy_traffic", "general"]
 

@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from networks import classed
-from oracles import cheapest_level, geometric_sum
 from pytest import approx
 from scipy import optimize, sparse
 from scipy.sparse.linalg import spsolve
 
 from basestock import InputError, network_from_tables, solve
+
+from networks import classed
+from oracles import cheapest_level, geometric_sum
 
 
 def test_the_reference_case_with_and_without_rationing():

@@ -13,12 +13,13 @@ from contextlib import contextmanager
 import pandas as pd
 import pytest
 from pytest import approx
-from workspaces import CHECKOUT, SMALL, basestock, command, make_workspace, outputs
 
 from basestock import solve_workspace
 from basestock.params import load_params
 from basestock.tasks import demo, pipeline
 from benchmarks.instances import instance
+
+from workspaces import CHECKOUT, SMALL, basestock, command, make_workspace, outputs
 
 QUICK = ["search.effort=0.1"]
 CONTRACT = {

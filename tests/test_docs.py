@@ -2,10 +2,11 @@ import doctest
 import re
 
 import pytest
-from workspaces import CHECKOUT
 
 from basestock.params import Params, Source
 from basestock.tasks.tables import TABLES
+
+from workspaces import CHECKOUT
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 

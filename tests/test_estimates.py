@@ -95,9 +95,9 @@ def test_a_rare_product_takes_the_portfolios_variability_but_keeps_its_rate():
 
 
 def test_the_interval_covers_the_true_rate_about_95_times_in_100(tmp_path):
-    from workspaces import make_workspace
-
     from basestock import solve_workspace
+
+    from workspaces import make_workspace
 
     rng = np.random.default_rng(2)
     names = [f"P{i}" for i in range(300)]

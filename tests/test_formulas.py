@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from oracles import cheapest_level, geometric_sum
 from pytest import approx
 
 from basestock import network_from_arrays, solve
 from basestock.solvers.geometric import GeometricSum
 from basestock.solvers.stock import best_level
+
+from oracles import cheapest_level, geometric_sum
 
 
 def queues(*ratios, relaxed=False):

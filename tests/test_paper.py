@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from networks import classed
 from pytest import approx
 
 from basestock import network_from_arrays, solve
+
+from networks import classed
 
 
 def plan_for(demand, plants, *, data=None, **model):

@@ -2,9 +2,10 @@
 
 import pandas as pd
 from pytest import approx
-from workspaces import PUBLIC_DATA, needs_public_data
 
 from basestock import check_workspace, solve_workspace
+
+from workspaces import PUBLIC_DATA, needs_public_data
 
 pytestmark = needs_public_data
 

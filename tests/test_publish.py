@@ -1,13 +1,14 @@
 """Publishing into the repositories that users have, with real DVC and git."""
 
 import pytest
-from workspaces import SMALL, command, git, make_workspace, outputs
 
 from basestock import BasestockError
 from basestock.params import load_params
 from basestock.tasks.files import scratch
 from basestock.tasks.publish import publish
 from basestock.tasks.steps import STEPS, Job, write_settings
+
+from workspaces import SMALL, command, git, make_workspace, outputs
 
 SINGLE = ["model.sourcing=single"]
 

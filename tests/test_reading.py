@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from workspaces import faults_of, make_workspace, places
 
 from basestock import InputError, check_workspace
 from basestock.params import load_params
 from basestock.tasks.ingest import ingest
 from basestock.tasks.validate import validate
+
+from workspaces import faults_of, make_workspace, places
 
 ORDERS = pd.DataFrame(
     {

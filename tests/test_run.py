@@ -10,9 +10,10 @@ import urllib.request
 
 import pytest
 import yaml
-from workspaces import CHECKOUT, basestock, command, git, outputs
 
 from basestock import solve_workspace
+
+from workspaces import CHECKOUT, basestock, command, git, outputs
 
 TASKS = ["configure", "ingest", "validate", "estimate", "solve", "report", "publish"]
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -1,14 +1,15 @@
 """The search against enumeration, fine grids and published values."""
 
 import numpy as np
-import oracles
 import pytest
-from oracles import markov_costs
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve
 from basestock.solvers import conflicts, optimise, starts
 from benchmarks.instances import instance, with_targets, with_warehouse
+
+import oracles
+from oracles import markov_costs
 
 
 def plan_for(data, **options):

@@ -8,14 +8,15 @@ import ciw
 import numpy as np
 import pandas as pd
 import pytest
-from networks import classed, figure, inside
 from pytest import approx
-from workspaces import basestock, command
 
 from basestock import network_from_arrays, network_from_tables, simulate, solve, solve_workspace
 from basestock.solvers.simulation.levels import best_levels
 from basestock.solvers.simulation.plants import finish_times
 from basestock.solvers.simulation.shelf import Path, operate
+
+from networks import classed, figure, inside
+from workspaces import basestock, command
 
 STOCKED = {"unit_cost": 1, "holding_cost": 1}
 

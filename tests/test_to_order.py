@@ -1,11 +1,13 @@
 import numpy as np
-import oracles
 import pandas as pd
 import pytest
 from pytest import approx
-from workspaces import SMALL, make_workspace
 
 from basestock import network_from_arrays, solve, solve_workspace
+
+import oracles
+from networks import classed
+from workspaces import SMALL, make_workspace
 
 
 def one_product(rate, plants):
@@ -57,3 +59,10 @@ def test_one_product_made_to_order_holds_nothing_and_the_report_says_so(tmp_path
 def test_holding_may_be_free_where_nothing_is_held(tmp_path):
     make_workspace(tmp_path, **{**SMALL, "costs": SMALL["costs"].replace(",1,9", ",0,9")})
     assert solve_workspace(tmp_path, overrides=["model.make_to_order=true"])["status"] == "optimal"
+
+
+def test_a_class_target_gives_way_to_the_products_backorder_cost():
+    products = pd.DataFrame({"product": ["P0"], "backorder_cost": 3, "make_to_order": True})
+    plan = solve(classed([[0.25, 0.25]], [0.99, 0.9], column="fill_rate", products=products))
+    assert plan.total_cost == approx(3 * 0.5 / (1 - 0.5))
+    assert any("targets do not apply" in warning for warning in plan.warnings)

@@ -3,9 +3,10 @@
 import pandas as pd
 import pytest
 from pytest import approx
-from workspaces import SMALL, faults_of, make_workspace, places
 
 from basestock import check_workspace, network_from_tables, solve_workspace
+
+from workspaces import SMALL, faults_of, make_workspace, places
 
 
 def altered(folder, **changes):
