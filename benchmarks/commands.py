@@ -8,7 +8,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.processes import basestock
 from benchmarks.tables import CHECKOUT, PUBLIC_DATA, publish
 
 EMPTY_FLOW = "import basestock.flows; from prefect import flow; flow(lambda: None, name='empty')()"
@@ -33,7 +32,7 @@ def watched(*arguments):
     with subprocess.Popen([sys.executable, *map(str, arguments)], **quiet) as process:
         while process.poll() is None:
             peak = max(peak, tree_megabytes(process.pid))
-            time.sleep(0.05)
+            time.sleep(0.02)
     if process.returncode:
         raise RuntimeError(f"{arguments} failed")
     return time.perf_counter() - start, peak
@@ -50,7 +49,7 @@ def main(folder):
     os.environ["PREFECT_HOME"] = str(folder / "prefect")
     sample = copy_workspace(CHECKOUT, folder / "sample")
     results = {
-        "`--help`": min(basestock("--help")[1:] for _ in range(3)),
+        "`--help`": watched("-m", "basestock", "--help"),
         "`solve`, the sample (3 plants, 8 products)": watched("-m", "basestock", "solve", sample),
         "An empty Prefect flow, first start": watched("-c", EMPTY_FLOW),
         "An empty Prefect flow": watched("-c", EMPTY_FLOW),

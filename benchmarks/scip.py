@@ -5,6 +5,10 @@ all. That identity, and a line under each concave stock cost, give far better bo
 paper's own form.
 """
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
 import numpy as np
 from pyscipopt import Model, log, quicksum
 
@@ -13,7 +17,21 @@ _TANGENTS = (0.02, 0.04, 0.07, 0.11, 0.18, 0.35)
 
 
 def run_scip(data, single, seconds):
-    """The best shares found (or None), the bound, and the seconds used."""
+    """The best shares found (or None), the bound, and the seconds used.
+
+    SCIP can crash in native code, so it has a process of its own, and then gets a second try
+    without its nonlinear heuristics.
+    """
+    for heuristics in (True, False):
+        try:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                return pool.submit(_solve, data, single, seconds, heuristics).result()
+        except BrokenProcessPool:
+            print(f"SCIP crashed, with nonlinear heuristics {'on' if heuristics else 'off'}")
+    return None, 0, seconds
+
+
+def _solve(data, single, seconds, heuristics):
     rate, mu, cost = data["demand_rate"], data["production_rate"], data["unit_cost"]
     weight = data["holding_cost"] * np.log1p(data["backorder_cost"] / data["holding_cost"])
     model, share, objective = Model(), {}, []
@@ -51,7 +69,7 @@ def run_scip(data, single, seconds):
     for i in range(len(rate)):
         model.addCons(quicksum(share[i, j] for j in range(len(mu))) == 1)
     model.setObjective(quicksum(objective))
-    model.setParams({"limits/time": seconds, "limits/gap": 1e-4})
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-4, "nlp/disable": not heuristics})
     model.optimize()
     shares = None
     if model.getNSols():

@@ -201,7 +201,7 @@ def practice():
                 ),
                 cap,
             )
-            for cap in np.arange(0.901, 0.99, 0.002)
+            for cap in np.arange(0.9 + 1e-9, 0.96, 0.001)
         )
         plan = solve(network, max_utilisation=1)
         saving = usual - plan.total_cost
