@@ -114,7 +114,7 @@ def figure():
 
     ratios, chart = (
         np.array([1, 2, 4, 6, 8, 10, 15, 20]),
-        Figure(figsize=(7, 4.2), layout="constrained"),
+        Figure(figsize=(7.5, 4.6), layout="constrained"),
     )
     axes = chart.subplots()
     for stock, colour in (("factory", "tab:blue"), ("central", "tab:orange")):
@@ -152,5 +152,5 @@ def figure():
     )
     axes.set_title("One product, two classes, two plants at a load of 0.95")
     axes.grid(alpha=0.3)
-    axes.legend()
+    chart.legend(loc="outside lower center", ncols=2, frameon=False)
     chart.savefig(DOCS / "figure-1.png", dpi=110)

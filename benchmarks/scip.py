@@ -6,8 +6,8 @@ paper's own form.
 """
 
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from pyscipopt import Model, log, quicksum
@@ -19,15 +19,18 @@ _TANGENTS = (0.02, 0.04, 0.07, 0.11, 0.18, 0.35)
 def run_scip(data, single, seconds):
     """The best shares found (or None), the bound, and the seconds used.
 
-    SCIP can crash in native code, so it has a process of its own, and then gets a second try
-    without its nonlinear heuristics.
+    SCIP can corrupt its heap and hang, so it has a process of its own, and then gets a second
+    try without its nonlinear heuristics.
     """
+    patience = seconds + 10 + data["unit_cost"].size / 500
     for heuristics in (True, False):
-        try:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                return pool.submit(_solve, data, single, seconds, heuristics).result()
-        except BrokenProcessPool:
-            print(f"SCIP crashed, with nonlinear heuristics {'on' if heuristics else 'off'}")
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                return pool.apply_async(_solve, (data, single, seconds, heuristics)).get(patience)
+            except multiprocessing.TimeoutError:
+                print(
+                    f"SCIP hung, nonlinear heuristics {'on' if heuristics else 'off'}", flush=True
+                )
     return None, 0, seconds
 
 
@@ -70,7 +73,11 @@ def _solve(data, single, seconds, heuristics):
         model.addCons(quicksum(share[i, j] for j in range(len(mu))) == 1)
     model.setObjective(quicksum(objective))
     model.setParams({"limits/time": seconds, "limits/gap": 1e-4, "nlp/disable": not heuristics})
-    model.optimize()
+    with tempfile.TemporaryDirectory() as folder:
+        # With its default ordering, the bundled linear solver crashes on these models.
+        Path(folder, "ipopt.opt").write_text("mumps_pivot_order 0\n")
+        model.setParam("nlpi/ipopt/optfile", f"{folder}/ipopt.opt")
+        model.optimize()
     shares = None
     if model.getNSols():
         shares = np.array(
