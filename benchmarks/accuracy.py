@@ -70,8 +70,7 @@ def measure(numbered_case):
     )
 
     policy = policy_of(network, costed[0])[0]
-    line_rate = (network.demand_rate / network.lots.mean).sum()
-    lines = np.clip(8000 * memory(network, policy) * line_rate, 6e5, 6e7)
+    lines = np.clip(8000 * memory(network, policy) * network.line_rate, 6e5, 6e7)
     runs = int(np.ceil(lines / 2e6))
     experiment, rng = (
         Experiment.sized(network, policy, lines / runs, None),

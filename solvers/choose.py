@@ -123,7 +123,7 @@ def _check_rules(net: Network, model: Model) -> list[str]:
 def _departures_from_markov(net: Network) -> dict[str, str]:
     found = {}
     if not np.allclose(net.lots.moments[:, :2], 1, rtol=_SINGLE_UNITS):
-        lot = net.demand_rate.sum() / (net.demand_rate / net.lots.mean).sum()
+        lot = net.demand_rate.sum() / net.line_rate
         size = f"{lot:,.0f}" if lot >= 10 else f"{lot:.2g}"
         found["lots"] = f"orders come in lots ({size} units on average)"
     if not np.allclose(net.arrival_scv, 1):

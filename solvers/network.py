@@ -101,6 +101,11 @@ class Network:
                     value.setflags(write=False)
 
     @cached_property
+    def line_rate(self) -> float:
+        """Order lines per time unit, over all products."""
+        return float((self.demand_rate / self.lots.mean).sum())
+
+    @cached_property
     def flow(self) -> Floats:
         """Units per time unit on each pair, if it had its product's whole demand."""
         return self.demand_rate[self.product]

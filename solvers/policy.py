@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from basestock.solvers.arrays import Floats, Ints
+import numpy as np
+
+from basestock.solvers.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,16 @@ class Policy:
     point_pair: Ints  # any pair that feeds the point
     level: Floats
     central: bool
+
+    @property
+    def rationed(self) -> Bools:
+        """By point: whether its claims differ in priority."""
+        return np.bincount(self.claim_point, self.priority, len(self.level)) > 0
+
+    def feeds(self) -> tuple[Ints, Ints]:
+        """The pairs in use, and the stock point that each supplies."""
+        pairs, first = np.unique(self.route_pair, return_index=True)
+        return pairs, self.claim_point[self.route_claim[first]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,11 +32,9 @@ def points_to_simulate(net: Network, model: Model, queue: Queue, outcome: Outcom
     full = np.bincount(policy.claim_point, np.isinf(outcome.performance.backorders), points) > 0
     if model.stock_levels != "auto":
         return ~full
-    pairs, first = np.unique(policy.route_pair, return_index=True)
-    point = policy.claim_point[policy.route_claim[first]]
+    pairs, point = policy.feeds()
     poor = ~markov_plants(net, pairs)[net.facility[pairs]] | (np.bincount(point)[point] > 1)
-    rationed = np.bincount(policy.claim_point, policy.priority, points) > 0
-    return rationed & ~full & ((np.bincount(point, poor, points) > 0) | (queue != "markov"))
+    return policy.rationed & ~full & ((np.bincount(point, poor, points) > 0) | (queue != "markov"))
 
 
 def simulate_stock(
@@ -47,12 +45,11 @@ def simulate_stock(
     A point with too few lines to judge by keeps its formula's.
     """
     policy, stakes, before = outcome.policy, outcome.stakes, outcome.performance
-    line_rate = float((net.demand_rate / net.lots.mean).sum())
-    lines = search.effort * float(np.clip(_MEMORIES * memory(net, policy) * line_rate, *_LINES))
+    lines = search.effort * float(np.clip(_MEMORIES * memory(net, policy) * net.line_rate, *_LINES))
     experiment = Experiment.sized(net, policy, lines, history)
     if history:
         # Each lap of the history meets other processing times and routings.
-        laps = max(round(lines / (line_rate * history.length)), 1)
+        laps = max(round(lines / (net.line_rate * history.length)), 1)
         experiment = replace(experiment, length=laps * history.length)
         real = np.bincount(net.customers.product[history.lines.customer], None, len(net.products))
         wanted = wanted & (real[net.product[policy.point_pair]] >= _FEWEST_REAL_LINES)

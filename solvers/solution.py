@@ -149,9 +149,8 @@ def _exact(costing: Costing, policy: Policy) -> Bools:
     net, points = costing.network, len(policy.level)
     if not isinstance(costing.queue, Markov) or costing.model.base_stock != "integer":
         return np.zeros(points, dtype=bool)
-    pairs, first = np.unique(policy.route_pair, return_index=True)
-    point, plant = policy.claim_point[policy.route_claim[first]], net.facility[pairs]
+    pairs, point = policy.feeds()
+    plant = net.facility[pairs]
     alone = (np.bincount(plant)[plant] == 1) & (np.bincount(point)[point] == 1)
-    rationed = np.bincount(policy.claim_point, policy.priority, points) > 0
-    doubtful = ~markov_plants(net, pairs)[plant] | (rationed[point] & ~alone)
+    doubtful = ~markov_plants(net, pairs)[plant] | (policy.rationed[point] & ~alone)
     return np.equal(np.bincount(point, doubtful, points), 0)

@@ -75,12 +75,11 @@ def simulate_plan(
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
     policy, warnings = policy_of(network, plan)
     history = network.history if replay else None
-    line_rate = float((network.demand_rate / network.lots.mean).sum())
-    wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * line_rate
+    wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * network.line_rate
     lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
     replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
     if history:
-        replays = (orders or _DEFAULT_ORDERS[0]) / (2 * line_rate * history.length)
+        replays = (orders or _DEFAULT_ORDERS[0]) / (2 * network.line_rate * history.length)
         warnings += network.replay_warnings
         replications = int(np.clip(replays, 5, _MOST_REPLAYS))
         warnings.append(

@@ -37,7 +37,7 @@ class Experiment:
         """About `lines` generated lines, of which at most half warm up; or the history twice."""
         if history:
             return cls(net, policy, history.length, history.length, history)
-        horizon = lines / float((net.demand_rate / net.lots.mean).sum())
+        horizon = lines / net.line_rate
         needed = _WARM_UP_MEMORIES * memory(net, policy)
         warm_up = float(np.clip(needed, horizon / 20, horizon / 2))
         return cls(net, policy, warm_up, horizon - warm_up, settles=needed <= horizon / 2)
