@@ -35,20 +35,35 @@ stages:
       - history_days
       - returns
       - defaults
+      - moves.opening_cost
       - model.make_to_order
     outs:
     - data/validated:
+        persist: true
+  recall:
+    desc: Finding the previous plan
+    cmd: basestock stage recall
+    deps:
+    - data/validated
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - as_of
+    outs:
+    - data/previous:
         persist: true
   estimate:
     desc: Estimating rates
     cmd: basestock stage estimate
     deps:
     - data/validated
+    - data/previous
     params:
     - data/settings.yaml:
       - basestock_version
       - time_unit
       - defaults
+      - moves
     outs:
     - data/estimated:
         persist: true

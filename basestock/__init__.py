@@ -8,24 +8,42 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from basestock.errors import BasestockError, Fault, InfeasibleError, InputError, PlanCheckError
+from basestock.errors import (
+    AuditError,
+    BasestockError,
+    Fault,
+    GuardError,
+    InfeasibleError,
+    InputError,
+    PlanCheckError,
+    TransientError,
+)
 
 if TYPE_CHECKING:
     from basestock.api import network_from_arrays, network_from_tables, simulate, solve
     from basestock.flows.replan import run_workspace
+    from basestock.flows.trigger import trigger
     from basestock.params import Params
     from basestock.solvers.network import Network
     from basestock.tasks.direct import solve_workspace
     from basestock.tasks.inspection import check_workspace
     from basestock.tasks.plan import Plan
-    from basestock.tasks.publish import Publication
     from basestock.tasks.simulate import Simulation
+    from basestock.tasks.versions.audit import Audit, audit
+    from basestock.tasks.versions.diff import diff
+    from basestock.tasks.versions.publish import Publication
+    from basestock.tasks.versions.push import push
+    from basestock.tasks.versions.record import history
+    from basestock.tasks.versions.restore import export
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
+    "AuditError",
     "BasestockError",
     "Fault",
+    "GuardError",
     "InfeasibleError",
     "InputError",
     "Network",
@@ -34,28 +52,42 @@ __all__ = [
     "PlanCheckError",
     "Publication",
     "Simulation",
+    "TransientError",
+    "audit",
     "check_workspace",
+    "diff",
+    "export",
+    "history",
     "network_from_arrays",
     "network_from_tables",
+    "push",
     "run_workspace",
     "simulate",
     "solve",
     "solve_workspace",
+    "trigger",
 ]
 
 _HOMES = {
+    "Audit": "tasks.versions.audit",
     "Network": "solvers.network",
     "Params": "params",
     "Plan": "tasks.plan",
-    "Publication": "tasks.publish",
+    "Publication": "tasks.versions.publish",
     "Simulation": "tasks.simulate",
+    "audit": "tasks.versions.audit",
     "check_workspace": "tasks.inspection",
+    "diff": "tasks.versions.diff",
+    "export": "tasks.versions.restore",
+    "history": "tasks.versions.record",
     "network_from_arrays": "api",
     "network_from_tables": "api",
+    "push": "tasks.versions.push",
     "run_workspace": "flows.replan",
     "simulate": "api",
     "solve": "api",
     "solve_workspace": "tasks.direct",
+    "trigger": "flows.trigger",
 }
 
 

@@ -35,6 +35,7 @@ def network_from_tables(
     products: pd.DataFrame | None = None,
     classes: pd.DataFrame | None = None,
     current: pd.DataFrame | None = None,
+    pins: pd.DataFrame | None = None,
     params: Params | Mapping[str, Any] | None = None,
 ) -> Network:
     """Validate and estimate from tables with the columns of the input files.
@@ -56,6 +57,7 @@ def network_from_tables(
         "products": products,
         "classes": classes,
         "current": current,
+        "pins": pins,
     }
     frames = {name: frame for name, frame in given.items() if frame is not None}
     estimates = estimate(validate(ingest_frames(frames, settings.inputs), settings), settings)

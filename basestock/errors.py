@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 _SHOWN_PER_KIND = 20
 _SHOWN_VALUE_LENGTH = 120
@@ -14,6 +15,10 @@ class BasestockError(Exception):
     """A failure with a message written for the user."""
 
     exit_status = 1
+
+    def details(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"error": str(self), "exit_status": self.exit_status, **vars(self)}
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,9 @@ class InputError(BasestockError):
         self.faults = tuple(faults)
         super().__init__(self.faults)
 
+    def details(self) -> dict[str, Any]:
+        return {**super().details(), "faults": [asdict(fault) for fault in self.faults]}
+
     def __str__(self) -> str:
         seen: Counter[tuple[str, str | None, str]] = Counter()
         lines = [f"{counted(len(self.faults), 'fault')} in the input:"]
@@ -62,6 +70,28 @@ class InputError(BasestockError):
                 rest = f"{count - _SHOWN_PER_KIND:,} more rows (--json lists all): {problem}"
                 lines.append(f"  {Fault(file, rest, column=column)}")
         return "\n".join(lines)
+
+
+class GuardError(InputError):
+    """The data is valid, but a guard in params.yaml stopped its publication."""
+
+    def __str__(self) -> str:
+        return (
+            "\n  ".join(
+                ["A guard stopped the run, and nothing was published:", *map(str, self.faults)]
+            )
+            + "\nIf the data is right, run once with `--set guards=null`."
+        )
+
+
+class TransientError(BasestockError):
+    """A fault that may pass, such as a database that is down. The flow tries again."""
+
+
+class AuditError(BasestockError):
+    """A stored file is missing, or is not what its version recorded."""
+
+    exit_status = 4
 
 
 class InfeasibleError(BasestockError):
@@ -86,6 +116,16 @@ class InfeasibleError(BasestockError):
 
 class PlanCheckError(BasestockError):
     """The solver's answer failed the independent check, so it was not written."""
+
+    def __init__(self, problems: Iterable[str]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return (
+            "The plan failed its independent check and was not written. This is a fault in "
+            "basestock, not in your data:\n  " + "\n  ".join(self.problems[:_SHOWN_PER_KIND])
+        )
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,10 +8,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 import yaml
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
 from basestock.errors import Fault, InputError
 from basestock.solvers.model import Model, Search, Settings
@@ -27,6 +28,8 @@ class Source(Settings):
     """Where one table comes from and how to read it."""
 
     path: str | None = None
+    query: str | None = None
+    url_env: str | None = None
     columns: dict[str, str | None] = Field(default_factory=dict)
     where: dict[str, list[str]] = Field(default_factory=dict)
     sheet: str | None = None
@@ -41,6 +44,16 @@ class Source(Settings):
             return where
         lists = {name: v if isinstance(v, list) else [v] for name, v in where.items()}
         return {name: ["" if v is None else v for v in values] for name, values in lists.items()}
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.query and self.path:
+            raise ValueError("has both a path and a query; give one")
+        if bool(self.query) != bool(self.url_env):
+            raise ValueError("needs both query and url_env, the variable that holds the URL")
+        if self.url_env and not re.fullmatch(r"[A-Za-z_]\w*", self.url_env):
+            raise ValueError("needs the name of an environment variable as url_env, not the URL")
+        return self
 
     @field_validator("encoding")
     @classmethod
@@ -61,6 +74,7 @@ class Inputs(Settings):
     products: Source = Source()
     classes: Source = Source()
     current: Source = Source()
+    pins: Source = Source()
 
 
 class Defaults(Settings):
@@ -68,6 +82,41 @@ class Defaults(Settings):
 
     holding_rate_per_year: float | None = Field(default=None, ge=0)
     fill_rate: float | None = Field(default=None, ge=0, lt=1)
+
+
+class Moves(Settings):
+    """What it costs to start making a product at a plant that does not make it today."""
+
+    opening_cost: float | None = Field(default=None, ge=0)
+    payback_days: float = Field(default=365, gt=0)
+    against: Literal["current", "last_version"] = "current"
+
+
+class Guards(Settings):
+    """Limits past which `run` publishes nothing. An unset one is off."""
+
+    max_age_days: int | None = Field(default=None, ge=0)
+    max_shrink: float | None = Field(default=None, ge=0, le=1)
+    max_growth: float | None = Field(default=None, ge=0)
+
+
+class Schedule(Settings):
+    """When `serve` starts runs, and how any run meets a fault that may pass."""
+
+    cron: str = "0 6 1 * *"
+    timezone: str = "UTC"
+    name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")
+    retries: int = Field(default=3, ge=0, le=20)
+    retry_seconds: float = Field(default=5, ge=0)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("is not a time zone like Europe/Berlin or UTC") from None
+        return zone
 
 
 class Params(Settings):
@@ -80,7 +129,10 @@ class Params(Settings):
     inputs: Inputs = Inputs()
     defaults: Defaults = Defaults()
     model: Model = Model()
+    moves: Moves = Moves()
     search: Search = Search()
+    guards: Guards = Guards()
+    schedule: Schedule = Schedule()
 
     @field_validator("as_of", mode="before")
     @classmethod
@@ -93,6 +145,11 @@ class Params(Settings):
     @property
     def hours_per_unit(self) -> float:
         return _HOURS[self.time_unit]
+
+    def for_the_plan(self) -> dict[str, Any]:
+        """Every value in force, but those that only say when and whether a run publishes."""
+        values = self.model_dump(mode="json", exclude={"guards", "schedule"})
+        return {**values, "inputs": self.inputs.model_dump(mode="json", exclude_defaults=True)}
 
 
 def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
@@ -145,7 +202,8 @@ def build_params(
             else:
                 problem = re.sub(r"^(Input|Value error,) ", "", detail["msg"])
                 problem = re.sub(r"valid dictionary.*", "set of `key: value` lines", problem)
-                value = str(detail["input"])
+                # A whole section is not shown, as it may hold a password put there by mistake.
+                value = None if isinstance(detail["input"], dict) else str(detail["input"])
             found.append(Fault(origin.file, f"{'.'.join(key)} {problem}", origin.row, None, value))
         raise InputError(found) from None
     if found:

@@ -3,84 +3,105 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 from uuid import UUID
 
-from filelock import FileLock
 from prefect import flow, get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.client.schemas.objects import State
+from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
+from prefect.states import get_state_exception
 
-from basestock.errors import BasestockError
-from basestock.params import load_params
-from basestock.tasks.files import private_folder, scratch
-from basestock.tasks.pipeline import CONFIGURE
-from basestock.tasks.publish import Publication, publish
-from basestock.tasks.steps import STEPS, Job, Observer, write_settings
+from basestock.errors import TransientError
+from basestock.flows import outcomes
+from basestock.flows.server import connected
+from basestock.params import Schedule, load_params
+from basestock.tasks.steps import Observer
+from basestock.tasks.versions.publish import Publication
+from basestock.tasks.versions.run import run_once
 
 _RECORDING_SECONDS = 10
+_T = TypeVar("_T")
 
 # Flow parameters are stored by the server, so the terminal's observer travels beside them.
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
+_tasks_run: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
 
 
-@flow(name="basestock-replan", persist_result=False)
+@flow(name=outcomes.FLOW_NAME, persist_result=False, on_crashed=[outcomes.on_crashed])
 def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
     """Plan a workspace and publish the plan as a version."""
     folder = Path(workspace)
-    params = load_params(folder, overrides)
-    # DVC is the cache. Prefect's would hash the arguments, not the files that they name.
-    as_task = task(cache_policy=NO_CACHE, persist_result=False)
-    with FileLock(private_folder(folder) / "run.lock"), scratch(folder) as root:
-        job = Job(folder, root, params, _observer.get())
-        as_task(lambda: write_settings(params, root)).with_options(name=CONFIGURE)()
-        for step in STEPS:
-            as_task(lambda step=step: step.run(job)).with_options(name=step.name)()
-        return as_task(lambda: publish(job, overrides)).with_options(name="publish")()
+    try:
+        do = partial(_as_task, load_params(folder, overrides).schedule)
+        recovered = partial(outcomes.announce, folder)
+        publication = run_once(folder, overrides, do, _observer.get(), flow_run.id, recovered)
+    except Exception as error:
+        outcomes.report_failure(folder, error)
+        raise
+    outcomes.report(folder, publication)
+    return publication
+
+
+def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
+    """DVC is the cache. Prefect's would hash the arguments, not the files that they name."""
+    if (names := _tasks_run.get()) is not None:
+        names.append(name)
+
+    @task(
+        name=name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=schedule.retries,
+        retry_delay_seconds=[schedule.retry_seconds * 2.0**n for n in range(schedule.retries or 1)],
+        retry_condition_fn=_may_pass,
+    )
+    def attempt() -> _T:
+        return work()
+
+    return attempt()
+
+
+async def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """A disk or a network may recover. Bad input and missing rights will not."""
+    error = await get_state_exception(state)  # type: ignore[misc]
+    return isinstance(error, TransientError | OSError) and not isinstance(error, PermissionError)
 
 
 def run_workspace(
     workspace: Path | str = ".", overrides: Sequence[str] = (), observer: Observer | None = None
 ) -> Publication:
-    """Run the flow on the configured Prefect server, or on a temporary one if there is none."""
-    workspace = Path(workspace)
+    """Run the flow on the configured Prefect server, on `serve`'s, or else on a temporary one."""
+    workspace, names = Path(workspace), list[str]()
     load_params(workspace, overrides)  # a mistyped key should not wait for a server to start
     if observer:
         observer.step("Starting Prefect")
-    _require_server()
-    token = _observer.set(observer)
-    try:
-        state = replan(str(workspace.resolve()), list(overrides), return_state=True)
-    finally:
-        _observer.reset(token)
-    if not get_current_settings().api.url and state.state_details.flow_run_id:
-        _await_task_records(state.state_details.flow_run_id, state.is_completed())
-    result: Publication = state.result()
+    with connected(workspace):
+        tokens = _observer.set(observer), _tasks_run.set(names)
+        try:
+            state = replan(str(workspace.resolve()), list(overrides), return_state=True)
+        finally:
+            _observer.reset(tokens[0])
+            _tasks_run.reset(tokens[1])
+        if not get_current_settings().api.url and state.state_details.flow_run_id:
+            _await_task_records(state.state_details.flow_run_id, len(names))
+        result: Publication = state.result()
     return result
 
 
-def _require_server() -> None:
-    if url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
-                raise BasestockError(
-                    f"The Prefect server at {url} does not answer ({error}). Start it, or unset "
-                    "PREFECT_API_URL to use a temporary one."
-                )
-
-
-def _await_task_records(flow_run: UUID, completed: bool) -> None:
+def _await_task_records(run: UUID, count: int) -> None:
     """The temporary server stops with this process, and would lose records still in transit."""
-    this_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))
+    this_run = FlowRunFilter(id=FlowRunFilterId(any_=[run]))
     deadline = time.monotonic() + _RECORDING_SECONDS
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
-            states = [run.state for run in client.read_task_runs(flow_run_filter=this_run)]
-            final = [state for state in states if state and state.is_final()]
-            ended = len(final) == len(STEPS) + 2 if completed else any(s.is_failed() for s in final)
-            if ended and len(final) == len(states):
+            states = [record.state for record in client.read_task_runs(flow_run_filter=this_run)]
+            if sum(bool(state and state.is_final()) for state in states) >= count:
                 return
             time.sleep(0.1)

@@ -31,7 +31,7 @@ def explain_overload(
     while left.any() and (not lines or peak(left) > 1 + LOAD_TOLERANCE):
         # The prices of capacity show a set that cannot fit: take its largest until it does not.
         price = linear.least_peak(limits, left)[1]
-        need = np.minimum.reduceat(price[net.facility] * net.load, net.first_pair[:-1]) * left
+        need = linear.least_by_product(price[net.facility] * net.load) * left
         order = np.argsort(-need, kind="stable")
         group = np.zeros(len(left), dtype=bool)
         group[order[: np.searchsorted(np.cumsum(need[order]), price @ limits, "right") + 1]] = True
@@ -77,6 +77,14 @@ def explain_partition(
     error.args = (
         f"{error}\nOr set model.sourcing to split{needed}{'' if fewest else ', perhaps fewer'}.",
     )
+    return error
+
+
+def mention_pins(error: InfeasibleError, net: Network) -> InfeasibleError:
+    """The conflict was found among the pairs that pins leave, so they may be its cause."""
+    pinned = {net.products[i] for i in net.product[net.pinned]}
+    if names := [name for name in error.products if name in pinned]:
+        error.args = (f"{error}\nThe pins table limits {listed(names)}; easing it may do too.",)
     return error
 
 

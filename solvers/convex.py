@@ -10,6 +10,7 @@ import numpy as np
 from basestock.solvers.arrays import Floats
 from basestock.solvers.costing import Costing
 from basestock.solvers.linear import Assignment, LinearModel
+from basestock.solvers.pins import broken
 from basestock.solvers.queues import Markov
 
 
@@ -32,12 +33,12 @@ def waiting_prices(costing: Costing) -> Floats | None:
 def cheapest_to_order(linear: LinearModel, price: Floats, limits: Floats, cap: float) -> Assignment:
     """The bound is the least of the tangent plane at the answer, which convexity makes valid."""
     net, costly = linear.network, np.flatnonzero(price)
-    scale = float(price.max() + np.ptp(net.production_cost))
+    scale = float(price.max() + np.ptp(net.whole_cost))
     shares = cp.Variable(len(net.product), nonneg=True)
     load = linear.load @ shares
     waiting = price[costly] / scale @ cp.inv_pos(1 - load[costly])
-    objective = cp.Minimize(net.production_cost / scale @ shares + waiting)
-    problem = cp.Problem(objective, [linear.cover @ shares == 1, load <= limits - 1e-9])
+    objective = cp.Minimize(net.whole_cost / scale @ shares + waiting)
+    problem = cp.Problem(objective, [*linear.covered(shares), load <= limits - 1e-9])
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -50,11 +51,11 @@ def cheapest_to_order(linear: LinearModel, price: Floats, limits: Floats, cap: f
     # An interior-point method leaves dust on the pairs that it does not use.
     found = np.where(shares.value > 1e-6, shares.value, 0.0)
     found /= net.share_totals(found)
-    if np.any(net.utilisation(found) > limits + 1e-9):
+    if np.any(net.utilisation(found) > limits + 1e-9) or broken(net, found).any():
         return Assignment(None, 0.0)
     idle = np.maximum(1 - net.utilisation(found), 1e-12)
     slope = price / idle**2
-    tangent = net.production_cost + slope[net.facility] * net.load
+    tangent = net.whole_cost + slope[net.facility] * net.load
     offset = float(np.sum((price / idle - slope) * (1 - idle)))
     caps = np.full(len(limits), cap)
     return Assignment(found, offset + linear.cheapest_split(tangent, caps).bound)

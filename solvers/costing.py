@@ -70,6 +70,9 @@ class Costing:
         self.passes = 1.5 * self.classes if self.rationing else 1
         self.expense = self.expense * self.passes + 0.3 * by_class
         self.work_done = 0.0
+        self._charges_opening = bool(network.opening_cost.any())
+        # Single sourcing meets fractional pins only as a step towards a split, and ignores them.
+        self.pinned = self.split and bool(network.pinned.any())
 
     def column(self, pair: Ints, customer: Ints) -> Ints:
         """Where a customer class stands in the `Needs` of a pair."""
@@ -111,7 +114,7 @@ class Costing:
     def product_costs(
         self, row: Ints, route: Ints, share: Floats, wait: Floats, smooth: bool = False
     ) -> Floats:
-        """Production plus stock cost of many trial products.
+        """Production, opening and stock cost of many trial products.
 
         Each entry puts a positive `share` on a `route` whose plant has this `wait`. Entries
         with one `row` make up one product; rows are sorted and none is skipped. `smooth`
@@ -125,7 +128,10 @@ class Costing:
             cost[full & (minds | (wait[:, 0] > 1 + LOAD_TOLERANCE))] = np.inf
             wait = np.where(full[:, None], 0.0, wait)
         points = self.points(row, route, share, wait, smooth)
-        return group_sum(row, cost, 0) + group_sum(points.row, points.stock.cost(points.needs), 0)
+        by_point = points.stock.cost(points.needs)
+        if self._charges_opening:
+            by_point += points.supply.total(self.network.opening_cost[points.supply.pair])
+        return group_sum(row, cost, 0) + group_sum(points.row, by_point, 0)
 
     def points(
         self,

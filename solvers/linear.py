@@ -11,6 +11,7 @@ from scipy import sparse
 
 from basestock.solvers.arrays import Bools, Floats
 from basestock.solvers.network import Network
+from basestock.solvers.pins import cheapest_shares
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-9}
 
@@ -38,7 +39,7 @@ class LinearModel:
         """The split with the lowest peak of load over limit, and each plant's weight in it."""
         shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
         capacity = self.load @ shares <= peak * limits
-        _run(cp.Problem(cp.Minimize(peak), [self._covered(shares, products), capacity]))
+        _run(cp.Problem(cp.Minimize(peak), [*self.covered(shares, products), capacity]))
         return self._tidy(shares.value), np.asarray(capacity.dual_value)
 
     def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
@@ -47,11 +48,11 @@ class LinearModel:
         extra, floor, unit = self._rescale(cost)
         shares = cp.Variable(len(cost), nonneg=True)
         capacity = self.load @ shares <= limits
-        _run(cp.Problem(cp.Minimize(extra @ shares), [self.cover @ shares == 1, capacity]))
+        _run(cp.Problem(cp.Minimize(extra @ shares), [*self.covered(shares), capacity]))
         if shares.value is None:
             return Assignment(None, floor)
         price = unit * np.maximum(capacity.dual_value, 0)
-        priced = np.minimum.reduceat(cost + price[net.facility] * net.load, net.first_pair[:-1])
+        priced = self.least_by_product(cost + price[net.facility] * net.load)
         return Assignment(self._tidy(shares.value), float(priced.sum() - price @ limits))
 
     def cheapest_partition(
@@ -60,7 +61,7 @@ class LinearModel:
         """The generalised assignment problem, by branch and bound up to a number of nodes."""
         extra, floor, unit = self._rescale(cost)
         chosen = cp.Variable(len(cost), boolean=True)
-        constraints = [self._covered(chosen, products), self.load @ chosen <= limits]
+        constraints = [*self.covered(chosen, products), self.load @ chosen <= limits]
         problem = cp.Problem(cp.Minimize(extra @ chosen), constraints)
         _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * floor / unit, mip_max_nodes=nodes)
         if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
@@ -74,7 +75,7 @@ class LinearModel:
         """The share of capacity that each plant must gain, and whether the sum is proved least."""
         shares = cp.Variable(len(self.network.product), boolean=whole, nonneg=not whole)
         extra = cp.Variable(len(limits), nonneg=True)
-        constraints = [self._covered(shares), self.load @ shares <= cp.multiply(limits, 1 + extra)]
+        constraints = [*self.covered(shares), self.load @ shares <= cp.multiply(limits, 1 + extra)]
         problem = cp.Problem(cp.Minimize(cp.sum(extra)), constraints)
         _run(problem, mip_max_nodes=nodes)
         if not self._holds(shares, constraints):
@@ -88,16 +89,28 @@ class LinearModel:
             cp.Variable(len(net.product), nonneg=True),
             cp.Variable(len(net.product), boolean=True),
         )
-        constraints = [self._covered(shares), self.load @ shares <= limits, home <= shares]
+        constraints = [*self.covered(shares), self.load @ shares <= limits, home <= shares]
         problem = cp.Problem(cp.Maximize(cp.sum(home)), constraints)
         _run(problem, mip_max_nodes=nodes)
         if not self._holds(home, constraints):
             return np.zeros(len(net.products), dtype=bool), False
         return np.asarray(self.cover @ home.value < 0.5), problem.status == cp.OPTIMAL
 
-    def _covered(self, shares: cp.Variable, products: Bools | None = None) -> cp.Constraint:
-        """All products are made, or just the chosen ones."""
-        return self.cover @ shares == (1 if products is None else products.astype(float))
+    def least_by_product(self, cost: Floats) -> Floats:
+        net = self.network
+        if net.pinned.any():
+            return np.asarray(self.cover @ (cost * cheapest_shares(net, cost)))
+        return np.minimum.reduceat(cost, net.first_pair[:-1])
+
+    def covered(self, shares: cp.Variable, products: Bools | None = None) -> list[cp.Constraint]:
+        """All products are made, or just the chosen ones; and fractions keep to their pins."""
+        net = self.network
+        made = np.ones(len(net.products)) if products is None else products.astype(float)
+        constraints = [self.cover @ shares == made]
+        if len(pinned := np.flatnonzero(net.pinned)) and not shares.attributes["boolean"]:
+            least = (net.min_share * made[net.product])[pinned]
+            constraints += [shares[pinned] >= least, shares[pinned] <= net.max_share[pinned]]
+        return constraints
 
     @staticmethod
     def _holds(variable: cp.Variable, constraints: list[cp.Constraint]) -> bool:

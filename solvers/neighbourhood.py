@@ -95,7 +95,14 @@ def _pick(keys: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
 def _resize(position: Position, moves: Moves, rng: np.random.Generator) -> Moves:
     """Move parts of products: of any size at first, then so as to keep loads level."""
     routes, count = position.costing.routes, len(moves)
-    held, amount = moves.amount, moves.amount.copy()
+    held, space = moves.amount, np.ones(moves.amount.shape)
+    if position.costing.pinned:
+        net = position.costing.network
+        held = np.maximum(held - net.min_share[routes.pair[moves.source]], 0)
+        space = net.max_share[routes.pair[moves.target]] - position.shares[moves.target]
+        space[net.max_share[routes.pair[moves.target]] == 1] = 1
+    held = np.minimum(held, np.maximum(space, 0))
+    amount = held.copy()
     leaves, joins = routes.facility[moves.source], routes.facility[moves.target]
     freed, added = routes.load[moves.source], routes.load[moves.target]
     style = rng.random(count)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,11 @@ import numpy as np
 from basestock.errors import listed
 from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.lots import Lots
+
+_BY_PAIR = (
+    *("product", "facility", "unit_cost", "process_time", "process_scv", "factory"),
+    *("opening_cost", "min_share", "max_share", "current"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,9 @@ class Network:
     process_time: Floats
     process_scv: Floats
     factory: StockTerms
+    opening_cost: Floats  # per time unit, paid in full at any share above 0
+    min_share: Floats
+    max_share: Floats
     current: Floats | None = None  # today's shares; all zero for a product that is new
 
     history: History | None = None  # the real order lines, for a replay
@@ -121,6 +129,15 @@ class Network:
         return self.flow * self.unit_cost
 
     @cached_property
+    def whole_cost(self) -> Floats:
+        """Production and opening cost at a share of 1. A share costs at least its part of it."""
+        return self.production_cost + self.opening_cost
+
+    @cached_property
+    def pinned(self) -> Bools:
+        return (self.min_share > 0) | (self.max_share < 1)
+
+    @cached_property
     def first_pair(self) -> Ints:
         """Product i owns the pairs from `first_pair[i]` up to `first_pair[i + 1]`."""
         return np.searchsorted(self.product, np.arange(len(self.products) + 1))
@@ -148,6 +165,11 @@ class Network:
             f"The planned demand for {listed(self.products[i] for i in altered)} is not what the "
             "orders show, so the replay drops real lines or adds generated ones to match it."
         ]
+
+    def only(self, pairs: Ints) -> Network:
+        """The network with just these pairs, which must leave each product one."""
+        parts = {name: getattr(self, name) for name in _BY_PAIR}
+        return replace(self, **{name: v[pairs] for name, v in parts.items() if v is not None})
 
     def utilisation(self, shares: Floats) -> Floats:
         return group_sum(self.facility, shares * self.load, len(self.facilities))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Optimiser:
         search: Search,
         pool: ThreadPoolExecutor,
     ) -> None:
-        """`floor` is a bound on production cost."""
+        """`floor` is a bound on production and opening cost."""
         self._net, self._linear, self._starts, self._floor = linear.network, linear, starts, floor
         self._queue, self._search, self._pool = queue, search, pool
         self._pairs = len(self._net.product)
@@ -83,7 +83,7 @@ class Optimiser:
         if not costing.minds_waiting.any():  # no stock is held: the assignment problem
             nodes = int(np.ceil(_ASSIGNMENT_WORK * search.effort / self._pairs))
             limits = load_limits(costing)
-            found = self._linear.cheapest_partition(net.production_cost, limits, search.gap, nodes)
+            found = self._linear.cheapest_partition(net.whole_cost, limits, search.gap, nodes)
             if found.shares is not None:
                 return Found(found.shares, max(bound, found.bound))
         shares = min(self._starts.partitions(), key=costing.total)
@@ -122,9 +122,11 @@ class Optimiser:
         net, model, search = self._net, costing.model, self._search
         starts, bound, limits = [], self._floor, load_limits(costing)
         if not costing.minds_waiting.any():  # no stock is held: the transportation problem
-            shares = self._linear.cheapest_split(net.production_cost, limits).shares
+            shares = self._linear.cheapest_split(net.whole_cost, limits).shares
             if shares is not None:
-                return Found(shares, bound)
+                if not net.opening_cost.any():
+                    return Found(shares, bound)
+                starts.append(shares)
         elif (price := waiting_prices(costing)) is not None:
             found = cheapest_to_order(self._linear, price, limits, model.max_utilisation)
             if found.shares is not None:
@@ -135,7 +137,7 @@ class Optimiser:
         starts += self._starts.splits()
         monitor.report(min(map(costing.total, starts)))
         narrower = self._narrower(costing, monitor)
-        starts += [narrower.shares] if narrower else []
+        starts += [self._starts.within_pins(narrower.shares)] if narrower else []
         # A warehouse splits most products, and a factory few, which leaves less to search.
         choices, most = self._pairs - len(net.products), 1.5e7 if costing.central else 4e6
         budget = choices * (3e3 + (3e3 if costing.central else 1.5e3) * costing.expense)
@@ -172,16 +174,12 @@ class Optimiser:
         except NoPartitionError:
             return None
 
-    def separate_classes(
-        self, pooled: Costing, found: Found, monitor: Monitor
-    ) -> tuple[Costing, Found]:
+    def separate_classes(self, model: Model, found: Found, monitor: Monitor) -> Floats:
         """Under factory stock each class may have shares of its own. Start from common ones."""
-        costing = Costing(self._net, pooled.model, self._queue, by_class=True)
+        costing = Costing(self._net, model, self._queue, by_class=True)
         budget = float(np.clip(len(costing.routes) * (6e3 + 2e3 * costing.expense), 1.2e6, 1.2e7))
-        shares = self._descend(
-            costing, [found.shares[costing.routes.pair]], found.bound, monitor, budget
-        )
-        return costing, replace(found, shares=shares)
+        start = found.shares[costing.routes.pair]
+        return self._descend(costing, [start], found.bound, monitor, budget)
 
     def _descend(
         self, costing: Costing, starts: list[Floats], bound: float, monitor: Monitor, budget: float

@@ -51,6 +51,10 @@ class Routes:
         return self.weight * self.network.production_cost[self.pair]
 
     @cached_property
+    def whole_cost(self) -> Floats:
+        return self.weight * self.network.whole_cost[self.pair]
+
+    @cached_property
     def first(self) -> Ints:
         """For each route, the first route of its stream."""
         return np.searchsorted(self.stream, self.stream)

@@ -28,6 +28,7 @@ class Stakes:
     target: Floats  # by claim
     rate: Floats  # by claim
     production_cost: float
+    opening_cost: float
 
     @classmethod
     def of(cls, net: Network, model: Model, policy: Policy) -> Stakes:
@@ -43,6 +44,7 @@ class Stakes:
             needs.fill_rate[pair, column],
             group_sum(policy.route_claim, flow, len(customer)),
             float((flow * net.unit_cost[policy.route_pair]).sum()),
+            float(net.opening_cost[np.unique(policy.route_pair)].sum()),
         )
 
 
@@ -68,7 +70,7 @@ class Outcome:
     @property
     def total_cost(self) -> float:
         stock = float(self.holding_cost.sum()) + float(self.backorder_cost.sum())
-        return self.stakes.production_cost + stock
+        return self.stakes.production_cost + self.stakes.opening_cost + stock
 
 
 @dataclass(frozen=True, eq=False)

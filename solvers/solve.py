@@ -3,48 +3,52 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 
-from basestock.errors import counted, listed
-from basestock.solvers.arrays import Floats
+from basestock.errors import InfeasibleError, counted, listed
+from basestock.solvers.arrays import Floats, Ints
 from basestock.solvers.choose import choose
 from basestock.solvers.compiled import WORKERS
-from basestock.solvers.conflicts import explain_overload, explain_partition
+from basestock.solvers.conflicts import explain_overload, explain_partition, mention_pins
 from basestock.solvers.costing import Costing
 from basestock.solvers.linear import LinearModel
 from basestock.solvers.model import Model, Queue, Search
 from basestock.solvers.monitor import Monitor
 from basestock.solvers.network import Network
 from basestock.solvers.optimise import Optimiser
+from basestock.solvers.pins import broken, without_banned_pairs
 from basestock.solvers.simulated_stock import points_to_simulate, simulate_stock
 from basestock.solvers.solution import Outcome, Solution, work_out
 from basestock.solvers.starts import NoPartitionError, Starts, load_limits
 
 
+@dataclass(frozen=True, eq=False)
+class _Result:
+    shares: Floats
+    by_class: bool  # whether each class has shares of its own
+    pooled_shares: Floats  # by pair, before the classes were separated
+    bound: float
+    proved: bool
+    floor: float  # a bound that leaves stock out
+    least_production_cost: float
+
+
 def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> Solution:
     """Raises `InfeasibleError` if no allocation fits, and `InputError` on a senseless model."""
-    choice, cap = choose(network, model), model.max_utilisation
-    costing, linear = Costing(network, model, choice.queue), LinearModel(network)
-    limits = load_limits(costing)
-    starts = Starts(linear, limits)
-    if not starts.exist:
-        raise explain_overload(linear, limits, cap, whole=not costing.split)
-    # Stock never costs less than nothing, so the cheapest production that fits is a bound.
-    floor = linear.cheapest_split(network.production_cost, np.full(len(limits), cap)).bound
-    with ThreadPoolExecutor(WORKERS - 1) as pool:
-        optimiser = Optimiser(linear, starts, floor, choice.queue, search, pool)
-        try:
-            found = optimiser.run(model, monitor)
-        except NoPartitionError as failure:
-            raise explain_partition(linear, limits, cap, failure.proved) from None
-        except KeyboardInterrupt:
-            monitor.stop()  # or the pool would wait for its thread to finish
-            raise
-    baseline, notes = _baseline(costing, found.shares)
-    if costing.classes > 1 and model.problem == "DAP" and network.options.max() > 1:
-        costing, found = optimiser.separate_classes(costing, found, monitor)
-    plan, interrupted = work_out(costing, found.shares), monitor.stopped
+    choice = choose(network, model)
+    allowed, kept = without_banned_pairs(network, model.sourcing == "split")
+    try:
+        found = _search(allowed, model, choice.queue, search, monitor)
+    except InfeasibleError as error:
+        raise mention_pins(error, network) from None
+    costing = Costing(network, model, choice.queue)
+    baseline, notes = _baseline(costing, _spread(costing, kept, found.pooled_shares))
+    if found.by_class:
+        costing = Costing(network, model, choice.queue, by_class=True)
+    plan, interrupted = work_out(costing, _spread(costing, kept, found.shares)), monitor.stopped
+    floor = found.floor
     cost, bound, proved = plan.total_cost, found.bound, found.proved
     if bound == np.inf or np.isclose(bound, cost, rtol=1e-9, atol=0):
         bound = cost
@@ -64,12 +68,44 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
         baseline=baseline and _final_stock(costing, choice.queue, baseline, search),
         lower_bound=min(floor, plan.total_cost) if simulated else bound,
         bound_is_proved=proved or simulated,
-        least_production_cost=floor,
+        least_production_cost=found.least_production_cost,
         formula_cost=cost,
         formula_bound=bound,
         interrupted=interrupted,
         warnings=(*doubts, *choice.warnings, *notes),
     )
+
+
+def _search(net: Network, model: Model, queue: Queue, search: Search, monitor: Monitor) -> _Result:
+    costing, linear, cap = Costing(net, model, queue), LinearModel(net), model.max_utilisation
+    limits = load_limits(costing)
+    starts = Starts(linear, limits)
+    if not starts.exist:
+        raise explain_overload(linear, limits, cap, whole=not costing.split)
+    # Stock never costs less than nothing, so the cheapest production that fits is a bound.
+    caps = np.full(len(limits), cap)
+    floor = least = linear.cheapest_split(net.production_cost, caps).bound
+    if net.opening_cost.any():
+        floor = linear.cheapest_split(net.whole_cost, caps).bound
+    with ThreadPoolExecutor(WORKERS - 1) as pool:
+        optimiser = Optimiser(linear, starts, floor, queue, search, pool)
+        try:
+            found = optimiser.run(model, monitor)
+        except NoPartitionError as failure:
+            raise explain_partition(linear, limits, cap, failure.proved) from None
+        except KeyboardInterrupt:
+            monitor.stop()  # or the pool would wait for its thread to finish
+            raise
+    by_class = bool(costing.classes > 1 and model.problem == "DAP" and net.options.max() > 1)
+    shares = optimiser.separate_classes(model, found, monitor) if by_class else found.shares
+    return _Result(shares, by_class, found.shares, found.bound, found.proved, floor, least)
+
+
+def _spread(costing: Costing, kept: Ints, shares: Floats) -> Floats:
+    """Shares of the routes that were searched, among all routes."""
+    result = np.zeros(len(costing.routes))
+    result[np.isin(costing.routes.pair, kept)] = shares
+    return result
 
 
 def _final_stock(costing: Costing, queue: Queue, outcome: Outcome, search: Search) -> Outcome:
@@ -103,6 +139,9 @@ def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]
         return None, notes
     if over:
         notes.append(f"Today's allocation is above the utilisation cap at {over}.")
+    if len(unpinned := np.unique(net.product[broken(net, shares)])):
+        names = [net.products[i] for i in unpinned]
+        notes.append(f"Today's allocation does not keep to the pins of {listed(names)}.")
     if not costing.split and np.count_nonzero(shares) > len(net.products):
         notes.append("Today's allocation splits products, which the plan may not do.")
     return work_out(costing, shares), notes

@@ -10,6 +10,7 @@ from basestock.solvers.arrays import Floats, group_sum
 from basestock.solvers.costing import LOAD_TOLERANCE, Costing
 from basestock.solvers.linear import LinearModel
 from basestock.solvers.network import Network
+from basestock.solvers.pins import broken
 
 _FEASIBILITY_WORK = 1e6  # nodes times pairs
 
@@ -41,7 +42,18 @@ class Starts:
         return self._fits(self._balanced)
 
     def splits(self) -> list[Floats]:
-        return self._distinct(self._candidates)
+        return self._distinct([self.within_pins(shares) for shares in self._candidates])
+
+    def within_pins(self, shares: Floats) -> Floats:
+        """These shares; or if they break a pin, the feasible ones that move the least load."""
+        net = self._net
+        if not broken(net, shares).any():
+            return shares
+        # Any room up to the cap would be used, and a plant that is nearly full is a poor start.
+        loads = np.maximum(net.utilisation(shares), net.utilisation(self._balanced))
+        caps = np.minimum(loads + 0.2 * (self._limits - loads), self._limits)
+        found = self._linear.cheapest_split((1 - shares) * net.load, caps).shares
+        return self._balanced if found is None else found
 
     def partitions(self) -> list[Floats]:
         """Raises `NoPartitionError`."""
@@ -60,12 +72,11 @@ class Starts:
         peak = float((net.utilisation(self._balanced) / self._limits).max())
         for slack in (0.05, 0.5):
             caps = self._limits * (peak + slack * (1 - peak))
-            if (
-                shares := self._linear.cheapest_split(net.production_cost, caps).shares
-            ) is not None:
+            if (shares := self._linear.cheapest_split(net.whole_cost, caps).shares) is not None:
                 found.append(shares)
         if net.current is not None:
-            found.append(np.where(net.share_totals(net.current) > 0, net.current, found[-1]))
+            total = net.share_totals(net.current)  # below 1 where a pin has banned a pair
+            found.append(np.where(total > 0, net.current / np.maximum(total, 1e-300), found[-1]))
         return found
 
     def _fits(self, shares: Floats) -> bool:

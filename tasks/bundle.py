@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from basestock.errors import Fault
+from basestock.params import Params
 
 _NOTES_FILE = "notes.json"
 
@@ -51,12 +52,15 @@ class Window(BaseModel):
 
 class Notes(BaseModel):
     readings: list[Reading] = []
-    hashes: dict[str, str] = {}  # SHA-256 of each file, as it was read
     warnings: list[str] = []
     faults: list[Fault] = []
     unreadable: list[str] = []  # tables that are wholly or partly missing because of a fault
     window: Window | None = None
+    baseline: str | None = None  # `current`, or the version that stands in for it
     summary: dict[str, Any] = {}
+
+    def as_of(self, params: Params) -> date | None:
+        return self.window.last_day if self.window else params.as_of
 
     def readings_of(self, table: str) -> dict[str, Reading]:
         return {reading.file: reading for reading in self.readings if reading.table == table}

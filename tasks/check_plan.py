@@ -1,6 +1,6 @@
 """Check a plan's tables against the data, with arithmetic that shares nothing with the solver.
 
-Shares, eligibility, loads, service targets and the sum of costs are checked for every plan.
+Shares, eligibility, pins, loads, service targets and the sum of costs are checked for every plan.
 The mean units on order, and then stock on hand, are recomputed wherever they have a closed
 form. Beyond that only simulation can test a figure, which is what `simulate` is for.
 """
@@ -20,6 +20,7 @@ from basestock.solvers.network import Network
 from basestock.tasks.plan import WAREHOUSE, Plan
 
 _LONGEST_CONVOLUTION = 1_000_000
+_PIN_SLACK = 1e-6
 _UNIT_QUEUES = ("markov", "mg1")  # these see single units and Poisson arrivals
 _Row = dict[Hashable, Any]
 _STOCK_COLUMNS = ("base_stock", "expected_inventory", "expected_backorders")
@@ -46,10 +47,7 @@ def check_plan(network: Network, plan: Plan) -> None:
     if not problems:
         problems = list(_check_costs(network, plan, routes))
     if problems:
-        raise PlanCheckError(
-            "The plan failed its independent check and was not written. This is a fault in "
-            "basestock, not in your data:\n  " + "\n  ".join(problems[:20])
-        )
+        raise PlanCheckError(problems)
 
 
 def _differ(a: float, b: float, scale: float = 0) -> bool:
@@ -72,10 +70,19 @@ def _routes(net: Network, plan: Plan) -> tuple[list[_Route], list[str]]:
             continue
         if not 0 < share <= 1 + 1e-9 or (plan.model.sourcing == "single" and share != 1):
             problems.append(f"{product!r} has a share of {share} at {plant!r}")
+        pair = pair_of[product, plant]
+        if share > net.max_share[pair] + _PIN_SLACK:
+            problems.append(f"{product!r} has more than its pin allows at {plant!r}")
         if _differ(rate, share * demand[product, customer]):
             problems.append(f"the rate of {product!r} at {plant!r} does not match its share")
         covered[product, customer] += share
-        flow[pair_of[product, plant]][customer] = rate
+        flow[pair][customer] = rate
+    problems += [
+        f"{product!r} has less than its pin asks for at {plant!r}"
+        for (product, plant), pair in pair_of.items()
+        if net.min_share[pair]
+        and sum(flow.get(pair, {}).values()) / net.flow[pair] < net.min_share[pair] - _PIN_SLACK
+    ]
     problems += [
         f"the shares of {product!r} add up to {total}"
         for (product, _), total in covered.items()
@@ -212,11 +219,13 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
                 yield f"{place} has a fill rate of {claim['fill_rate']}, below its target"
 
     production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)
+    opening = sum(net.opening_cost[r.pair] for r in routes)
     for name, value in (
         ("production_cost", production),
+        ("opening_cost", opening),
         ("holding_cost", holding),
         ("backorder_cost", backorder),
-        ("total_cost", production + holding + backorder),
+        ("total_cost", production + opening + holding + backorder),
     ):
         if math.isinf(value) or _differ(value, getattr(plan, name)):
             yield f"{name} comes to {value}, not {getattr(plan, name)}"

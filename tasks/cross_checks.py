@@ -11,7 +11,9 @@ from basestock.params import Params
 from basestock.tasks.findings import Findings
 from basestock.tasks.headers import nearest
 from basestock.tasks.layout import RAW
+from basestock.tasks.moves import share_limits
 from basestock.tasks.rates import demand_rates
+from basestock.tasks.tables import FILE, PAIR
 from basestock.tasks.term_checks import check_terms
 
 _SHARE_ROUNDING = 0.011
@@ -32,6 +34,7 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
         return
     _every_product_has_a_plant(tables, wanted, findings)
     _current_is_known(tables, wanted, findings)
+    _pins_are_allowed(tables, findings)
     spare = sorted(set(tables["costs"]["product"].dropna()) - wanted)
     if spare:
         findings.warn(
@@ -45,12 +48,14 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
             set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])
         ):
             findings.warn(f"The {name} table has {listed(unused)}, where costs allows nothing.")
-    for name in ("costs", "products", "current"):
+    for name in ("costs", "products", "current", "pins"):
         idle = ~tables[name]["product"].isin(wanted)
         tables[name] = findings.leave_out(name, tables[name], idle, "for products with no demand")
     _every_pair_has_a_speed(tables, findings)
     check_terms(tables, rates[rates["rate"] > 0], params, findings)
     _current_adds_up(tables, findings)
+    _pins_add_up(tables, findings)
+    _opening_costs_are_given(tables["costs"], params, findings)
 
 
 def _no_demand(findings: Findings) -> None:
@@ -153,3 +158,43 @@ def _current_adds_up(tables: Tables, findings: Findings) -> None:
         findings.fault("current", totals.index[:1], "share", problem)
     if even := sorted(set(current.loc[sound, "product"][(given == 0) & (rows > 1)])):
         findings.warn(f"Today's shares are not given for {listed(even)}, and are taken as equal.")
+
+
+def _pins_are_allowed(tables: Tables, findings: Findings) -> None:
+    """A pin that is quietly dropped for a mistyped name would undo a planner's decision."""
+    costs, pins = tables["costs"], tables["pins"].dropna(subset=PAIR)
+    if pins.empty or not findings.complete("costs"):
+        return
+    for column in PAIR:
+        known = sorted(costs[column].dropna().unique())
+        unknown = ~pins[column].isin(known)
+        _unknown(findings, "pins", pins.loc[unknown, column], known, "has no row in costs")
+        pins = pins[~unknown]
+    allowed = pd.MultiIndex.from_frame(pins[PAIR]).isin(pd.MultiIndex.from_frame(costs[PAIR]))
+    needed = (pins["min_share"] > 0) | pins[["min_share", "max_share"]].isna().all(axis=1)
+    problem = "may not make this product, as the pair has no row in costs"
+    findings.fault("pins", pins.index[needed & ~allowed], "facility", problem)
+
+
+def _pins_add_up(tables: Tables, findings: Findings) -> None:
+    pins = tables["pins"]
+    if pins.empty or not findings.complete("costs", "pins"):
+        return
+    pins = pins[findings.sound("pins", pins).groupby(pins["product"]).transform("all").eq(True)]
+    pairs = tables["costs"][PAIR].drop_duplicates()
+    totals = share_limits(pairs, pins).groupby(pairs["product"]).sum()
+    for column, wrong, word in (
+        ("min_share", totals["min_share"] > 1 + 1e-9, "at least"),
+        ("max_share", totals["max_share"] < 1 - 1e-9, "at most"),
+    ):
+        for product, total in totals.loc[wrong, column].items():
+            problem = f"the pins give {product!r} {word} {total:.6g} of its demand in all, not 1"
+            findings.fault("pins", pins.index[pins["product"] == product][:1], column, problem)
+
+
+def _opening_costs_are_given(costs: pd.DataFrame, params: Params, findings: Findings) -> None:
+    readings = findings.notes.readings_of("costs")
+    files = [file for file, reading in readings.items() if "opening_cost" in reading.columns]
+    if params.moves.opening_cost is None:
+        blank = costs.index[costs["opening_cost"].isna() & costs[FILE].isin(files)]
+        findings.fault("costs", blank, "opening_cost", "needs a value, or set moves.opening_cost")

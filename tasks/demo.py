@@ -12,8 +12,8 @@ from basestock.errors import Fault, InputError
 from basestock.params import PARAMS_FILE
 from basestock.solvers.arrays import Floats, Ints
 from basestock.tasks.layout import RAW
-from basestock.tasks.repository import Repository
 from basestock.tasks.scaffold import create_workspace
+from basestock.tasks.versions.repository import Repository
 
 _MARK = "# GENERATED DATA: this manufacturer, its plants and its orders are made up.\n"
 _PARAMS = f"""{_MARK}\

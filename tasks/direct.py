@@ -12,6 +12,7 @@ from basestock.errors import Fault, InputError
 from basestock.params import load_params
 from basestock.tasks import layout, pipeline
 from basestock.tasks.files import copy_into, scratch, swapped_in
+from basestock.tasks.sources import input_paths
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings, write_settings
 
 
@@ -29,7 +30,7 @@ def solve_workspace(
     workspace = Path(workspace)
     out = workspace / layout.CURRENT if out is None else Path(out)
     params = load_params(workspace, overrides)
-    _refuse_to_overwrite_inputs(workspace, out, pipeline.input_paths(workspace, params))
+    _refuse_to_overwrite_inputs(workspace, out, input_paths(workspace, params.inputs))
     with tempfile.TemporaryDirectory(prefix="basestock-") as root:
         job = Job(workspace, Path(root), params, observer, keep_on_interrupt=True)
         for step in STEPS:
@@ -65,6 +66,6 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
     if name not in steps:
         raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
     with scratch(workspace) as root:
-        steps[name].run(Job(workspace, workspace, read_settings(workspace)), root)
-        with swapped_in(root, workspace, pipeline.outputs(steps[name])):
+        steps[name].run(Job(workspace, workspace, read_settings(workspace), requery=False), root)
+        with swapped_in(root, workspace, pipeline.outputs(steps[name].output)):
             pass

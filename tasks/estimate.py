@@ -5,20 +5,21 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from basestock.errors import counted, listed
+from basestock.errors import counted
 from basestock.params import Params
-from basestock.tasks import terms
+from basestock.tasks import moves, terms
 from basestock.tasks.bundle import Bundle
 from basestock.tasks.estimate_demand import estimate_demand
-from basestock.tasks.estimate_production import PAIR, estimate_production
-from basestock.tasks.tables import DEFAULT_CLASS
+from basestock.tasks.estimate_production import estimate_production
+from basestock.tasks.previous import Previous
+from basestock.tasks.tables import DEFAULT_CLASS, PAIR
 
 _NOTABLE_SHRINKAGE = 1.25
 _FEW_RUNS = 20
 
 
-def estimate(validated: Bundle, params: Params) -> Bundle:
-    """Tables: demand, classes, lines, pairs, plants and warehouse, each sorted by its codes."""
+def estimate(validated: Bundle, params: Params, previous: Previous | None = None) -> Bundle:
+    """Tables: demand, classes, lines, pairs, plants, warehouse and today, sorted by their codes."""
     given, notes = validated.tables, validated.notes.model_copy(deep=True)
     demand, doubts = estimate_demand(
         given["orders"], given["demand"], notes.window, params.hours_per_unit
@@ -28,7 +29,10 @@ def estimate(validated: Bundle, params: Params) -> Bundle:
     plants, pairs = _speeds(costs, given["facilities"], given["production"], params, notes.warnings)
     pairs["unit_cost"] = costs["unit_cost"]
     pairs[terms.TERMS] = terms.factory_terms(costs, given["products"], params)
-    pairs["current"] = _current_shares(pairs, given["current"], notes.warnings)
+    today = moves.baseline(given["current"], previous, pairs["product"], params, notes)
+    pairs["current"] = moves.current_shares(pairs, today, notes.warnings)
+    pairs["opening_cost"] = moves.opening_costs(costs, today, params, notes.warnings)
+    pairs[["min_share", "max_share"]] = moves.share_limits(costs, given["pins"])
     warehouse = terms.central_terms(costs, given["products"], params).reset_index()
     blended = terms.borrowed_for_warehouse(costs, given["products"])
     warehouse["blended"] = warehouse["product"].isin(blended)
@@ -43,6 +47,7 @@ def estimate(validated: Bundle, params: Params) -> Bundle:
         "pairs": pairs,
         "plants": plants,
         "warehouse": warehouse,
+        "today": today,
     }
     return Bundle(tables, notes)
 
@@ -111,22 +116,3 @@ def _shrinkage_doubts(pairs: pd.DataFrame) -> list[str]:
             "from the plant's other products and the product's other plants."
         )
     return doubts
-
-
-def _current_shares(
-    pairs: pd.DataFrame, current: pd.DataFrame, warnings: list[str]
-) -> pd.Series[float]:
-    """Today's share of each pair; NaN throughout if there is nothing to compare with."""
-    current = current[current["share"] != 0].fillna({"share": 1.0})
-    matched = current.merge(pairs[PAIR], on=PAIR, how="left", indicator=True)
-    unpriced = matched[matched["_merge"] == "left_only"].sort_values(PAIR)
-    if len(unpriced):
-        names = listed((unpriced["product"] + " at " + unpriced["facility"]), 3)
-        warnings.append(
-            f"Today's allocation uses pairs with no row in costs ({names}), so it cannot be "
-            "priced and no saving can be given."
-        )
-    if len(unpriced) or current.empty:
-        return pd.Series(np.nan, pairs.index)
-    shares = pairs[PAIR].merge(current, on=PAIR, how="left")["share"]
-    return (shares / shares.groupby(pairs["product"]).transform("sum")).fillna(0.0)

@@ -9,8 +9,8 @@ from scipy import special
 from basestock.errors import listed
 from basestock.solvers.arrays import Floats
 from basestock.tasks.shrinkage import pull, real_variance, shrink_scv
+from basestock.tasks.tables import PAIR
 
-PAIR = ["product", "facility"]
 _LEAST_NOISE = 1e-12
 
 

@@ -5,7 +5,6 @@ Faults are recorded, not raised, so that validation can report them beside its o
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -19,20 +18,24 @@ from basestock.tasks.bundle import Bundle, Notes, Reading
 from basestock.tasks.formats import SUFFIXES, Grid, frame_grid, open_grid
 from basestock.tasks.headers import absent, header_score, match_columns, nearest, positions
 from basestock.tasks.layout import RAW
+from basestock.tasks.sources import copy_path, is_frozen
 from basestock.tasks.tables import FILE, ROW, TABLES, Table, kind_of, typed_marker
 
 
-def ingest(workspace: Path, inputs: Inputs) -> Bundle:
-    bundle = Bundle()
+def ingest(workspace: Path, inputs: Inputs, requery: bool = True) -> Bundle:
+    bundle, read = Bundle(), set[Path]()
     for table in TABLES.values():
         source: Source = getattr(inputs, table.name)
         known_faults = len(bundle.notes.faults)
         found = {}
-        if source.path is not None and not (workspace / source.path).exists():
+        if source.path is not None and not _place(workspace, table, source).exists():
             problem = f"does not exist, but inputs.{table.name}.path names it"
             bundle.notes.faults.append(Fault(source.path, problem))
-        for place, names in _candidates(workspace, table, source).items():
-            parts = [_read_file(workspace, name, table, source, bundle.notes) for name in names]
+        for place, files in _candidates(workspace, table, source, requery).items():
+            read |= {file.resolve() for file in files.values() if file}
+            parts = [
+                _read_file(file, name, table, source, bundle.notes) for name, file in files.items()
+            ]
             if filled := [part for part in parts if part is not None and len(part)]:
                 found[place] = filled
         if len(found) > 1:
@@ -43,7 +46,6 @@ def ingest(workspace: Path, inputs: Inputs) -> Bundle:
         if len(bundle.notes.faults) > known_faults:
             bundle.notes.unreadable.append(table.name)
 
-    read = {(workspace / name).resolve() for name in bundle.notes.hashes}
     if unread := [file for file in _files(workspace / RAW) if file.resolve() not in read]:
         names = [file.relative_to(workspace).as_posix() for file in unread]
         bundle.notes.warnings.append(f"No table is read from {listed(names)}.")
@@ -63,14 +65,6 @@ def ingest_frames(frames: Mapping[str, pd.DataFrame], inputs: Inputs) -> Bundle:
     return bundle
 
 
-def input_files(workspace: Path, inputs: Inputs) -> list[str]:
-    """The files that `ingest` would read now."""
-    found = (
-        _candidates(workspace, table, getattr(inputs, table.name)) for table in TABLES.values()
-    )
-    return [name for places in found for names in places.values() for name in names]
-
-
 def _files(place: Path) -> list[Path]:
     """A file, or those under a folder, less hidden files and spreadsheets' lock files."""
     if place.is_file():
@@ -84,30 +78,48 @@ def _files(place: Path) -> list[Path]:
     )
 
 
-def _candidates(workspace: Path, table: Table, source: Source) -> dict[str, list[str]]:
-    """Each file or folder that may hold the table, with the files to read for it."""
-    places = [
-        RAW / path.name
+def _place(workspace: Path, table: Table, source: Source) -> Path:
+    copy = copy_path(table.name, source)
+    return workspace / (
+        copy if copy and (is_frozen(workspace) or source.query) else str(source.path)
+    )
+
+
+def _candidates(
+    workspace: Path, table: Table, source: Source, requery: bool
+) -> dict[str, dict[str, Path | None]]:
+    """Each file or folder that may hold the table, with its files by name. None is a query."""
+    if source.query:
+        name, live = f"inputs.{table.name}.query", requery and not is_frozen(workspace)
+        return {name: {name: None if live else _place(workspace, table, source)}}
+    places = {
+        RAW / path.name: path
         for path in sorted((workspace / RAW).glob("*"))
         if path.stem.lower() == table.name
         and (path.suffix.lower() in SUFFIXES or (path.is_dir() and not path.suffix))
-    ]
+    }
+    if source.path is not None:
+        places = {Path(source.path): _place(workspace, table, source)}
     return {
-        place.as_posix(): [
-            (place / file.relative_to(workspace / place)).as_posix()
-            for file in _files(workspace / place)
-            if file.suffix.lower() in SUFFIXES or file == workspace / place
-        ]
-        for place in (places if source.path is None else [Path(source.path)])
+        shown.as_posix(): {
+            (shown / file.relative_to(place)).as_posix(): file
+            for file in _files(place)
+            if file.suffix.lower() in SUFFIXES or file == place
+        }
+        for shown, place in places.items()
     }
 
 
 def _read_file(
-    workspace: Path, name: str, table: Table, source: Source, notes: Notes
+    file: Path | None, name: str, table: Table, source: Source, notes: Notes
 ) -> pd.DataFrame | None:
     try:
-        raw = (workspace / name).read_bytes()
-        notes.hashes[name] = hashlib.sha256(raw).hexdigest()
+        if file is None:
+            from basestock.tasks.sql import run_query
+
+            raw = run_query(table.name, source)
+        else:
+            raw = file.read_bytes()
         score = partial(header_score, table=table, source=source)
         grid = open_grid(raw, name, table.name, source, score)
     except OSError as error:

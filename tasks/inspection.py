@@ -6,16 +6,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from basestock.params import load_params
+from basestock.params import Params, load_params
+from basestock.tasks.bundle import Bundle
 from basestock.tasks.estimate import estimate
 from basestock.tasks.ingest import ingest
+from basestock.tasks.previous import find_previous
 from basestock.tasks.validate import validate
+
+
+def estimate_workspace(workspace: Path, params: Params) -> Bundle:
+    """The steps up to `estimate`, in memory."""
+    validated = validate(ingest(workspace, params.inputs), params)
+    previous = find_previous(workspace, validated.notes.as_of(params), params)
+    return estimate(validated, params, previous)
 
 
 def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) -> dict[str, Any]:
     """Validate without writing anything, and return what `check --json` prints."""
     params = load_params(Path(workspace), overrides)
-    estimates = estimate(validate(ingest(Path(workspace), params.inputs), params), params)
+    estimates = estimate_workspace(Path(workspace), params)
     notes, demand = estimates.notes, estimates.tables["demand"]
     window = notes.window
     return {

@@ -5,14 +5,19 @@ from __future__ import annotations
 from pathlib import Path
 
 RAW = Path("data/raw")
-EXTERNAL = Path("data/external")  # copies of inputs that are kept outside the workspace
+EXTERNAL = Path("data/external")  # query results, and copies of inputs from outside the workspace
 SETTINGS = Path("data/settings.yaml")
 INGESTED = Path("data/ingested")
 VALIDATED = Path("data/validated")
+PREVIOUS = Path("data/previous")
 ESTIMATED = Path("data/estimated")
 SOLVED = Path("data/solved")
 CURRENT = Path("reports/current")
+DERIVED = (INGESTED, VALIDATED, PREVIOUS, ESTIMATED, SOLVED)
+RECORD = Path("reports/version.json")
+SNAPSHOT_MARK = Path("SNAPSHOT.txt")
 SCRATCH = Path(".basestock")
+BUILD = SCRATCH / "build"
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"

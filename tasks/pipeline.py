@@ -1,11 +1,11 @@
-"""dvc.yaml, written from the declared steps."""
+"""dvc.yaml, written from the declared steps, and its lock."""
 
 from __future__ import annotations
 
 import json
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,45 +14,64 @@ import yaml
 from basestock.errors import Fault, InputError
 from basestock.params import PARAMS_FILE, Params, decode_params
 from basestock.tasks import layout
-from basestock.tasks.steps import STEPS, VERSION_KEY, Step
+from basestock.tasks.sources import input_paths
+from basestock.tasks.steps import STEPS, VERSION_KEY
 
-DVC_FILE = Path("dvc.yaml")
+DVC_FILE, LOCK_FILE = Path("dvc.yaml"), Path("dvc.lock")
 CONFIGURE = "configure"
 STAGE_NAMES = (CONFIGURE, *(step.name for step in STEPS))
 _HEADER = "# basestock keeps its own stages here up to date. Stages that you add are left alone.\n"
 
 
-def input_paths(workspace: Path, params: Params) -> list[Path]:
-    """data/raw and the configured paths beyond it, relative if they are in the workspace."""
-    paths = {layout.RAW}
-    for _, source in params.inputs:
-        if source.path:
-            full, base = (workspace / source.path).resolve(), workspace.resolve()
-            paths.add(full.relative_to(base) if full.is_relative_to(base) else Path(source.path))
-    outermost = [path for path in paths if is_external(path) or not paths & set(path.parents)]
-    return sorted(path for path in outermost if path != layout.RAW or (workspace / path).is_dir())
-
-
-def is_external(path: Path) -> bool:
-    return path.is_absolute() or ".." in path.parts
-
-
-def outputs(step: Step) -> list[Path]:
+def outputs(folder: Path) -> list[Path]:
     """The plan's files are listed one by one, so that its summary can be a metric in git."""
-    if step.output == layout.CURRENT:
-        return [step.output / name for name in layout.OUTPUT_FILES]
-    return [step.output]
+    return [folder / name for name in layout.OUTPUT_FILES] if folder == layout.CURRENT else [folder]
 
 
-def render(workspace: Path, params: Params, overrides: Sequence[str] = ()) -> bytes:
-    """The workspace's dvc.yaml with our stages current; its very bytes if they already are."""
-    document = _load(workspace)
-    stages = _stages(input_paths(workspace, params), overrides)
-    if all(document["stages"].get(name) == stage for name, stage in stages.items()):
-        return (workspace / DVC_FILE).read_bytes()
-    document["stages"].update(stages)
-    text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)
-    return (_HEADER + text).encode()
+def render(inputs: Sequence[Path], overrides: Sequence[str] = ()) -> bytes:
+    """A dvc.yaml with our stages alone."""
+    return _dump(DVC_FILE, {"stages": _stages(inputs, overrides)})
+
+
+def write(folder: Path, inputs: Sequence[Path], overrides: Sequence[str]) -> None:
+    (folder / DVC_FILE).write_bytes(render(inputs, overrides))
+
+
+def merge(workspace: Path, build: Path, name: Path) -> bytes:
+    """The workspace's dvc.yaml or dvc.lock with the build's stages; untouched if it has them."""
+    theirs, ours = _load(workspace, name), _load(build, name)
+    if set(theirs["stages"]) <= set(STAGE_NAMES) and set(theirs) <= set(ours) and name == LOCK_FILE:
+        return (build / name).read_bytes()
+    if all(theirs["stages"].get(stage) == entry for stage, entry in ours["stages"].items()):
+        return (workspace / name).read_bytes()
+    return _dump(name, {**ours, **theirs, "stages": theirs["stages"] | ours["stages"]})
+
+
+def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
+    """Change the paths that the lock has for some inputs, and return the lock."""
+    lock = _load(build, LOCK_FILE)
+    for entry in lock["stages"][STEPS[0].name].get("deps", []):
+        entry["path"] = names.get(Path(entry["path"]), Path(entry["path"])).as_posix()
+    if names:
+        (build / LOCK_FILE).write_bytes(_dump(LOCK_FILE, lock))
+    return lock
+
+
+def other_outputs(workspace: Path) -> list[Path]:
+    """What the user's own stages write."""
+    stages = _load(workspace, LOCK_FILE)["stages"] | _load(workspace, DVC_FILE)["stages"]
+    return [
+        Path(
+            stage.get("wdir", ""), out if isinstance(out, str) else out.get("path", next(iter(out)))
+        )
+        for name, stage in stages.items()
+        if name not in STAGE_NAMES and isinstance(stage, dict)
+        for out in stage.get("outs") or []
+    ]
+
+
+def ignore_rule(name: str) -> bytes:
+    return ("/" + re.sub(r"([\[\]*?\\])", r"\\\1", name)).encode()
 
 
 def params_for_dvc(workspace: Path) -> bytes:
@@ -64,7 +83,10 @@ def params_for_dvc(workspace: Path) -> bytes:
     if not (workspace / PARAMS_FILE).exists():
         return b"time_unit: day\n"
     text = decode_params((workspace / PARAMS_FILE).read_bytes())
-    scalars = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
+    try:
+        scalars = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
+    except yaml.YAMLError as error:
+        raise InputError([Fault(PARAMS_FILE, f"is not valid YAML: {error}")]) from None
     for token in reversed(scalars):
         if re.match(r"\d{4}-\d\d?-\d\d?\b", token.value):
             start, end = token.start_mark.index, token.end_mark.index
@@ -74,23 +96,28 @@ def params_for_dvc(workspace: Path) -> bytes:
 
 def check_covers_inputs(workspace: Path, params: Params) -> None:
     """DVC would miss changes to an input that dvc.yaml does not list."""
-    listed = _load(workspace)["stages"].get(STEPS[0].name, {}).get("deps", [])
+    listed = _load(workspace, DVC_FILE)["stages"].get(STEPS[0].name, {}).get("deps", [])
     problem = "is an input that the ingest stage does not depend on; `basestock run` adds it"
-    missing = [p for p in input_paths(workspace, params) if _literal(p.as_posix()) not in listed]
-    if missing:
-        raise InputError(Fault(str(DVC_FILE), problem, value=p.as_posix()) for p in missing)
+    paths = [path.as_posix() for path in input_paths(workspace, params.inputs)]
+    if missing := [path for path in paths if _literal(path) not in listed]:
+        raise InputError(Fault(str(DVC_FILE), problem, value=path) for path in missing)
 
 
-def _load(workspace: Path) -> dict[str, Any]:
+def _load(folder: Path, name: Path) -> dict[str, Any]:
     document: Any = {}
     try:
-        if (workspace / DVC_FILE).exists():
-            document = yaml.safe_load((workspace / DVC_FILE).read_bytes()) or {}
+        if (folder / name).exists():
+            document = yaml.safe_load((folder / name).read_bytes()) or {}
     except yaml.YAMLError as error:
-        raise InputError([Fault(str(DVC_FILE), f"is not valid YAML: {error}")]) from None
+        raise InputError([Fault(str(name), f"is not valid YAML: {error}")]) from None
     if not isinstance(document, dict) or not isinstance(document.get("stages") or {}, dict):
-        raise InputError([Fault(str(DVC_FILE), "is not a DVC pipeline; delete it to start anew")])
+        raise InputError([Fault(str(name), "is not a DVC pipeline; delete it to start anew")])
     return {**document, "stages": document.get("stages") or {}}
+
+
+def _dump(name: Path, document: dict[str, Any]) -> bytes:
+    text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)
+    return (_HEADER * (name == DVC_FILE) + text).encode()
 
 
 def _literal(text: str) -> str:
@@ -113,15 +140,14 @@ def _stages(inputs: Sequence[Path], overrides: Sequence[str]) -> dict[str, Any]:
         }
     }
     for step in STEPS:
-        paths = outputs(step)
+        paths = outputs(step.output)
         stages[step.name] = {
             "desc": step.description,
             "cmd": f"basestock stage {step.name}",
-            "deps": [_literal(path.as_posix()) for path in inputs],
+            "deps": [_literal(path.as_posix()) for path in step.needs or inputs],
             "params": [{layout.SETTINGS.as_posix(): [VERSION_KEY, *step.params]}],
             "outs": [kept(path) for path in paths if path.name != layout.SUMMARY_FILE],
         }
         if metrics := [kept(p, cache=False) for p in paths if p.name == layout.SUMMARY_FILE]:
             stages[step.name]["metrics"] = metrics
-        inputs = paths
     return stages

@@ -36,6 +36,7 @@ class Plan:
     production_cost: float
     holding_cost: float
     backorder_cost: float
+    opening_cost: float  # the one-off costs of new pairs, spread over moves.payback_days
     lower_bound: float
     gap: float
     bound_basis: Literal["proved", "numerical"]
@@ -70,7 +71,9 @@ class Plan:
                 raise InputError([Fault(str(folder), "holds a plan from a newer basestock")])
             summary.update(model=Model(**summary["model"]), warnings=tuple(summary["warnings"]))
             values: dict[str, Any] = {
-                item.name: summary[item.name] if item.repr else _read(folder / f"{item.name}.csv")
+                item.name: summary[item.name]
+                if item.repr
+                else read_table(folder / f"{item.name}.csv")
                 for item in fields(cls)
             }
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -80,14 +83,13 @@ class Plan:
         return cls(**values)
 
 
-def _read(file: Path) -> pd.DataFrame:
+def read_table(file: Path) -> pd.DataFrame:
     codes = ["product", "customer_class", "facility", "location"]
     table = pd.read_csv(
         file,
         dtype=dict.fromkeys(codes, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     return table.assign(**{column: restore(table[column]) for column in codes if column in table})
 
@@ -105,6 +107,7 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         production_cost=plan.stakes.production_cost,
         holding_cost=float(plan.holding_cost.sum()),
         backorder_cost=float(plan.backorder_cost.sum()),
+        opening_cost=plan.stakes.opening_cost,
         lower_bound=solution.lower_bound,
         gap=gap,
         bound_basis="proved" if solution.bound_is_proved else "numerical",

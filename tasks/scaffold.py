@@ -10,11 +10,13 @@ from basestock.errors import Fault, InputError
 from basestock.params import PARAMS_FILE, load_params
 from basestock.tasks import pipeline
 from basestock.tasks.layout import RAW
+from basestock.tasks.sources import input_paths
 from basestock.tasks.tables import TABLES
 
 _USUAL_EXTRAS = {
     "orders": ("quantity",),
     "current": ("share",),
+    "pins": ("min_share", "max_share"),
     "products": ("fill_rate",),
     "classes": ("fill_rate",),
 }
@@ -43,6 +45,4 @@ def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
     for path, content in files.items():
         (workspace / path).write_bytes(content)
     if not (workspace / pipeline.DVC_FILE).exists():
-        (workspace / pipeline.DVC_FILE).write_bytes(
-            pipeline.render(workspace, load_params(workspace))
-        )
+        pipeline.write(workspace, input_paths(workspace, load_params(workspace).inputs), ())

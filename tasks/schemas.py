@@ -42,6 +42,14 @@ def _ends_after_start(rows: pd.DataFrame) -> pd.Series[bool]:
     return ~(rows["end"] < rows["start"])
 
 
+def _pin_has_room(rows: pd.DataFrame) -> pd.Series[bool]:
+    return ~(rows["max_share"] < rows["min_share"])
+
+
+def _share() -> pa.Column:
+    return _fraction(True, "must be from 0 to 1, like 0.4 or 40%")
+
+
 def _service() -> dict[str, pa.Column]:
     problem = "must be from 0 to below 1, like 0.95 or 95%; no finite stock serves every order"
     return {
@@ -68,6 +76,7 @@ _SOME_SERVICE = pa.Check(
     ignore_na=False,
 )
 _ORDER = pa.Check(_ends_after_start, name="end", error="is before the start", ignore_na=False)
+_ROOM = pa.Check(_pin_has_room, name="max_share", error="is below min_share", ignore_na=False)
 
 SCHEMAS = {
     "orders": pa.DataFrameSchema(
@@ -112,6 +121,7 @@ SCHEMAS = {
             **_terms(),
             "process_time": _positive(),
             "process_scv": _not_negative(),
+            "opening_cost": _not_negative(),
         },
         checks=[_SERVICE],
     ),
@@ -123,11 +133,9 @@ SCHEMAS = {
         {"customer_class": _code(), "product": _code(blank=True), **_service()},
         checks=[_SERVICE, _SOME_SERVICE],
     ),
-    "current": pa.DataFrameSchema(
-        {
-            "product": _code(),
-            "facility": _code(),
-            "share": _fraction(True, "must be from 0 to 1, like 0.4 or 40%"),
-        }
+    "current": pa.DataFrameSchema({"product": _code(), "facility": _code(), "share": _share()}),
+    "pins": pa.DataFrameSchema(
+        {"product": _code(), "facility": _code(), "min_share": _share(), "max_share": _share()},
+        checks=[_ROOM],
     ),
 }

@@ -190,7 +190,7 @@ def _tables(
     stock_cost = holding.sum(axis=1) + shortage.sum(axis=1)
     totals = _compare(
         pd.DataFrame({"customer_class": pd.Series([None], dtype="str")}),
-        total_cost=(plan.total_cost, seen.production_cost + stock_cost, None),
+        total_cost=(plan.total_cost, seen.production_cost + plan.opening_cost + stock_cost, None),
         production_cost=(plan.production_cost, seen.production_cost, None),
         stock_cost=(plan.holding_cost + plan.backorder_cost, stock_cost, None),
         holding_cost=(plan.holding_cost, holding.sum(axis=1), None),

@@ -10,15 +10,13 @@ from pathlib import Path
 from basestock.params import load_params
 from basestock.tasks import layout
 from basestock.tasks.assemble import assemble
-from basestock.tasks.estimate import estimate
 from basestock.tasks.files import copy_into
-from basestock.tasks.ingest import ingest
+from basestock.tasks.inspection import estimate_workspace
 from basestock.tasks.plan import Plan
 from basestock.tasks.report import write_json, write_table
 from basestock.tasks.simulate import Simulation, simulate_plan
 from basestock.tasks.solve import solve_network
 from basestock.tasks.steps import Job, Observer
-from basestock.tasks.validate import validate
 
 
 def simulate_workspace(
@@ -35,7 +33,7 @@ def simulate_workspace(
     params = load_params(workspace, overrides)
     job = Job(workspace, workspace, params, observer)
     job.announce("Reading the files")
-    network = assemble(estimate(validate(ingest(workspace, params.inputs), params), params), params)
+    network = assemble(estimate_workspace(workspace, params), params)
     current = workspace / layout.CURRENT
     if plan_folder is None and not overrides and (current / layout.SUMMARY_FILE).exists():
         plan_folder = current

@@ -37,12 +37,12 @@ def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> 
         "facilities": facilities.join(plants[["availability", "runs", "observed_rate"]]),
         "demand": estimates.tables["demand"],
         "process_times": pairs[["product", "facility", *speeds]],
-        "current": pairs.loc[pairs["current"] > 0, ["product", "facility", "current"]],
+        "current": estimates.tables["today"],
     }
-    window = estimates.notes.window
-    as_of = window.last_day if window else params.as_of
+    window, as_of = estimates.notes.window, estimates.notes.as_of(params)
     summary = {
         **plan.summary(),
+        "baseline": estimates.notes.baseline,
         "as_of": as_of.isoformat() if as_of else None,
         "history_days": window.days if window else None,
         "basestock_version": __version__,

@@ -1,6 +1,6 @@
 """The steps of a run, declared once. `solve`, the Prefect flow and DVC all run these.
 
-Each step reads the folder of the one before it under a root, and writes its own. Imports are
+Each step reads the folders of earlier ones under a root, and writes its own. Imports are
 inside the functions, so that a DVC stage loads only the libraries that it needs.
 """
 
@@ -17,7 +17,16 @@ import yaml
 from basestock import __version__
 from basestock.params import Params, build_params
 from basestock.solvers.monitor import Monitor
-from basestock.tasks import layout
+from basestock.tasks.files import remove
+from basestock.tasks.layout import (
+    CURRENT,
+    ESTIMATED,
+    INGESTED,
+    PREVIOUS,
+    SETTINGS,
+    SOLVED,
+    VALIDATED,
+)
 
 VERSION_KEY = "basestock_version"
 
@@ -41,6 +50,8 @@ class Job:
     params: Params
     observer: Observer | None = None
     keep_on_interrupt: bool = False  # whether Ctrl-C in the search gives the best plan so far
+    snapshot: Path | None = None  # a copy of the workspace's inputs, to read in their place
+    requery: bool = True  # False reads the stored results of SQL queries
 
     def monitor(self) -> Monitor:
         return Monitor(self.observer.search if self.observer else None)
@@ -55,6 +66,7 @@ class Step:
     name: str
     description: str
     params: tuple[str, ...]  # the sections of params.yaml that its result depends on
+    needs: tuple[Path, ...]  # the earlier steps' folders that it reads; none for the input files
     output: Path
     write: Callable[[Job, Path], None]
 
@@ -62,6 +74,7 @@ class Step:
         """Write the step's folder, under another root if one is given."""
         job.announce(self.description)
         folder = (root or job.root) / self.output
+        remove(folder)  # what an earlier attempt left
         folder.mkdir(parents=True)
         self.write(job, folder)
 
@@ -69,21 +82,31 @@ class Step:
 def _ingest(job: Job, folder: Path) -> None:
     from basestock.tasks.ingest import ingest
 
-    ingest(job.workspace, job.params.inputs).save(folder)
+    ingest(job.snapshot or job.workspace, job.params.inputs, job.requery).save(folder)
 
 
 def _validate(job: Job, folder: Path) -> None:
     from basestock.tasks.bundle import Bundle
     from basestock.tasks.validate import validate
 
-    validate(Bundle.load(job.root / layout.INGESTED), job.params).save(folder)
+    validate(Bundle.load(job.root / INGESTED), job.params).save(folder)
+
+
+def _recall(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.previous import recall
+
+    as_of = Bundle.load_notes(job.root / VALIDATED).as_of(job.params)
+    recall(job.workspace, as_of, job.params, folder)
 
 
 def _estimate(job: Job, folder: Path) -> None:
     from basestock.tasks.bundle import Bundle
     from basestock.tasks.estimate import estimate
+    from basestock.tasks.previous import Previous
 
-    estimate(Bundle.load(job.root / layout.VALIDATED), job.params).save(folder)
+    previous = Previous.read(job.root / PREVIOUS)
+    estimate(Bundle.load(job.root / VALIDATED), job.params, previous).save(folder)
 
 
 def _solve(job: Job, folder: Path) -> None:
@@ -92,14 +115,14 @@ def _solve(job: Job, folder: Path) -> None:
 
     monitor = job.monitor()
     with monitor.stopping_on_interrupt() if job.keep_on_interrupt else nullcontext():
-        solve(Bundle.load(job.root / layout.ESTIMATED), job.params, monitor).save(folder)
+        solve(Bundle.load(job.root / ESTIMATED), job.params, monitor).save(folder)
 
 
 def _report(job: Job, folder: Path) -> None:
     from basestock.tasks.bundle import Bundle
     from basestock.tasks.report import write_report
 
-    write_report(Bundle.load(job.root / layout.SOLVED), folder)
+    write_report(Bundle.load(job.root / SOLVED), folder)
 
 
 _HISTORY = (
@@ -109,29 +132,31 @@ _HISTORY = (
     "history_days",
     "returns",
     "defaults",
+    "moves.opening_cost",
     "model.make_to_order",
 )
-_ESTIMATION = ("time_unit", "defaults")
+_ESTIMATION = ("time_unit", "defaults", "moves")
 _SOLVING = ("time_unit", "as_of", "model", "search")
 STEPS = (
-    Step("ingest", "Reading the files", ("inputs",), layout.INGESTED, _ingest),
-    Step("validate", "Checking the tables", _HISTORY, layout.VALIDATED, _validate),
-    Step("estimate", "Estimating rates", _ESTIMATION, layout.ESTIMATED, _estimate),
-    Step("solve", "Finding the plan", _SOLVING, layout.SOLVED, _solve),
-    Step("report", "Writing the report", (), layout.CURRENT, _report),
+    Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),
+    Step("validate", "Checking the tables", _HISTORY, (INGESTED,), VALIDATED, _validate),
+    Step("recall", "Finding the previous plan", ("as_of",), (VALIDATED,), PREVIOUS, _recall),
+    Step("estimate", "Estimating rates", _ESTIMATION, (VALIDATED, PREVIOUS), ESTIMATED, _estimate),
+    Step("solve", "Finding the plan", _SOLVING, (ESTIMATED,), SOLVED, _solve),
+    Step("report", "Writing the report", (), (SOLVED,), CURRENT, _report),
 )
 
 
 def write_settings(params: Params, root: Path) -> None:
     """Every parameter with its value in force. DVC cannot depend on a key that is absent."""
-    settings = {VERSION_KEY: __version__, **params.model_dump(mode="json")}
+    settings = {VERSION_KEY: __version__, **params.for_the_plan()}
     text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
-    (root / layout.SETTINGS).parent.mkdir(parents=True, exist_ok=True)
+    (root / SETTINGS).parent.mkdir(parents=True, exist_ok=True)
     header = "# Written by basestock from params.yaml. Make changes there.\n"
-    (root / layout.SETTINGS).write_bytes((header + text).encode())
+    (root / SETTINGS).write_bytes((header + text).encode())
 
 
 def read_settings(root: Path) -> Params:
-    settings = yaml.safe_load((root / layout.SETTINGS).read_bytes())
+    settings = yaml.safe_load((root / SETTINGS).read_bytes())
     del settings[VERSION_KEY]
     return build_params(settings)

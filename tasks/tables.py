@@ -26,6 +26,7 @@ class Table:
 
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
+PAIR = list(_PAIR)
 
 TABLES = {
     table.name: table
@@ -36,19 +37,25 @@ TABLES = {
         ),
         Table("production", ("facility", "product", "start", "end", "quantity")),
         Table("facilities", ("facility", "rate"), ("scv", "availability"), ("facility",)),
-        Table("costs", (*_PAIR, "unit_cost"), (*_TERMS, "process_time", "process_scv"), _PAIR),
+        Table(
+            "costs",
+            (*_PAIR, "unit_cost"),
+            (*_TERMS, "process_time", "process_scv", "opening_cost"),
+            _PAIR,
+        ),
         Table("products", ("product",), (*_TERMS, "make_to_order"), ("product",)),
         Table(
             "classes", ("customer_class",), ("product", *_TERMS[1:]), ("customer_class", "product")
         ),
         Table("current", _PAIR, ("share",), _PAIR),
+        Table("pins", _PAIR, ("min_share", "max_share"), _PAIR),
     )
 }
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("product", "facility", "customer_class"), "code"),
     **dict.fromkeys(("date", "start", "end"), "date"),
-    **dict.fromkeys(("fill_rate", "availability", "share"), "fraction"),
+    **dict.fromkeys(("fill_rate", "availability", "share", "min_share", "max_share"), "fraction"),
     "make_to_order": "flag",
 }
 

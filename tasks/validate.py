@@ -12,11 +12,11 @@ from basestock.tasks.bundle import Bundle, Reading
 from basestock.tasks.cross_checks import check_across_tables
 from basestock.tasks.dates import parse_dates
 from basestock.tasks.findings import Findings
-from basestock.tasks.history import select_orders, select_runs
 from basestock.tasks.numbers import NumberColumn, parse_numbers
 from basestock.tasks.schemas import SCHEMAS
 from basestock.tasks.spreadsheet_text import restore
 from basestock.tasks.tables import FILE, ROW, TABLES, Table, kind_of, typed_marker
+from basestock.tasks.window import select_orders, select_runs
 
 _DTYPES = {"code": "str", "date": "datetime64[us]"}
 _FLAGS = {

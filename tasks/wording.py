@@ -28,10 +28,44 @@ def per_unit(time_unit: str) -> str:
     return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
 
 
+def signed(value: float) -> str:
+    return ("+" if value > 0 else "") + number(value)
+
+
+def level(units: float) -> str:
+    """A stock level, which is whole unless the model is the relaxed one."""
+    return number(units) if units % 1 else f"{units:,.0f}"
+
+
+def plants(shares: Mapping[str, float]) -> str:
+    """'Brno', or 'Brno 60%, Austin 40%'."""
+    if len(shares) == 1:
+        return next(iter(shares))
+    return ", ".join(
+        f"{name} {percent(s, int(not 0.01 <= s <= 0.99))}" for name, s in shares.items()
+    )
+
+
+def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
+    parts = ", ".join(
+        f"{name} {number(summary[f'{name}_cost'])}"
+        for name in ("production", "holding", "backorder", "opening")
+        if summary[f"{name}_cost"]
+    )
+    cost = f"{number(summary['total_cost'], 4)} {per_unit(summary['time_unit'])}"
+    return {
+        "Cost": f"{cost} ({parts})" if parts else cost,
+        "Saving": saving(summary),
+        "Fill rate": percent(summary["fill_rate"]),
+        "Figures": f"stock and service are {summary['stock_method']}",
+        "Proof": proof(summary),
+    }
+
+
 def saving(summary: Mapping[str, Any]) -> str:
     baseline, amount = summary["baseline_cost"], summary["saving"]
     if baseline is None:
-        return "not known without a `current` table that can be priced"
+        return "not known, as today's allocation is not given or cannot be priced"
     if abs(amount) <= 1e-9 * baseline:
         return "none: today's allocation costs the same"
     size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"

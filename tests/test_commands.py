@@ -9,13 +9,13 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from pytest import approx
 
 from basestock import solve_workspace
-from basestock.params import load_params
 from basestock.tasks import demo, pipeline
 from benchmarks.instances import instance
 
@@ -195,7 +195,7 @@ def test_the_number_of_cores_does_not_change_a_byte(tmp_path):
     [
         ("cli", "numpy pandas pydantic rich prefect dvc"),
         ("solvers.solve", "pandas prefect dvc"),
-        ("tasks.publish", "prefect dvc"),
+        ("tasks.versions.run", "prefect dvc"),
     ],
 )
 def test_imports_run_one_way(module, heavy):
@@ -206,4 +206,4 @@ def test_imports_run_one_way(module, heavy):
 def test_the_checkout_is_the_generated_sample_with_a_current_pipeline():
     for path, content in demo.generate(demo.SAMPLE).items():
         assert (CHECKOUT / path).read_bytes() == content
-    assert pipeline.render(CHECKOUT, load_params(CHECKOUT)) == (CHECKOUT / "dvc.yaml").read_bytes()
+    assert pipeline.render([Path("data/raw")]) == (CHECKOUT / "dvc.yaml").read_bytes()

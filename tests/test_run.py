@@ -3,45 +3,27 @@
 import json
 import os
 import shutil
-import socket
 import subprocess
-import time
-import urllib.request
 
 import pytest
 import yaml
 
 from basestock import solve_workspace
 
+from servers import DIRECT, ask, eventually, free_port
 from workspaces import CHECKOUT, basestock, command, git, outputs
 
-TASKS = ["configure", "ingest", "validate", "estimate", "solve", "report", "publish"]
-DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def ask(url, body):
-    request = urllib.request.Request(url, json.dumps(body).encode())
-    request.add_header("Content-Type", "application/json")
-    with DIRECT.open(request, timeout=30) as response:
-        return json.load(response)
-
-
-def eventually(attempt, seconds=120):
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        try:
-            if result := attempt():
-                return result
-        except OSError:
-            pass
-        time.sleep(0.3)
-    raise AssertionError("timed out")
+TASKS = [
+    "configure",
+    "ingest",
+    "validate",
+    "recall",
+    "estimate",
+    "guard",
+    "solve",
+    "report",
+    "publish",
+]
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +106,8 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     names = [
         "params.yaml",
         "dvc.yaml",
-        ".gitignore",
+        "data/.gitignore",
+        "reports/.gitignore",
         ".dvcignore",
         ".dvc/config",
         ".dvc/.gitignore",
@@ -132,6 +115,7 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     clone = tmp_path / "clone"
     shutil.copytree(CHECKOUT / "data/raw", clone / "data/raw")
     (clone / ".dvc").mkdir()
+    (clone / "reports").mkdir()
     for name in names:
         shutil.copy(CHECKOUT / name, clone / name)
     git(clone, "init", "--quiet")
@@ -140,7 +124,7 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
 
     dvc(clone, "repro")
     staged, lock = outputs(clone / "reports/current"), (clone / "dvc.lock").read_text()
-    shutil.rmtree(clone / "reports")
+    shutil.rmtree(clone / "reports/current")
     run(server, clone)
     assert outputs(clone / "reports/current") == staged
     assert yaml.safe_load((clone / "dvc.lock").read_text()) == yaml.safe_load(lock)
@@ -151,7 +135,7 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     params.write_text(params.read_text().replace("sourcing: split", "sourcing: single"))
     said = dvc(clone, "repro")
     assert "Running stage 'solve'" in said
-    assert all(f"Stage '{name}' didn't change" in said for name in TASKS[1:4])
+    assert all(f"Stage '{name}' didn't change" in said for name in TASKS[1:5])
     assert json.loads((clone / "reports/current/summary.json").read_text())["problem"] == "DPP"
 
 

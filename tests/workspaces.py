@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from basestock import InputError, check_workspace
+from basestock.tasks.versions.run import run_once
 
 CHECKOUT = Path(__file__).parents[1]
 PUBLIC_DATA = CHECKOUT.parent / "shared" / "data"
@@ -63,6 +64,13 @@ def basestock(*arguments, **options):
 def git(folder, *arguments):
     identity = ("-c", "user.name=Test", "-c", "user.email=test@example.com")
     return command("git", *identity, *arguments, cwd=folder).stdout.strip()
+
+
+def publish(folder, *overrides, **tables):
+    """A whole run with real DVC and git, after writing these tables. Prefect plays no part."""
+    for name, text in tables.items():
+        (folder / "data/raw" / f"{name}.csv").write_text(text)
+    return run_once(folder, ["model.sourcing=single", *overrides])
 
 
 def outputs(folder):

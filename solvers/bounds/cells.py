@@ -29,23 +29,36 @@ class _Plant:
     room_price: Floats
 
 
+def _slices(least: LeastCost, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
+    """By item: its route, its width, the slope of α² along it, and whether a pin forces it."""
+    route = np.repeat(route, np.where(least.curved[route], len(_WIDTHS), 1))
+    piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
+    width, slope = np.where(least.curved[route], _WIDTHS[piece], 1.0), _SLOPES[piece]
+    if not least.pinned:
+        return route, width, slope, np.zeros(len(route), dtype=bool)
+    net, pair = least.routes.network, least.routes.pair[route]
+    start = (np.cumsum(_WIDTHS) - _WIDTHS)[piece]
+    below, within = (np.clip(end[pair] - start, 0, width) for end in (net.min_share, net.max_share))
+    parts = np.column_stack([below, within - below])
+    item, free = np.nonzero(parts > 0)
+    return route[item], parts[item, free], slope[item], free == 0
+
+
 class Cells:
     """An item is a route, or a slice of one. Items are sorted by plant."""
 
     def __init__(self, least: LeastCost, cap: float, typical_wait: Floats) -> None:
         self._least, self._cap, routes = least, cap, least.routes
         route = np.argsort(routes.facility, kind="stable")
-        self.route = route = np.repeat(route, np.where(least.curved[route], len(_WIDTHS), 1))
-        piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
-        self.width = np.where(least.curved[route], _WIDTHS[piece], 1.0)
-        self._slope = _SLOPES[piece]
+        self.route, self.width, self._slope, self.forced = _slices(least, route)
+        route = self.route
         self.stream = routes.stream[route]
         self.load, self.pressure = (
             self.width * routes.load[route],
             self.width * least.pressure[route],
         )
         self.first_item = np.searchsorted(routes.facility[route], np.arange(len(typical_wait) + 1))
-        self._production = self.width * routes.production_cost[route]
+        self._production = self.width * routes.whole_cost[route]
 
         self._plants = []
         for plant, wait in enumerate(typical_wait):

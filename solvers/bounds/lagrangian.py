@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from basestock.solvers.arrays import Floats, group_sum
 from basestock.solvers.bounds.cells import Cells
-from basestock.solvers.bounds.knapsack import best_loads
+from basestock.solvers.bounds.knapsack import FORCED, FREE, best_loads
 from basestock.solvers.bounds.least_cost import LeastCost
 from basestock.solvers.compiled import WORKERS, compiled, together
 from basestock.solvers.costing import Costing
@@ -61,7 +61,7 @@ class Lagrangian:
         if costing.queue.expense > 1:
             self._most = int((2 * crowd + 6) * self._most / len(net.product))
 
-        self.state: NDArray[np.int8] = np.zeros(len(self.cells.route), np.int8)
+        self.state: NDArray[np.int8] = np.where(self.cells.forced, FORCED, FREE).astype(np.int8)
         self._best_cell, self._own_work = np.zeros(self._plants, np.intp), 0.0
         routes, first = self.routes, np.unique(self.routes.first)
         self._scale = np.minimum.reduceat(routes.load, first)

@@ -28,6 +28,7 @@ class LeastCost:
         self._net, self._queue, self._split = net, costing.queue, costing.split
         by_class = costing.classes > 1 and model.problem == "DAP" and not costing.rationing
         self.routes = routes = Routes.by_customer(net) if by_class else Routes.by_product(net)
+        self.pinned = costing.pinned
         self.pressure = routes.weight * self._queue.pressure[routes.pair]
 
         present = needs.mix > 0

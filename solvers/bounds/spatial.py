@@ -72,7 +72,7 @@ class SpatialSearch:
     def run(
         self, shares: Floats, floor: float, gap: float, nodes: int, monitor: Monitor
     ) -> tuple[Floats, float]:
-        """The best shares, starting from these, and a bound. `floor` bounds production cost."""
+        """The best shares, starting from these, and a bound. `floor` bounds all but stock."""
         net, best = self._net, self._costing.total(shares)
         root = self._root(best - floor)
         if root is None:
@@ -104,7 +104,11 @@ class SpatialSearch:
             return np.inf
         # The nudge keeps a plan that sits exactly on a fill-rate step from being underpriced.
         stock = self._curves.cost((1 + 1e-10) * shares * net.load / (1 - load)[net.facility])
-        return float((shares * net.production_cost + stock).sum())
+        return float((shares * net.production_cost + stock + self._opening(shares)).sum())
+
+    def _opening(self, shares: Floats) -> Floats:
+        """Concave in the share, so its values at a box's corners are safe as they are."""
+        return self._net.opening_cost * (shares > 0)
 
     def _root(self, stock_budget: float) -> _Box | None:
         """A plant has y − 1 on order, and that must not cost more than the best plan's stock."""
@@ -115,7 +119,7 @@ class SpatialSearch:
         busy = np.minimum(busy, 1 / max(1 - self._costing.model.max_utilisation - 1e-9, 1e-100))
         if busy.max() > 1e6:
             return None
-        return _Box(np.zeros(len(net.product)), np.ones(len(net.product)), np.ones(plants), busy)
+        return _Box(net.min_share, net.max_share, np.ones(plants), busy)
 
     def _tighten(self, box: _Box) -> _Box | None:
         net, plant = self._net, self._net.facility
@@ -143,7 +147,8 @@ class SpatialSearch:
         pairs, plants, products = len(plant), len(box.calm), len(net.products)
         share, y = np.array([box.low, box.high]), np.array([box.calm, box.busy])
         u = (share * net.load)[:, None, :] * y[:, plant]
-        stock = self._curves.corners(u)
+        opening = self._opening(share)[:, None]
+        stock = self._curves.corners(u) + opening
         width, rise = box.high - box.low, box.busy - box.calm
 
         matrix = np.zeros((self._rows, 2 * pairs + plants))
@@ -201,10 +206,11 @@ class SpatialSearch:
         true_y = np.clip(1 / np.maximum(1 - net.utilisation(trial), 1e-12), box.calm, box.busy)
         # What a box with no range of loads would still miss is down to the range of shares.
         pinned = self._curves.corners((share * net.load * true_y[plant])[:, None].repeat(2, axis=1))
-        by_shares = pinned[0, 0] + part * (pinned[1, 0] - pinned[0, 0])
+        ends = (pinned + opening)[:, 0]
+        by_shares = ends[0] + part * (ends[1] - ends[0])
         relaxed = stock[0, 0] + busy_part[plant] * (stock[0, 1] - stock[0, 0])
         relaxed += (weight * (stock[1] - stock[0])).sum(axis=0)
-        here = self._curves.cost(trial * net.load * true_y[plant])
+        here = self._curves.cost(trial * net.load * true_y[plant]) + self._opening(trial - 1e-7)
         errors = here - by_shares, group_sum(plant, by_shares - relaxed, plants)
         return bound, smaller, trial, errors, basis
 

@@ -5,18 +5,17 @@ from __future__ import annotations
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-from basestock.errors import BasestockError, InfeasibleError, InputError, counted, listed
+from basestock.errors import counted, listed
 from basestock.tasks import wording
-from basestock.tasks.layout import REPORT_FILE
+from basestock.tasks.layout import CURRENT, REPORT_FILE
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 class ProgressLine:
@@ -45,6 +44,9 @@ def progress_line() -> Iterator[ProgressLine | None]:
     if not sys.stderr.isatty():
         yield None
         return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
@@ -59,42 +61,44 @@ def say(text: str = "", error: bool = False) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
-def show_json(data: Mapping[str, Any]) -> None:
+def show_json(data: object) -> None:
     print(json.dumps(data, indent=2))
 
 
-def show_failure(error: BasestockError, as_json: bool) -> None:
-    say(str(error), error=True)
-    if as_json:
-        details: dict[str, Any] = {}
-        if isinstance(error, InputError):
-            details = {"faults": [asdict(fault) for fault in error.faults]}
-        elif isinstance(error, InfeasibleError):
-            details = vars(error)
-        show_json({"error": str(error), "exit_status": error.exit_status, **details})
-
-
-def show_plan(summary: Mapping[str, Any], folder: Path, version: str | None = None) -> None:
-    parts = ", ".join(
-        f"{name} {wording.number(summary[f'{name}_cost'])}"
-        for name in ("production", "holding", "backorder")
-        if summary[f"{name}_cost"]
-    )
-    cost = f"{wording.number(summary['total_cost'], 4)} {wording.per_unit(summary['time_unit'])}"
-    say(summary["reason"] + "\n")
-    lines = {
-        "Cost": f"{cost} ({parts})" if parts else cost,
-        "Saving": wording.saving(summary),
-        "Fill rate": wording.percent(summary["fill_rate"]),
-        "Figures": f"stock and service are {summary['stock_method']}",
-        "Proof": wording.proof(summary),
-        "Report": str(folder / REPORT_FILE),
-        "Version": version,
-    }
+def show_lines(lines: Mapping[str, str]) -> None:
     for label, text in lines.items():
-        if text:
-            say(f"  {label:<10} {text}")
-    _show_warnings(summary)
+        say(f"  {label:<10} {text}")
+
+
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Container[int]) -> None:
+    """`right` holds the columns of numbers. A short row's last cell may run on."""
+    lines = [header, *rows] if header else rows
+    whole = [line for line in lines if len(line) == len(lines[0])]
+    widths = [max(map(len, column)) for column in zip(*whole, strict=True)]
+    for line in lines:
+        cells = (
+            c.rjust(widths[n]) if n in right else c.ljust(widths[n]) for n, c in enumerate(line)
+        )
+        say(("  " + "  ".join(cells)).rstrip())
+
+
+def show_failure(details: Mapping[str, Any], as_json: bool) -> None:
+    say(details["error"], error=True)
+    if as_json:
+        show_json(details)
+
+
+def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
+    say(summary["reason"] + "\n")
+    show_lines({**wording.headlines(summary), "Report": str(folder / REPORT_FILE), **more})
+    show_warnings(summary)
+
+
+def show_publication(found: Mapping[str, Any], workspace: Path) -> None:
+    version = found["version"] + ("" if found["new_version"] else " (nothing has changed since)")
+    show_plan(found, workspace / CURRENT, Version=version)
+    for note in found["notes"]:
+        say(f"\n{note}")
 
 
 def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
@@ -119,7 +123,7 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
     say(f"\nThe predictions of stock and service are {found['stock_method']}.")
     if folder:
         say(f"Figures for every stock point and class are in {folder}.")
-    _show_warnings(found)
+    show_warnings(found)
 
 
 def show_check(found: Mapping[str, Any]) -> None:
@@ -149,10 +153,10 @@ def show_check(found: Mapping[str, Any]) -> None:
         f"{found['demand_rate']:,.7g} "
         f"units {wording.per_unit(found['time_unit'])}."
     )
-    _show_warnings(found)
+    show_warnings(found)
 
 
-def _show_warnings(found: Mapping[str, Any]) -> None:
+def show_warnings(found: Mapping[str, Any]) -> None:
     if found["warnings"]:
         say("\nWarnings:")
     for warning in found["warnings"]:

@@ -1,0 +1,44 @@
+"""The `basestock` command. Each command imports what it needs, so that start-up stays quick."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from basestock import __version__
+from basestock.cli import operation, planning, versions
+
+app = typer.Typer(
+    help="Decide which plant makes what, and how much stock to hold.",
+    epilog=(
+        "Exit status: 0 done, 2 bad input or usage, 3 no feasible plan, 4 audit mismatch, "
+        "1 anything else."
+    ),
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _group in (planning, operation, versions):
+    app.add_typer(_group.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"basestock {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="basestock")

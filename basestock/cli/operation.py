@@ -1,0 +1,95 @@
+"""Commands for unattended runs."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(
+    workspace: Workspace = Path(),
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="For a local server; by default 4200, or a free one."),
+    ] = None,
+    ui: Annotated[bool, typer.Option("--ui", help="Serve Prefect's web pages too.")] = False,
+    work_pool: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Leave the runs to this pool's workers.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run on a monthly schedule, and whenever a trigger asks."""
+    from basestock.cli import terminal
+
+    def ready(found: dict[str, Any]) -> None:
+        if as_json:
+            terminal.show_json(found)
+        else:
+            _show_serving(found, workspace)
+        sys.stdout.flush()
+
+    with expected_failures(as_json):
+        from basestock.flows.serve import serve
+
+        serve(workspace, overrides or [], port, ui, work_pool, ready)
+
+
+def _show_serving(found: dict[str, Any], workspace: Path) -> None:
+    from basestock.cli import terminal
+
+    url, pool = found["api_url"], found["work_pool"]
+    guards = ", ".join(f"{key} {value}" for key, value in found["guards"].items())
+    terminal.say(f"The deployment {found['deployment']} is registered.\n")
+    terminal.show_lines(
+        {
+            "Server": url + " (local)" * found["local_server"],
+            "Schedule": f"{found['cron']}, in {found['timezone']}",
+            "Command": f"basestock trigger {workspace} --wait",
+            "Event": f"{found['event']}, for the resource {found['resource']}",
+            "REST": f"POST {url}/deployments/{found['deployment_id']}/create_flow_run",
+            "Guards": guards or "none; `guards` in params.yaml stop stale or broken exports",
+            "Runs on": f"the workers of the pool {pool}" if pool else "this machine, until Ctrl-C",
+        }
+    )
+
+
+@app.command()
+def trigger(
+    workspace: Workspace = Path(),
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait, and exit with the run's own status.")
+    ] = False,
+    timeout: Annotated[
+        float | None, typer.Option(min=0, metavar="SECONDS", help="Wait no longer than this.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start a run of the deployment that `serve` registered."""
+    from basestock.cli import terminal
+
+    quiet_prefect()
+    with expected_failures(as_json), terminal.progress_line() as line:
+        if line:
+            line.step("Waiting for the run" if wait else "Starting a run")
+        from basestock.flows.trigger import trigger
+
+        found = trigger(workspace, overrides or [], wait or timeout is not None, timeout)
+    if found.get("exit_status"):
+        terminal.show_failure(found, as_json)
+        raise typer.Exit(found["exit_status"])
+    if as_json:
+        terminal.show_json(found)
+    elif "version" in found:
+        terminal.show_publication(found, workspace)
+    else:
+        terminal.say(f"Started the run {found['flow_run']} of {found['deployment']}.")

@@ -1,0 +1,127 @@
+"""What `history`, `diff` and `audit` print."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from basestock.cli.terminal import say, show_table
+from basestock.errors import counted, listed
+from basestock.tasks.wording import level, number, per_unit, percent, plants, signed
+
+if TYPE_CHECKING:
+    from basestock.tasks.versions.audit import Audit
+
+_MOST_LINES = 10
+_CAUSES = {
+    "demand": "rates, order sizes and products",
+    "costs": "unit, holding and backorder costs, and service targets",
+    "capacity": "plants' speeds and variability",
+    "decisions": "the allocation, and the model's rules",
+}
+
+
+def show_history(versions: Sequence[Mapping[str, Any]]) -> None:
+    if not versions:
+        say("There are no versions yet; `basestock run` makes one.")
+        return
+    rows = [
+        [v["version"], "its record is missing or damaged"]
+        if v["damaged"]
+        else [
+            v["version"],
+            v["time"][:16].replace("T", " "),
+            v["as_of"] or "–",
+            v["problem"],
+            f"{number(v['total_cost'], 4)}/{v['time_unit']}",
+            percent(v["fill_rate"]),
+            v["author"].split(" <")[0],
+            " ".join(v["overrides"]),
+        ]
+        for v in versions
+    ]
+    header = ["Version", "Made (UTC)", "As of", "Problem", "Cost", "Fill rate", "By", "Overrides"]
+    show_table(header, rows, right={4, 5})
+
+
+def show_diff(found: Mapping[str, Any]) -> None:
+    cost, per = found["cost"], per_unit(found["time_unit"])
+    names = [
+        found[end] + (f" (as of {day})" if (day := found["as_of"][end]) else "")
+        for end in ("from", "to")
+    ]
+    old, new = number(cost["from"], 4), number(cost["to"], 4)
+    say(f"From {names[0]} to {names[1]}\n")
+    say(f"Cost goes from {old} to {new} {per}: {signed(cost['change'])}")
+    if causes := cost["causes"]:
+        show_table([], [[k, signed(v), _CAUSES[k]] for k, v in causes.items()], right={1})
+    fill_rate = found["fill_rate"]
+    say(f"Fill rate goes from {percent(fill_rate['from'])} to {percent(fill_rate['to'])}")
+
+    def change(row: Mapping[str, Any]) -> str:
+        relative = f" ({row['to'] / row['from'] - 1:+.1%})" if row["from"] else ""
+        return f"{number(row['from'], 4)} to {number(row['to'], 4)}{relative}"
+
+    def pairs(key: str) -> list[str]:
+        return [f"{row['product']} at {row['facility']}: {change(row)}" for row in found[key]]
+
+    moves = [
+        f"{m['product']}: from {plants(m['from'])} to {plants(m['to'])}" for m in found["moves"]
+    ]
+    stock = [
+        f"{row['product']} at {row['location']}: {level(row['from'])} to {level(row['to'])}"
+        for row in found["stock"]
+    ]
+    loads = [
+        f"{row['facility']}: {percent(row['from'])} to {percent(row['to'])}"
+        for row in found["utilisation"]
+    ]
+    sections = {
+        "Products moved": moves,
+        "Products added": found["products_added"],
+        "Products dropped": found["products_dropped"],
+        "Base stock changed, in units": stock,
+        "Plant load changed": loads,
+        f"Demand changed, in units {per}": [
+            f"{r['product']}: {change(r)}" for r in found["demand"]
+        ],
+        "Unit cost changed": pairs("unit_cost"),
+        f"Time per unit changed, in {found['time_unit']}s": pairs("process_time"),
+        "Parameters changed": [
+            f"{row['key']}: {json.dumps(row['from'])} to {json.dumps(row['to'])}"
+            for row in found["parameters"]
+        ],
+        "Files": [f"{how}: {listed(files)}" for how, files in found["inputs"].items() if files],
+    }
+    if not moves:
+        say("\nNo product moves.")
+    for title, lines in sections.items():
+        if lines:
+            say(f"\n{title}" + (f" ({len(lines):,})" if title != "Files" else ""))
+            for line in lines[:_MOST_LINES]:
+                say(f"  {line}")
+            if len(lines) > _MOST_LINES:
+                say(f"  and {len(lines) - _MOST_LINES:,} more (--json lists all)")
+    for note in found["notes"]:
+        say(f"\n{note}")
+
+
+def show_audits(results: Sequence[Audit]) -> None:
+    for result in results:
+        if result.passed:
+            last = (
+                "recomputing gives the same bytes"
+                if result.reproduced
+                else "it was not reproduced byte for byte"
+            )
+            say(
+                f"{result.version}: passed. {counted(result.files, 'file')} match their hashes, "
+                f"the plan is feasible at its stated cost, and {last}."
+            )
+        else:
+            say(f"{result.version}: FAILED", error=True)
+        for line in result.problems:
+            say(f"  {line}", error=True)
+        for line in result.notes:
+            say(f"  {line}")

@@ -1,0 +1,121 @@
+"""Commands on stored versions."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basestock.cli.options import AsJson, Workspace, expected_failures
+from basestock.errors import AuditError, Fault, InputError, counted, listed
+
+app = typer.Typer()
+
+_NAMING = "A name like plan-0003, or its number"
+Version = Annotated[
+    str | None, typer.Option("--version", metavar="V", help=f"{_NAMING}; by default the latest.")
+]
+
+
+@app.command()
+def history(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
+    """List the versions, oldest first."""
+    from basestock.cli import show_versions, terminal
+    from basestock.tasks.versions.record import history
+
+    with expected_failures(as_json):
+        found = history(workspace)
+    (terminal.show_json if as_json else show_versions.show_history)(found)
+
+
+@app.command()
+def diff(
+    workspace: Workspace = Path(),
+    old: Annotated[
+        str | None, typer.Option("--from", metavar="V", help="By default the one before --to.")
+    ] = None,
+    new: Annotated[
+        str | None, typer.Option("--to", metavar="V", help=f"{_NAMING}; by default the latest.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what changed between two versions, and why the cost did."""
+    from basestock.cli import show_versions, terminal
+    from basestock.tasks.versions.diff import diff
+
+    with expected_failures(as_json):
+        found = diff(workspace, old, new)
+    (terminal.show_json if as_json else show_versions.show_diff)(found)
+
+
+@app.command()
+def export(
+    out: Annotated[Path, typer.Option(help="A new or empty folder.")],
+    workspace: Workspace = Path(),
+    version: Version = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write out a version's inputs and outputs."""
+    from basestock.cli import terminal
+    from basestock.tasks.layout import CURRENT
+    from basestock.tasks.versions.restore import export
+
+    with expected_failures(as_json):
+        found = export(workspace, out, version)
+    if as_json:
+        terminal.show_json(found)
+        return
+    options = [part for override in found["overrides"] for part in ("--set", override)]
+    again = shlex.join(["basestock", "solve", str(out), *options])
+    terminal.say(f"{found['version']} is in {out}, and every hash matches.")
+    terminal.say(f"Its plan is in {out / CURRENT}; `{again}` makes it again.")
+
+
+@app.command()
+def audit(
+    workspace: Workspace = Path(),
+    version: Version = None,
+    every: Annotated[bool, typer.Option("--all", help="Audit every version.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check a version's files against their hashes, recompute it, and compare."""
+    from basestock.cli import show_versions, terminal
+    from basestock.tasks.versions.audit import audit
+
+    with expected_failures(as_json), terminal.progress_line() as line:
+        if every and version:
+            raise InputError([Fault("--all", "cannot go with --version")])
+        results = audit(workspace, version, every, line)
+    passed = all(result.passed for result in results)
+    if as_json:
+        terminal.show_json({"passed": passed, "versions": [asdict(result) for result in results]})
+    else:
+        show_versions.show_audits(results)
+    if not passed:
+        raise typer.Exit(AuditError.exit_status)
+
+
+@app.command()
+def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
+    """Send every version's files to the DVC remote."""
+    from basestock.cli import terminal
+    from basestock.tasks.versions.push import push
+
+    with expected_failures(as_json):
+        result = push(workspace)
+        if result.incomplete:
+            raise AuditError(
+                f"Files of {listed(result.incomplete)} are neither in the cache nor on the "
+                "remote; `basestock audit` names them. Everything else was sent."
+            )
+    if as_json:
+        terminal.show_json(asdict(result))
+    else:
+        terminal.say(
+            f"Sent {counted(result.files_sent, 'file')}; {result.remote!r} now has "
+            f"{counted(result.versions, 'version')}. A clone also needs .dvc/config committed, "
+            "and `git push --follow-tags`."
+        )

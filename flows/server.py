@@ -1,0 +1,144 @@
+"""Find the Prefect server for a workspace, or start one on loopback."""
+
+from __future__ import annotations
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import httpx
+from filelock import FileLock, Timeout
+from prefect import get_client
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from basestock.errors import BasestockError
+from basestock.tasks.files import private_folder, write_file
+from basestock.tasks.layout import SCRATCH
+
+_HOST, _USUAL_PORT = "127.0.0.1", 4200
+_STARTUP_SECONDS = 180
+_STATE, _LOCK, _LOG, _DATABASE = "serve.json", "serve.lock", "server.log", "prefect.db"
+
+
+@dataclass(frozen=True)
+class Serving:
+    api_url: str
+    deployment: str
+    deployment_id: str
+
+
+@contextmanager
+def sole_server(workspace: Path) -> Iterator[None]:
+    """Hold the workspace's one place for `serve`. A crash frees it."""
+    lock = FileLock(private_folder(workspace) / _LOCK)
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise BasestockError(f"`basestock serve` is running already for {workspace}.") from None
+    try:
+        (workspace / SCRATCH / _STATE).unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+def advertise(workspace: Path, serving: Serving) -> None:
+    write_file(workspace / SCRATCH / _STATE, json.dumps(asdict(serving)).encode())
+
+
+def served(workspace: Path) -> Serving | None:
+    """What a live `serve` has said of itself."""
+    if not (workspace / SCRATCH / _STATE).exists():
+        return None
+    try:
+        with FileLock(workspace / SCRATCH / _LOCK, timeout=0):
+            return None
+    except Timeout:
+        return Serving(**json.loads((workspace / SCRATCH / _STATE).read_bytes()))
+
+
+@contextmanager
+def connected(workspace: Path) -> Iterator[str | None]:
+    """Use the configured server or `serve`'s. Yields None if there is neither."""
+    url = get_current_settings().api.url
+    if not url and (serving := served(workspace)):
+        url = serving.api_url
+    if not url:
+        yield None
+        return
+    with using(url):
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise BasestockError(
+                    f"The Prefect server at {without_login(url)} does not answer ({error}). "
+                    "Start it, or unset PREFECT_API_URL to use a local one."
+                )
+        yield url
+
+
+@contextmanager
+def using(url: str) -> Iterator[None]:
+    with temporary_settings({PREFECT_API_URL: url}):
+        yield
+
+
+def without_login(url: str) -> str:
+    return str(httpx.URL(url).copy_with(userinfo=b""))
+
+
+@contextmanager
+def local_server(
+    workspace: Path, port: int | None, ui: bool
+) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """A server with its database in the workspace, so that a schedule outlasts a restart."""
+    folder, port = private_folder(workspace).resolve(), _free_port(port)
+    url = f"http://{_HOST}:{port}/api"
+    environment = {
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{folder / _DATABASE}",
+        **os.environ,
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_ENABLED": str(ui).lower(),
+    }
+    command = [sys.executable, "-P", "-m", "basestock.flows.server_process", _HOST, str(port)]
+    with (folder / _LOG).open("wb") as log:
+        process = subprocess.Popen(
+            command,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,  # Ctrl-C must leave it up until the runs have been told
+        )
+    try:
+        deadline = time.monotonic() + _STARTUP_SECONDS
+        while not _answers(url):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise BasestockError(f"The Prefect server did not start; see {folder / _LOG}.")
+            time.sleep(0.2)
+        yield url, process
+    finally:
+        process.communicate()  # closing its input stops it
+
+
+def _answers(url: str) -> bool:
+    try:
+        return httpx.get(f"{url}/ready", trust_env=False).is_success
+    except httpx.HTTPError:
+        return False
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
+        try:
+            with socket.create_server((_HOST, port)) as probe:
+                return int(probe.getsockname()[1])
+        except OSError:
+            continue
+    raise BasestockError(f"Port {wanted} is in use; choose another with --port.")

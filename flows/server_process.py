@@ -1,0 +1,30 @@
+"""Prefect's server. It stops when its input closes, so it never outlives a killed `serve`."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+
+import uvicorn
+
+_GRACE_SECONDS = 10
+
+
+def main(host: str, port: int) -> None:
+    app = "prefect.server.api.server:create_app"
+    server = uvicorn.Server(uvicorn.Config(app, host, port, factory=True, log_level="warning"))
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        server.should_exit = True
+        time.sleep(_GRACE_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    server.run()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]))

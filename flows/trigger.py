@@ -1,0 +1,65 @@
+"""Start a run of a workspace's deployment, and wait for how it ends."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+import httpx
+from prefect import get_client
+from prefect.exceptions import ObjectNotFound
+
+from basestock.errors import BasestockError
+from basestock.flows import outcomes, server
+from basestock.params import load_params
+
+_POLL_SECONDS = 0.5
+
+
+def trigger(
+    workspace: Path | str = ".",
+    overrides: Sequence[str] = (),
+    wait: bool = False,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """Returns the `flow_run`; and after waiting, its `exit_status` and what `run --json` prints."""
+    workspace = Path(workspace)
+    load_params(workspace, overrides)
+    serving = server.served(workspace)
+    name = serving.deployment if serving else outcomes.deployment_name(workspace)
+    advice = f"start `basestock serve {workspace}`, or plan now with `basestock run`"
+    with server.connected(workspace) as url:
+        if url is None:
+            raise BasestockError(f"No Prefect server is configured or running; {advice}.")
+        with get_client(sync_client=True) as client:
+            try:
+                deployment = client.read_deployment_by_name(f"{outcomes.FLOW_NAME}/{name}")
+            except ObjectNotFound:
+                raise BasestockError(f"The server has no deployment {name!r}; {advice}.") from None
+            parameters = {"overrides": [*deployment.parameters.get("overrides", []), *overrides]}
+            run = client.create_flow_run_from_deployment(deployment.id, parameters=parameters)
+        started = {"flow_run": str(run.id), "deployment": name}
+        return {**started, **_await(run.id, timeout)} if wait else started
+
+
+def _await(run: UUID, timeout: float | None) -> dict[str, Any]:
+    deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+    try:
+        with get_client(sync_client=True) as client:
+            while not ((state := client.read_flow_run(run).state) and state.is_final()):
+                if time.monotonic() > deadline:
+                    raise BasestockError(
+                        f"The run {run} is still {state.name if state else 'new'} after "
+                        f"{timeout:g} seconds, and was left to go on."
+                    )
+                time.sleep(_POLL_SECONDS)
+        if outcome := outcomes.read_outcome(run):
+            return outcome
+    except httpx.HTTPError as error:
+        raise BasestockError(
+            f"The Prefect server stopped answering during the run {run}."
+        ) from error
+    return {"error": f"The run ended as {state.name}: {state.message}", "exit_status": 1}

@@ -1,0 +1,55 @@
+"""What differs between two allocations, and between two sets of stock levels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from basestock.tasks.tables import PAIR
+
+_NOTABLE_SHARE = 0.005
+_PLACE = ["product", "location"]
+
+
+def sources(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """For each product, its plants and their shares, largest first."""
+    found: dict[str, dict[str, float]] = {}
+    ranked = shares.sort_values("share", ascending=False, kind="stable")
+    for product, facility, share in ranked[[*PAIR, "share"]].itertuples(index=False):
+        found.setdefault(product, {})[facility] = share
+    return found
+
+
+def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
+    """Products in both whose shares change, those that move the most units first.
+
+    Both tables have product, facility and share, and `after` has rate.
+    """
+    both = after.merge(before[[*PAIR, "share"]], on=PAIR, how="outer", suffixes=("", "_before"))
+    both = both[both["product"].isin(before["product"]) & both["product"].isin(after["product"])]
+    gain = (both["share"].fillna(0) - both["share_before"].fillna(0)).clip(lower=0)
+    totals = both.assign(gain=gain, opens=both["share_before"].isna()).groupby("product")
+    sums = totals[["gain", "rate", "opens"]].sum()
+    notable = (sums["gain"] >= _NOTABLE_SHARE) | (sums["opens"] > 0)
+    units = (sums["gain"] * sums["rate"])[notable].sort_values(ascending=False, kind="stable")
+    old, new = sources(before), sources(after)
+    return [
+        {
+            "product": product,
+            "from": old[product],
+            "to": new[product],
+            "opened": [plant for plant in new[product] if plant not in old[product]],
+            "units": moved,
+        }
+        for product, moved in zip(units.index, units, strict=True)
+    ]
+
+
+def stock_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
+    """Stock points whose base stock differs, the largest change first. An absent one has 0."""
+    old, new = (table.set_index(_PLACE)["base_stock"].astype(float) for table in (before, after))
+    both = pd.DataFrame({"from": old, "to": new}).fillna(0.0).sort_index()
+    change = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable")
+    rows = both.loc[change.index[change > 1e-9]].reset_index()
+    return [{str(key): value for key, value in row.items()} for row in rows.to_dict("records")]

@@ -1,0 +1,76 @@
+"""What keeps a plan still: today's allocation, the cost of leaving it, and pins."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import listed
+from basestock.params import Params
+from basestock.tasks.bundle import Notes
+from basestock.tasks.previous import Previous
+from basestock.tasks.tables import PAIR
+
+
+def plant_shares(allocation: pd.DataFrame) -> pd.DataFrame:
+    """Product, facility, rate and share, with the classes of an allocation added together."""
+    rates = allocation.groupby(PAIR)["rate"].sum().reset_index()
+    return rates.assign(share=rates["rate"] / rates.groupby("product")["rate"].transform("sum"))
+
+
+def baseline(
+    current: pd.DataFrame,
+    previous: Previous | None,
+    products: pd.Series[str],
+    params: Params,
+    notes: Notes,
+) -> pd.DataFrame:
+    """Today's product, facility and share, for these products. Sets `notes.baseline`."""
+    today = current[current["share"] != 0].fillna({"share": 1.0})
+    notes.baseline = "current" if len(today) else None
+    if params.moves.against == "last_version" and previous:
+        today, notes.baseline = plant_shares(previous.allocation), previous.version
+    elif params.moves.against == "last_version":
+        instead = ", so the current table is the baseline" if len(today) else ""
+        notes.warnings.append(f"No published version has an earlier as_of{instead}.")
+    today = today.loc[today["product"].isin(products), [*PAIR, "share"]]
+    total = today.groupby("product")["share"].transform("sum")
+    return today.assign(share=today["share"] / total).sort_values(PAIR, ignore_index=True)
+
+
+def current_shares(
+    pairs: pd.DataFrame, today: pd.DataFrame, warnings: list[str]
+) -> pd.Series[float]:
+    """Today's share of each pair; NaN throughout if there is nothing to compare with."""
+    matched = today.merge(pairs[PAIR], on=PAIR, how="left", indicator=True)
+    unpriced = matched[matched["_merge"] == "left_only"]
+    if len(unpriced):
+        names = listed((unpriced["product"] + " at " + unpriced["facility"]), 3)
+        warnings.append(
+            f"Today's allocation uses pairs with no row in costs ({names}), so it cannot be "
+            "priced and no saving can be given."
+        )
+    if len(unpriced) or today.empty:
+        return pd.Series(np.nan, pairs.index)
+    return pairs[PAIR].merge(today, on=PAIR, how="left")["share"].fillna(0.0)
+
+
+def opening_costs(
+    costs: pd.DataFrame, today: pd.DataFrame, params: Params, warnings: list[str]
+) -> pd.Series[float]:
+    """By cost row and per time unit: nothing where the product is made today."""
+    once = costs["opening_cost"].fillna(params.moves.opening_cost or 0.0)
+    if today.empty and once.any():
+        warnings.append("Opening costs are not counted, as there is no baseline to move from.")
+    new = costs[PAIR].merge(today, on=PAIR, how="left")["share"].isna() & (not today.empty)
+    return once * new * params.hours_per_unit / (24 * params.moves.payback_days)
+
+
+def share_limits(pairs: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:
+    """min_share and max_share by pair. A pin with neither shuts out the plants that have no pin."""
+    columns = ["min_share", "max_share"]
+    rows = pairs[PAIR].merge(pins[[*PAIR, *columns]], on=PAIR, how="left", indicator=True)
+    confined = pins.loc[pins[columns].isna().all(axis=1), "product"]
+    shut = rows["product"].isin(confined) & (rows["_merge"] == "left_only")
+    rows["max_share"] = rows["max_share"].mask(shut, 0.0)
+    return rows[columns].fillna({"min_share": 0.0, "max_share": 1.0}).set_axis(pairs.index)

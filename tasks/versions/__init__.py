@@ -1,0 +1,1 @@
+"""Plan versions: storing them in git and DVC, and reading them back."""

@@ -1,0 +1,119 @@
+"""What changed between two versions: in the inputs, the estimates and the plan."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError
+from basestock.tasks import changes, layout
+from basestock.tasks.bundle import Bundle
+from basestock.tasks.moves import plant_shares
+from basestock.tasks.plan import Plan
+from basestock.tasks.steps import read_settings
+from basestock.tasks.tables import PAIR
+from basestock.tasks.versions.causes import Side, split_cost_change
+from basestock.tasks.versions.record import Version, open_versions, pick
+from basestock.tasks.versions.repository import Repository
+from basestock.tasks.versions.restore import restore
+
+_NEEDED = (layout.SETTINGS, layout.ESTIMATED, layout.CURRENT)
+_NOT_THE_USERS = (layout.SETTINGS, layout.PREVIOUS)
+
+
+def diff(
+    workspace: Path | str = ".", old: str | int | None = None, new: str | int | None = None
+) -> dict[str, Any]:
+    """What `diff --json` prints. By default `new` is the latest, and `old` the one before it."""
+    repository, versions = open_versions(Path(workspace))
+    second = pick(versions, new, "--to")
+    if old is None and second is versions[0]:
+        raise InputError([Fault(second.name, "is the first version, so nothing comes before it")])
+    first = versions[versions.index(second) - 1] if old is None else pick(versions, old, "--from")
+    before, after = _side(repository, first), _side(repository, second)
+    causes, notes = split_cost_change(before, after)
+    scale = after.params.hours_per_unit / before.params.hours_per_unit  # to the new time unit
+
+    def estimates(table: str, key: list[str], column: str, factor: float) -> list[dict[str, Any]]:
+        was, now = (s.estimates.tables[table].groupby(key)[column].sum() for s in (before, after))
+        return _changed(was * factor, now)
+
+    def both(figure: str, factor: float = 1) -> dict[str, float]:
+        return {"from": getattr(before.plan, figure) * factor, "to": getattr(after.plan, figure)}
+
+    cost = both("total_cost", scale)
+    products = [set(side.plan.allocation["product"]) for side in (before, after)]
+    loads = (s.plan.facilities.set_index("facility")["utilisation"] for s in (before, after))
+    settings = [dict(_flat(version.record.parameters)) for version in (first, second)]
+    return {
+        "from": first.name,
+        "to": second.name,
+        "as_of": {
+            k: v.record.model_dump(mode="json")["as_of"]
+            for k, v in (("from", first), ("to", second))
+        },
+        "time_unit": after.plan.time_unit,
+        "cost": {**cost, "change": cost["to"] - cost["from"], "causes": causes},
+        "fill_rate": both("fill_rate"),
+        "moves": changes.moves(*(plant_shares(side.plan.allocation) for side in (before, after))),
+        "products_added": sorted(products[1] - products[0]),
+        "products_dropped": sorted(products[0] - products[1]),
+        "stock": changes.stock_changes(before.plan.stock, after.plan.stock),
+        "utilisation": _changed(*loads),
+        "demand": estimates("demand", ["product"], "rate", scale),
+        "process_time": estimates("pairs", PAIR, "process_time", 1 / scale),
+        "unit_cost": estimates("pairs", PAIR, "unit_cost", 1),
+        "inputs": _inputs(first, second),
+        "parameters": [
+            {"key": key, "from": settings[0].get(key), "to": settings[1].get(key)}
+            for key in sorted(settings[0] | settings[1])
+            if settings[0].get(key) != settings[1].get(key)
+        ],
+        "notes": notes,
+    }
+
+
+def _side(repository: Repository, version: Version) -> Side:
+    with tempfile.TemporaryDirectory(prefix="basestock-") as name:
+        folder = Path(name)
+        restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
+        estimates = Bundle.load(folder / layout.ESTIMATED)
+        return Side(read_settings(folder), estimates, Plan.read(folder / layout.CURRENT))
+
+
+def _changed(old: pd.Series[float], new: pd.Series[float]) -> list[dict[str, Any]]:
+    """Rows in both whose values differ, the largest change first."""
+    both = pd.DataFrame({"from": old, "to": new}).dropna()
+    both = both[~np.isclose(both["from"], both["to"], rtol=1e-9, atol=0)]
+    order = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable").index
+    rows = both.loc[order].reset_index().to_dict("records")
+    return [{str(key): value for key, value in row.items()} for row in rows]
+
+
+def _inputs(first: Version, second: Version) -> dict[str, list[str]]:
+    old, new = (
+        {
+            name: sha256
+            for name, sha256 in version.record.hashes("input").items()
+            if not any(map(Path(name).is_relative_to, _NOT_THE_USERS))
+        }
+        for version in (first, second)
+    )
+    return {
+        "changed": [name for name in new if old.get(name, new[name]) != new[name]],
+        "added": [name for name in new if name not in old],
+        "removed": [name for name in old if name not in new],
+    }
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

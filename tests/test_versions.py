@@ -1,0 +1,220 @@
+"""`history`, `diff`, `export`, `audit` and `push`, on versions stored by real DVC and git."""
+
+import json
+import shutil
+import tarfile
+
+import pytest
+
+from basestock import AuditError, InputError, audit, diff, export, history, push, solve_workspace
+
+from workspaces import CHECKOUT, SMALL, basestock, command, git, make_workspace, outputs, publish
+
+# Each month changes one thing.
+MONTHS = [
+    {},
+    {"demand": "product,rate\nA,4.4\nB,3\nC,2\n"},
+    {"costs": SMALL["costs"].replace("C,South,9", "C,South,10")},
+    {"facilities": "facility,rate\nNorth,8.5\nSouth,6\n"},
+    {"pins": "product,facility\nB,North\n"},
+]
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    folder = make_workspace(tmp_path_factory.mktemp("versions") / "plans", **SMALL)
+    plans = []
+    for month, tables in enumerate(MONTHS, start=1):
+        publish(folder, f"as_of=2026-0{month}-28", **tables)
+        plans.append(outputs(folder / "reports/current"))
+    return folder, plans
+
+
+@pytest.fixture
+def copy(published, tmp_path):
+    return shutil.copytree(published[0], tmp_path / "copy")
+
+
+def stored_place(folder, version, name):
+    md5 = json.loads(git(folder, "show", f"{version}:reports/version.json"))["files"][name]["md5"]
+    place = folder / ".dvc/cache/files/md5" / md5[:2] / md5[2:]
+    place.chmod(0o644)
+    return place
+
+
+def test_history_lists_versions_oldest_first(published, small):
+    found = json.loads(basestock("history", published[0], "--json").stdout)
+    assert [(v["version"], v["as_of"]) for v in found] == [
+        (f"plan-000{n}", f"2026-0{n}-28") for n in range(1, 6)
+    ]
+    assert found[0]["total_cost"] == json.loads(published[1][0]["summary.json"])["total_cost"]
+    assert "2026-03-28" in basestock("history", published[0]).stdout.splitlines()[3]
+    assert history(small) == []
+
+
+@pytest.mark.parametrize(
+    ("month", "cause"), [(2, "demand"), (3, "costs"), (4, "capacity"), (5, "decisions")]
+)
+def test_diff_puts_a_change_in_cost_down_to_its_cause(published, month, cause):
+    cost = diff(published[0], new=month)["cost"]
+    old, new = (json.loads(published[1][month - n]["summary.json"])["total_cost"] for n in (2, 1))
+    assert cost["causes"].pop(cause) == pytest.approx(new - old) != 0
+    assert set(cost["causes"].values()) == {0}
+
+
+def test_diff_names_moves_stock_and_inputs(published):
+    found = diff(published[0], "plan-0001", "latest")
+    assert found["moves"] == [
+        {"product": "B", "from": {"South": 1}, "to": {"North": 1}, "opened": ["North"], "units": 3}
+    ]
+    assert found["cost"]["causes"]["costs"] == pytest.approx(2)  # two units a day, 1 dearer
+    assert sum(found["cost"]["causes"].values()) == pytest.approx(found["cost"]["change"])
+    assert {"product": "A", "from": 4, "to": 4.4} in found["demand"]
+    assert [r["to"] for r in found["stock"] if (r["product"], r["location"]) == ("B", "South")] == [
+        0
+    ]
+    assert found["inputs"]["added"] == ["data/raw/pins.csv"]
+    assert found["parameters"] == [{"key": "as_of", "from": "2026-01-28", "to": "2026-05-28"}]
+    assert "B: from South to North" in basestock("diff", published[0]).stdout
+    assert "plan-0001 to plan-0005" in basestock("diff", published[0], "--to", "9", status=2).stderr
+
+
+def test_diff_copes_with_new_products_and_an_old_allocation_that_no_longer_fits(small):
+    publish(small)
+    publish(small, demand="product,rate\nA,1\nB,7\nD,3\n", costs=SMALL["costs"] + "D,South,5,1,9\n")
+    found = diff(small)
+    assert (found["products_added"], found["products_dropped"]) == (["D"], ["C"])
+    assert sum(found["cost"]["causes"].values()) == pytest.approx(found["cost"]["change"])
+    assert "overload" in found["notes"][0] or "fits" in found["notes"][0]
+
+
+def test_export_gives_an_old_versions_bytes(published, tmp_path):
+    basestock("export", published[0], "--version", "2", "--out", tmp_path / "old")
+    assert outputs(tmp_path / "old/reports/current") == published[1][1]
+    assert (tmp_path / "old/data/raw/demand.csv").read_text() == MONTHS[1]["demand"]
+    with pytest.raises(InputError, match="new or empty"):
+        export(published[0], tmp_path / "old")
+
+
+def test_plain_dvc_reads_the_versions(published, tmp_path):
+    folder, plans = published
+    assert (
+        "total_cost"
+        in command("dvc", "metrics", "diff", "plan-0001", "plan-0002", cwd=folder).stdout
+    )
+    assert (
+        "2026-02-28"
+        in command("dvc", "params", "diff", "plan-0001", "plan-0002", cwd=folder).stdout
+    )
+    command("dvc", "get", folder, "reports/current/stock.csv", "--rev", "plan-0002", cwd=tmp_path)
+    assert (tmp_path / "stock.csv").read_bytes() == plans[1]["stock.csv"]
+
+
+@pytest.mark.parametrize(
+    "name", ["data/raw/demand.csv", "reports/current/stock.csv", "data/estimated/pairs.parquet"]
+)
+def test_audit_names_a_changed_or_missing_file(copy, name):
+    place = stored_place(copy, "plan-0001", name)
+    place.write_bytes(place.read_bytes()[:-1] + b"?")
+    assert audit(copy, 1)[0].problems[0].startswith(f"{name} has changed")
+    place.unlink()
+    assert audit(copy, 1)[0].problems[0].startswith(f"{name} is missing")
+
+
+def test_a_damaged_version_gives_status_4_and_the_others_still_pass(copy):
+    stored_place(copy, "plan-0001", "data/raw/demand.csv").write_text("product,rate\n")
+    result = basestock("audit", copy, "--all", status=4)
+    assert "plan-0001: FAILED\n  data/raw/demand.csv has changed" in result.stderr
+    assert result.stdout.count("recomputing gives the same bytes") == 4
+    with pytest.raises(AuditError, match=r"demand\.csv has changed"):
+        export(copy, copy.parent / "old", 1)
+    assert not (copy.parent / "old").exists()
+
+
+def test_audit_notices_an_edit_to_the_current_plan_and_a_moved_tag(copy):
+    (copy / "reports/current/stock.csv").write_text("product\n")
+    assert "stock.csv has changed in the workspace" in audit(copy)[0].problems[0]
+    git(copy, "checkout", "--quiet", "plan-0002")
+    (copy / "params.yaml").write_text("history_days: 7\n")
+    git(copy, "commit", "--quiet", "-am", "Rewrite history")
+    git(copy, "tag", "--force", "plan-0002")
+    assert audit(copy, 2)[0].problems == ["params.yaml has changed in git"]
+
+
+def forge(folder, cost_factor, **environment):
+    """Rewrite the last version with another stated cost, and a record that agrees with it."""
+    summary_file, record_file = (
+        folder / "reports/current/summary.json",
+        folder / "reports/version.json",
+    )
+    summary, record = json.loads(summary_file.read_text()), json.loads(record_file.read_text())
+    summary_file.write_text(
+        json.dumps({**summary, "total_cost": summary["total_cost"] * cost_factor})
+    )
+    printed = command("sha256sum", summary_file).stdout
+    record["files"]["reports/current/summary.json"]["sha256"] = printed.split()[0]
+    record["environment"].update(environment)
+    record_file.write_text(json.dumps(record))
+    git(folder, "commit", "--quiet", "-am", "Forge")
+    git(folder, "tag", "--force", "plan-0005")
+    return audit(folder)[0]
+
+
+def test_other_bytes_fail_an_audit_only_under_the_same_libraries(copy):
+    assert "Recomputing gives other bytes in 'reports/current/summary" in forge(copy, 1).problems[0]
+    result = forge(copy, 1, numpy="1.0")
+    assert (result.passed, result.plan_checked, result.reproduced) == (True, True, False)
+    assert "numpy 1.0 (now " in result.notes[0]
+    assert "fails its check: total_cost comes to" in forge(copy, 1.01).problems[0]
+
+
+def test_a_clone_audits_versions_from_before_the_remote_was_set(copy, tmp_path):
+    with pytest.raises(InputError, match="dvc remote add"):
+        push(copy)
+    command("dvc", "remote", "add", "--default", "store", tmp_path / "remote", cwd=copy)
+    assert publish(copy, "as_of=2026-06-28").notes == ()
+    assert push(copy).files_sent == 0
+    git(tmp_path, "clone", "--quiet", copy, "elsewhere")
+    shutil.rmtree(copy)
+    results = audit(tmp_path / "elsewhere", every=True)
+    assert [(r.passed, r.reproduced) for r in results] == [(True, True)] * 6
+    command("dvc", "pull", cwd=tmp_path / "elsewhere")
+    assert not publish(tmp_path / "elsewhere", "as_of=2026-06-28").new
+
+
+def test_a_remote_that_is_down_does_not_stop_publication(copy, tmp_path):
+    (tmp_path / "file").touch()
+    command("dvc", "remote", "add", "--default", "store", tmp_path / "file/remote", cwd=copy)
+    result = publish(copy, "as_of=2026-06-28")
+    assert result.new
+    assert "not on the remote yet" in result.notes[0]
+
+
+def test_the_baseline_is_the_last_version_with_an_earlier_as_of(copy, tmp_path):
+    (copy / "data/raw/pins.csv").unlink()
+    rules = "moves.against=last_version", "moves.opening_cost=36500"
+
+    def plant_of_b(as_of):
+        summary = publish(copy, *rules, f"as_of={as_of}").summary
+        allocation = (copy / "reports/current/allocation.csv").read_text()
+        return summary["baseline"], "North" if "B,default,North" in allocation else "South"
+
+    assert plant_of_b("2026-06-28") == ("plan-0005", "North")  # South is cheaper, but not by 100
+    assert plant_of_b("2026-05-28") == ("plan-0004", "South")
+    assert not publish(copy, *rules, "as_of=2026-05-28").new
+    assert "data/previous/allocation.csv" in history(copy)[-1]["inputs"]
+    solve_workspace(copy, tmp_path / "out", ["model.sourcing=single", *rules, "as_of=2026-05-28"])
+    assert outputs(tmp_path / "out") == outputs(copy / "reports/current")
+    assert audit(copy, 6)[0].reproduced  # although a later version now has an earlier as_of
+
+
+@pytest.mark.parametrize("archive", sorted((CHECKOUT / "tests/stored").glob("*.tar.gz")), ids=str)
+def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path):
+    with tarfile.open(archive) as stored:
+        stored.extractall(tmp_path, filter="data")
+    folder = tmp_path / "workspace"
+    assert [entry["as_of"] for entry in history(folder)] == ["2026-10-31", "2026-11-30"]
+    assert all(result.passed and result.plan_checked for result in audit(folder, every=True))
+    assert diff(folder)["cost"]["causes"]["demand"] != 0
+    export(folder, tmp_path / "old", 1)
+    assert publish(folder, "as_of=2026-12-01").summary["baseline"] == "plan-0002"
