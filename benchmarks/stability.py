@@ -91,7 +91,7 @@ def main():
     companies, rows = [Company.generate(6, 30, seed) for seed in (1, 2, 3)], []
     for sourcing in ("single", "split"):
         free = None
-        for share in (0, 0.005, 0.02, 0.05):
+        for share in (0, 0.01, 0.05):
             steady = [replan_monthly(company, share, sourcing) for company in companies]
             shifted = [replan_monthly(c.shifted(), share, sourcing) for c in companies]
             moves, cost = sum(y.moves for y in steady), sum(y.true_cost for y in steady)

@@ -16,7 +16,6 @@ from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
-from prefect.states import get_state_exception
 
 from basestock.errors import TransientError
 from basestock.flows import outcomes
@@ -68,9 +67,9 @@ def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
     return attempt()
 
 
-async def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
     """A disk or a network may recover. Bad input and missing rights will not."""
-    error = await get_state_exception(state)  # type: ignore[misc]
+    error = state.data
     return isinstance(error, TransientError | OSError) and not isinstance(error, PermissionError)
 
 

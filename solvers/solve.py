@@ -104,7 +104,7 @@ def _search(net: Network, model: Model, queue: Queue, search: Search, monitor: M
 def _spread(costing: Costing, kept: Ints, shares: Floats) -> Floats:
     """Shares of the routes that were searched, among all routes."""
     result = np.zeros(len(costing.routes))
-    result[np.isin(costing.routes.pair, kept)] = shares
+    result[np.isin(costing.routes.pair, kept)] = np.minimum(shares, 1)  # sums of moves can round up
     return result
 
 

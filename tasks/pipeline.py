@@ -20,6 +20,7 @@ from basestock.tasks.steps import STEPS, VERSION_KEY
 DVC_FILE, LOCK_FILE = Path("dvc.yaml"), Path("dvc.lock")
 CONFIGURE = "configure"
 STAGE_NAMES = (CONFIGURE, *(step.name for step in STEPS))
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HEADER = "# basestock keeps its own stages here up to date. Stages that you add are left alone.\n"
 
 
@@ -107,7 +108,7 @@ def _load(folder: Path, name: Path) -> dict[str, Any]:
     document: Any = {}
     try:
         if (folder / name).exists():
-            document = yaml.safe_load((folder / name).read_bytes()) or {}
+            document = yaml.load((folder / name).read_bytes(), _LOADER) or {}
     except yaml.YAMLError as error:
         raise InputError([Fault(str(name), f"is not valid YAML: {error}")]) from None
     if not isinstance(document, dict) or not isinstance(document.get("stages") or {}, dict):

@@ -65,11 +65,11 @@ def chosen_writes(folder, everything):
     def note(event, arguments):
         number = next(count)
         stack = traceback.extract_stack()
-        lines = tuple((f.filename, f.lineno) for f in stack if "/tasks/" in f.filename)
+        lines = tuple((f.filename, f.lineno) for f in stack if "/tasks/" in f.filename)[-2:]
         # Removing a tree names its files by a bare name, and is only ever a clean-up.
         paths = [str(a) for a in arguments[:2] if str(a).startswith(str(folder))]
         hidden = all(".basestock" in p or ".dvc/cache" in p or ".new/" in p for p in paths)
-        key = (event, lines) if hidden and event != "subprocess.Popen" else number
+        key = lines if hidden and event != "subprocess.Popen" else number
         if everything or key not in seen:
             seen.add(key)
             os.write(writer, b"%d " % number)

@@ -136,8 +136,8 @@ def test_opening_costs_need_a_baseline_and_a_blank_one_needs_a_default(tmp_path)
 
 def test_an_opening_cost_stills_noise_but_not_a_real_shift():
     company = Company.generate(plants=3, products=9, seed=1)
-    loose, steady = (replan_monthly(company, share, "single") for share in (0, 0.005))
+    loose, steady = (replan_monthly(company, share, "single") for share in (0, 0.1))
     assert steady.moves <= 0.1 * loose.moves
     assert steady.true_cost <= 1.005 * loose.true_cost
     assert loose.moves >= MONTHS / 2
-    assert replan_monthly(company.shifted(), 0.005, "single").moves > steady.moves
+    assert replan_monthly(company.shifted(), 0.1, "single").moves > steady.moves

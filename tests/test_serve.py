@@ -23,7 +23,8 @@ PARAMS = """\
 model: {sourcing: single}
 schedule: {name: europe, cron: '%s', timezone: Pacific/Kiritimati, retry_seconds: 1, retries: 2}
 """
-SELDOM = "0 6 29 2 *"
+DAY = (datetime.now().day + 12) % 26 + 2  # of the month, and far from today
+SELDOM = f"0 6 {DAY} * *"
 
 
 class Served:
@@ -151,7 +152,7 @@ def test_after_a_crash_the_schedule_goes_on_and_nothing_is_held(served):
     assert served.events("failed", flow_run=run)
     query = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
     coming = eventually(lambda: ask(f"{served.url}/flow_runs/filter", query))
-    assert all("-02-28T16:00:00" in run["expected_start_time"] for run in coming)
+    assert all(f"-{DAY - 1:02d}T16:00:00" in run["expected_start_time"] for run in coming)
 
 
 def test_a_second_serve_and_a_bad_cron_are_refused(served):

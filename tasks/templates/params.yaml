@@ -6,10 +6,11 @@
 #   production  facility, product, start, end, quantity          one row a production run
 #   facilities  facility, rate, [scv, availability]              known rates; overrides production
 #   costs       product, facility, unit_cost, [holding_cost,     one row for each allowed pair
-#               backorder_cost or fill_rate, process_time, process_scv]
+#               backorder_cost or fill_rate, process_time, process_scv, opening_cost]
 #   products    product, [holding_cost, backorder_cost or fill_rate, make_to_order]
 #   classes     customer_class, [product], backorder_cost or fill_rate
 #   current     product, facility, [share]                       today's allocation
+#   pins        product, facility, [min_share, max_share]        decisions that are fixed
 # A plan needs costs, orders or demand, and production or facilities. Delete the rest.
 
 time_unit: day            # hour | day | week: the unit of every rate, time and stock cost
@@ -39,6 +40,20 @@ model:
   stock_levels: auto      # auto | formula | simulation | replay
   make_to_order: false
   max_utilisation: 0.98
+
+moves:                    # keep the plan still unless a move pays
+  # opening_cost: 5000    # once, to start a product at a plant
+  # payback_days: 365
+  # against: last_version # current | last_version
+
+guards:                   # `run` publishes nothing past these limits
+  # max_age_days: 40
+  # max_shrink: 0.2       # against the last version
+  # max_growth: 0.5
+
+schedule:                 # for `basestock serve`
+  cron: "0 6 1 * *"       # 06:00 on the first of the month
+  timezone: UTC
 
 search:
   effort: 1               # 2 searches twice as long
