@@ -34,6 +34,7 @@ stages:
       - as_of
       - history_days
       - returns
+      - huge_orders
       - defaults
       - moves.opening_cost
       - model.make_to_order
@@ -62,6 +63,9 @@ stages:
     - data/settings.yaml:
       - basestock_version
       - time_unit
+      - inputs
+      - half_life_days
+      - calendar
       - defaults
       - moves
     outs:

@@ -30,9 +30,10 @@ class Fault:
     row: int | None = None
     column: str | None = None
     value: str | None = None
+    sheet: str | None = None
 
     def __str__(self) -> str:
-        place = [self.file]
+        place = [self.file, *([f"sheet {self.sheet!r}"] if self.sheet else [])]
         if self.row is not None:
             place.append(f"row {self.row}")
         if self.column is not None:
@@ -67,7 +68,7 @@ class InputError(BasestockError):
                 lines.append(f"  {fault}")
         for (file, column, problem), count in seen.items():
             if count > _SHOWN_PER_KIND:
-                rest = f"{count - _SHOWN_PER_KIND:,} more rows (--json lists all): {problem}"
+                rest = f"{count - _SHOWN_PER_KIND:,} more rows (see --json): {problem}"
                 lines.append(f"  {Fault(file, rest, column=column)}")
         return "\n".join(lines)
 

@@ -8,20 +8,50 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import yaml
-from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from basestock.errors import Fault, InputError
 from basestock.solvers.model import Model, Search, Settings
+from basestock.working_time import parse_hours, parse_weekdays
 
 PARAMS_FILE = "params.yaml"
 TimeUnit = Literal["hour", "day", "week"]
 _HOURS: dict[TimeUnit, float] = {"hour": 1, "day": 24, "week": 168}
 
+Period = Literal["day", "week", "month", "quarter"]
 _Key = tuple[str, ...]
+
+
+def _known_zone(zone: str) -> str:
+    try:
+        ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("is not a time zone like Europe/Berlin or UTC") from None
+    return zone
+
+
+def _iso_date(value: object) -> object:
+    # Left alone, pydantic would take 20261130 for a count of seconds.
+    if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        raise ValueError("should be a date like 2026-11-30")
+    return value
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Day = Annotated[date, BeforeValidator(_iso_date), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 
 
 class Source(Settings):
@@ -36,6 +66,10 @@ class Source(Settings):
     encoding: str | None = None
     date_format: str | None = None
     decimal: Literal[".", ","] | None = None
+    timezone: Zone | None = None
+    across: Literal["product", "facility", "date"] | None = None
+    period: Period | Literal["lines"] | None = None
+    lot_size: float | None = Field(default=None, gt=0)
 
     @field_validator("where", mode="before")
     @classmethod
@@ -84,6 +118,22 @@ class Defaults(Settings):
     fill_rate: float | None = Field(default=None, ge=0, lt=1)
 
 
+class Calendar(Settings):
+    """When plants work, unless the facilities table says otherwise for one."""
+
+    working_days: str | None = None
+    working_hours: str | None = None
+    holidays: list[Day] = Field(default_factory=list)
+
+    @field_validator("working_days", "working_hours", mode="before")
+    @classmethod
+    def _readable(cls, value: object, info: ValidationInfo) -> object:
+        text = ", ".join(map(str, value)) if isinstance(value, list) else value
+        if isinstance(text, str):
+            (parse_weekdays if info.field_name == "working_days" else parse_hours)(text)
+        return text
+
+
 class Moves(Settings):
     """What it costs to start making a product at a plant that does not make it today."""
 
@@ -104,28 +154,22 @@ class Schedule(Settings):
     """When `serve` starts runs, and how any run meets a fault that may pass."""
 
     cron: str = "0 6 1 * *"
-    timezone: str = "UTC"
+    timezone: Zone = "UTC"
     name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")
     retries: int = Field(default=3, ge=0, le=20)
     retry_seconds: float = Field(default=5, ge=0)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str) -> str:
-        try:
-            ZoneInfo(zone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("is not a time zone like Europe/Berlin or UTC") from None
-        return zone
 
 
 class Params(Settings):
     """Every key is optional."""
 
     time_unit: TimeUnit = "day"
-    as_of: date | None = None
+    as_of: Day | None = None
     history_days: int = Field(default=365, ge=1, le=36_500)
     returns: Literal["cancel", "ignore", "net"] = "cancel"
+    huge_orders: Literal["keep", "leave_out"] = "keep"
+    half_life_days: float | None = Field(default=None, ge=1)
+    calendar: Calendar = Calendar()
     inputs: Inputs = Inputs()
     defaults: Defaults = Defaults()
     model: Model = Model()
@@ -133,14 +177,6 @@ class Params(Settings):
     search: Search = Search()
     guards: Guards = Guards()
     schedule: Schedule = Schedule()
-
-    @field_validator("as_of", mode="before")
-    @classmethod
-    def _iso_date(cls, value: object) -> object:
-        # Left alone, pydantic would take 20261130 for a count of seconds.
-        if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-            raise ValueError("should be a date like 2026-11-30")
-        return value
 
     @property
     def hours_per_unit(self) -> float:

@@ -11,7 +11,7 @@ from basestock.solvers.arrays import group_sum
 from basestock.solvers.lots import Lots
 from basestock.solvers.network import Customers, History, Lines, Network, StockTerms
 from basestock.tasks.bundle import Bundle
-from basestock.tasks.terms import TERMS
+from basestock.tasks.estimation.terms import TERMS
 
 
 def assemble(estimates: Bundle, params: Params) -> Network:

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from basestock.errors import Fault
-from basestock.params import Params
+from basestock.params import Params, Period
 
 _NOTES_FILE = "notes.json"
 
@@ -21,11 +21,14 @@ class Reading(BaseModel):
 
     table: str
     file: str
+    sheet: str | None = None
     form: str
     delimiter: str | None = None
     header_row: int = 1
     columns: dict[str, str] = {}
     unused_columns: list[str] = []
+    across: str | None = None  # our column that runs along the header, in a wide table
+    period: Period | None = None  # if its dates name whole periods
     details: list[str] = []
     rows: int = 0
     left_out: dict[str, int] = {}
@@ -44,26 +47,43 @@ class Window(BaseModel):
 
     first_day: date
     last_day: date
+    period: Period | None = None  # if the orders are totals
 
     @property
     def days(self) -> int:
         return (self.last_day - self.first_day).days + 1
 
 
+class Observation(BaseModel):
+    """One thing found in the data, and what was done about it."""
+
+    kind: str
+    count: int
+    text: str
+
+
 class Notes(BaseModel):
     readings: list[Reading] = []
     warnings: list[str] = []
+    quality: list[Observation] = []
     faults: list[Fault] = []
     unreadable: list[str] = []  # tables that are wholly or partly missing because of a fault
     window: Window | None = None
     baseline: str | None = None  # `current`, or the version that stands in for it
     summary: dict[str, Any] = {}
 
+    def observe(self, kind: str, count: int, text: str, warn: bool = False) -> None:
+        """Add to the account of the data's quality. With `warn`, it also deserves doubt."""
+        if count:
+            self.quality.append(Observation(kind=kind, count=count, text=text))
+            if warn:
+                self.warnings.append(text)
+
     def as_of(self, params: Params) -> date | None:
         return self.window.last_day if self.window else params.as_of
 
-    def readings_of(self, table: str) -> dict[str, Reading]:
-        return {reading.file: reading for reading in self.readings if reading.table == table}
+    def readings_of(self, table: str) -> dict[int, Reading]:
+        return {n: reading for n, reading in enumerate(self.readings) if reading.table == table}
 
 
 @dataclass

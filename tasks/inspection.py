@@ -26,7 +26,7 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
     params = load_params(Path(workspace), overrides)
     estimates = estimate_workspace(Path(workspace), params)
     notes, demand = estimates.notes, estimates.tables["demand"]
-    window = notes.window
+    window, lines = notes.window, estimates.tables["lines"]
     return {
         "files": [{**reading.model_dump(), "used": reading.used} for reading in notes.readings],
         "window": {**window.model_dump(mode="json"), "days": window.days} if window else None,
@@ -34,8 +34,11 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
         "products": demand["product"].nunique(),
         "facilities": len(estimates.tables["plants"]),
         "pairs": len(estimates.tables["pairs"]),
-        "order_lines": len(estimates.tables["lines"]),
-        "order_units": float(estimates.tables["lines"]["quantity"].sum()),
+        "order_lines": len(lines)
+        if not (window and window.period)
+        else sum(r.used for r in notes.readings_of("orders").values()),
+        "order_units": float(lines["quantity"].sum()),
         "demand_rate": float(demand["rate"].sum()),
+        "quality": [found.model_dump() for found in notes.quality],
         "warnings": notes.warnings,
     }

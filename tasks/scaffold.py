@@ -22,11 +22,15 @@ _USUAL_EXTRAS = {
 }
 
 
+def params_template(inputs: str = "") -> bytes:
+    """The commented parameters, with these lines under `inputs`."""
+    text = (resources.files(__package__) / "templates/params.yaml").read_text("utf-8")
+    return text.replace("\ninputs:\n", f"\ninputs:\n{inputs}").encode()
+
+
 def init_workspace(workspace: Path) -> None:
     """Commented parameters, and a header line for each table that has no file yet."""
-    files = {
-        Path(PARAMS_FILE): (resources.files(__package__) / "templates/params.yaml").read_bytes()
-    }
+    files = {Path(PARAMS_FILE): params_template()}
     present = {path.stem.lower() for path in (workspace / RAW).glob("*")}
     for name, table in TABLES.items():
         if name not in present:
@@ -43,6 +47,7 @@ def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
         raise InputError([Fault(str(workspace / taken[0]), problem)])
     (workspace / RAW).mkdir(parents=True, exist_ok=True)
     for path, content in files.items():
+        (workspace / path).parent.mkdir(exist_ok=True)
         (workspace / path).write_bytes(content)
     if not (workspace / pipeline.DVC_FILE).exists():
         pipeline.write(workspace, input_paths(workspace, load_params(workspace).inputs), ())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from basestock import __version__
+from basestock.errors import InfeasibleError
 from basestock.params import Params
 from basestock.solvers import solve as solvers
 from basestock.solvers.model import Model, Search
@@ -11,6 +12,7 @@ from basestock.solvers.network import Network
 from basestock.tasks.assemble import assemble
 from basestock.tasks.bundle import Bundle
 from basestock.tasks.check_plan import check_plan
+from basestock.tasks.estimation.units import MIXED_UNITS
 from basestock.tasks.plan import Plan, tabulate
 
 
@@ -26,17 +28,21 @@ def solve_network(
 
 def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> Bundle:
     """Everything that the report needs: the output tables, today's shares and the summary."""
-    plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
+    try:
+        plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
+    except InfeasibleError as error:
+        hints = [found.text for found in estimates.notes.quality if found.kind == MIXED_UNITS]
+        error.args = ("\n".join([str(error), *hints]),)
+        raise
     plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
     facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
-    speeds = ["process_time", "process_scv", "observed_time", "runs", "units", "source"]
     tables = {
         "allocation": plan.allocation,
         "stock": plan.stock,
         "rationing": plan.rationing,
-        "facilities": facilities.join(plants[["availability", "runs", "observed_rate"]]),
+        "facilities": facilities.join(plants.loc[:, "availability":]),
         "demand": estimates.tables["demand"],
-        "process_times": pairs[["product", "facility", *speeds]],
+        "process_times": pairs.loc[:, :"process_scv_high"],
         "current": estimates.tables["today"],
     }
     window, as_of = estimates.notes.window, estimates.notes.as_of(params)

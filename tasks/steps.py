@@ -131,11 +131,12 @@ _HISTORY = (
     "as_of",
     "history_days",
     "returns",
+    "huge_orders",
     "defaults",
     "moves.opening_cost",
     "model.make_to_order",
 )
-_ESTIMATION = ("time_unit", "defaults", "moves")
+_ESTIMATION = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
 _SOLVING = ("time_unit", "as_of", "model", "search")
 STEPS = (
     Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),

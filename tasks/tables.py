@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 # Columns that say where a row came from. They travel with it so that faults can be placed.
-FILE, ROW = "_file", "_row"
+READING, ROW = "_reading", "_row"  # the first is a place in `Notes.readings`
 DEFAULT_CLASS = "default"
 
-Kind = Literal["code", "number", "fraction", "date", "flag"]
+Kind = Literal["code", "number", "fraction", "duration", "date", "flag", "text"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,12 @@ TABLES = {
             "demand", ("product", "rate"), ("customer_class", "scv"), ("product", "customer_class")
         ),
         Table("production", ("facility", "product", "start", "end", "quantity")),
-        Table("facilities", ("facility", "rate"), ("scv", "availability"), ("facility",)),
+        Table(
+            "facilities",
+            ("facility", "rate"),
+            ("scv", "availability", "working_days", "working_hours"),
+            ("facility",),
+        ),
         Table(
             "costs",
             (*_PAIR, "unit_cost"),
@@ -56,18 +61,42 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("product", "facility", "customer_class"), "code"),
     **dict.fromkeys(("date", "start", "end"), "date"),
     **dict.fromkeys(("fill_rate", "availability", "share", "min_share", "max_share"), "fraction"),
+    **dict.fromkeys(("working_days", "working_hours"), "text"),
     "make_to_order": "flag",
+    "process_time": "duration",
 }
+PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time")
 
-# Used only when a file has no column of our name, and just one of these.
+# Tried in turn when a file has no column of our name. Within a group, just one may fit.
 SYNONYMS = {
-    "product": ("sku", "item", "material", "part", "article", "product code", "product id"),
-    "facility": ("plant", "site", "factory", "machine", "resource"),
-    "quantity": ("qty", "units", "order qty", "order quantity"),
-    "date": ("order date",),
+    "product": (
+        "sku, item, material, part, article, product code, product id, product no, product number, "
+        "item code, item id, item no, item number, material no, material number, part no, "
+        "part number, article no, article number, artikel, artikelnummer, matnr",
+        "product name, item name",
+    ),
+    "facility": (
+        "plant, site, factory, machine, resource, plant code, plant id, facility id, site id, "
+        "work center, work centre, werk",
+    ),
+    "quantity": (
+        "qty, units, order qty, order quantity, qty ordered, ordered qty, quantity ordered, menge",
+        "order demand, qty completed, good qty, qty produced, output",
+    ),
+    "date": (
+        "order date",
+        "due, due date, delivery date, requested date, document date, datum, "
+        "day, week, month, period",
+    ),
     "customer_class": ("class",),
-    "start": ("start time", "started"),
-    "end": ("end time", "finish", "finished"),
+    "start": ("start time, started, start date, start timestamp, begin",),
+    "end": (
+        "end time, finish, finished, end date, end timestamp, finish time, complete, completed, "
+        "complete timestamp",
+    ),
+    "unit_cost": ("cost per unit", "cost, standard cost"),
+    "rate": ("demand rate, production rate",),
+    "process_time": ("processing time, time per unit",),
 }
 
 

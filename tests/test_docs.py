@@ -23,7 +23,8 @@ def test_links_lead_somewhere_and_measured_tables_are_filled(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            headings = (page.parent / target).read_text().lower().replace(",", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in headings
     assert "-->\n<!-- end -->" not in text
 
 

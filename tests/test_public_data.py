@@ -4,8 +4,9 @@ import pandas as pd
 from pytest import approx
 
 from basestock import check_workspace, solve_workspace
+from basestock.tasks.adoption import init_from
 
-from workspaces import PUBLIC_DATA, needs_public_data
+from workspaces import PUBLIC_DATA, faults_of, needs_public_data
 
 pytestmark = needs_public_data
 
@@ -34,3 +35,51 @@ def test_shop(tmp_path):
     assert [four["process_time"], five["process_time"]] == approx([0.3, 0.3], abs=0.05)
     assert nine["units"] == 10
     assert nine["process_time"] < 0.7 * nine["observed_time"]
+
+
+def adopted(folder, export):
+    """A workspace drafted from one export, with its templates filled in."""
+    init_from(folder, [PUBLIC_DATA / "exports" / export])
+    raw = folder / "data/raw"
+    for name, values in (("costs", {"unit_cost": 1}), ("demand", {"rate": 1})):
+        if (raw / f"{name}.csv").exists():
+            rows = pd.read_csv(raw / f"{name}.csv", dtype=str, na_filter=False)
+            rows = rows.replace({"facility": {"": "F"}}).assign(**values)
+            rows.to_csv(raw / f"{name}.csv", index=False)
+    if (raw / "facilities.csv").exists():
+        (raw / "facilities.csv").write_text("facility,rate\nF,1000000\n")
+    return folder
+
+
+def test_historical_product_demand(tmp_path):
+    adopted(tmp_path, "Historical_Product_Demand.csv")
+    found = check_workspace(tmp_path, ["as_of=2012-12-31", "history_days=366"])
+    assert (found["order_lines"], found["order_units"]) == (21_849, 303_211_349)
+    assert found["products"] == 944
+
+
+def test_superstore(tmp_path):
+    adopted(tmp_path, "Sample-Superstore.csv")
+    overrides = ["as_of=2019-12-31", "inputs.orders.columns.customer_class=Segment"]
+    solve_workspace(tmp_path, overrides=overrides)
+    rates = pd.read_csv(tmp_path / "reports/current/demand.csv").groupby("customer_class")["rate"]
+    assert list(365 * rates.sum()) == approx([4914, 3106, 1817])
+
+
+def test_supply_graph(tmp_path):
+    found = check_workspace(adopted(tmp_path, "Sales Order.csv"))
+    assert (found["window"]["days"], found["files"][0]["rows"]) == (221, 221 * 41)
+    assert found["order_units"] == approx(7_753_183.79, abs=0.005)
+    assert found["demand_rate"] == approx(7_753_183.79 / 221)
+    assert any("lot sizes are unknown" in warning for warning in found["warnings"])
+
+
+def test_frepple(tmp_path):
+    found = check_workspace(adopted(tmp_path, "salesorder.fcst.xlsx"), ["history_days=2000"])
+    assert (found["products"], found["order_units"]) == (1, 1889)
+
+
+def test_a_log_that_a_spreadsheet_damaged(tmp_path):
+    fault = faults_of(adopted(tmp_path, "Production_Data.excel-damaged.csv"))[0]
+    assert (fault.row, fault.column, fault.value) == (2, "Start Timestamp", "24:00.0")
+    assert "spreadsheet probably cut" in fault.problem

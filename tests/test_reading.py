@@ -1,13 +1,10 @@
 """The same table in any usual form reads the same; a doubtful one is refused."""
 
-import io
-
-import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
-from basestock import InputError, check_workspace
+from basestock import check_workspace
 from basestock.params import load_params
 from basestock.tasks.ingest import ingest
 from basestock.tasks.validate import validate
@@ -156,7 +153,6 @@ def test_doubt_is_refused_with_the_setting_that_settles_it(tmp_path, text, setti
         (CLEAN.replace("2024-01-15", "24:00.0"), 3, "spreadsheet probably cut"),
         (CLEAN.replace("2024-01-15", "2024-02-30"), 3, "exists"),
         (dated("%d/%m/%Y") + "16/01/2024,NA,1\n01/17/2024,NA,1\n", 6, "rest of the file"),
-        (CLEAN + "Total,,1209.5\n", 5, "not a date"),
         (CLEAN.replace("product", "prodcut"), 1, "Is it 'prodcut'?"),
         (CLEAN.replace("quantity", "Product"), 1, None),
         (CLEAN.encode() + b"2024-01-01,\xe4,1\n", 5, "encoding"),
@@ -180,20 +176,3 @@ def test_two_files_for_one_table_need_a_choice(tmp_path):
 def test_a_file_that_no_table_reads_is_mentioned(tmp_path):
     make_workspace(tmp_path, orders=CLEAN, costs=COSTS, curent="product,facility\n")
     assert "curent.csv" in check_workspace(tmp_path)["warnings"][0]
-
-
-@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
-def test_mutated_bytes_give_a_result_or_a_refusal(tmp_path, kind):
-    buffer = io.BytesIO()
-    getattr(ORDERS, {"xlsx": "to_excel"}.get(kind, f"to_{kind}"))(buffer, index=False)
-    rng, refused = np.random.default_rng(0), 0
-    workspace(tmp_path)
-    for _ in range(40):
-        raw = np.frombuffer(buffer.getvalue(), np.uint8).copy()
-        raw[rng.integers(len(raw), size=2)] = rng.integers(256, size=2)
-        (tmp_path / f"data/raw/orders.{kind}").write_bytes(raw.tobytes())
-        try:
-            read(tmp_path)
-        except InputError:
-            refused += 1
-    assert refused

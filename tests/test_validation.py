@@ -45,7 +45,7 @@ WITHOUT_SOUTH = ("South,6\n", "")
     ("changes", "place", "words"),
     [
         ({"demand": ("B,3", "B,")}, ("demand.csv", 3, "rate", ""), "needs a value"),
-        ({"demand": ("B,3", "b,3")}, ("demand.csv", 3, "product", "b"), "is it 'B'?"),
+        ({"demand": ("B,3", "B-,3")}, ("demand.csv", 3, "product", "B-"), "is it 'B'?"),
         ({"demand": ("C,2", "C,2\nA,5")}, ("demand.csv", 5, "product", "A"), "row 2"),
         ({"facilities": ("South,6", "South,")}, ("facilities.csv", 3, "rate", ""), "needs a"),
         ({"facilities": ("South,6", "South,0")}, ("facilities.csv", 3, "rate", "0"), "above 0"),

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
+from basestock.errors import Fault, InputError
 
 app = typer.Typer()
 
@@ -28,20 +29,37 @@ def demo(
 
 
 @app.command()
-def init(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
-    """Make an empty workspace with commented templates."""
+def init(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[DIR]", help="The workspace; by default the current folder."),
+    ] = None,
+    exports: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="Your exports, to map and to copy in."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a workspace with commented templates: empty, or around your own exports."""
     from basestock.cli import terminal
-    from basestock.tasks.scaffold import init_workspace
 
+    # An option takes one value, so the other files after --from arrive as arguments.
+    more = [path for path in paths or [] if exports and path.is_file()]
+    workspace, *others = [path for path in paths or [] if path not in more] or [Path()]
     with expected_failures(as_json):
-        init_workspace(workspace)
-    if as_json:
-        terminal.show_json({"workspace": str(workspace)})
-    else:
-        terminal.say(
-            f"Fill in or replace the tables in {workspace / 'data/raw'}; "
-            f"{workspace / 'params.yaml'} explains them.\nThen try `basestock check {workspace}`."
-        )
+        if others:
+            problem = "is a second folder, or a file that does not exist"
+            raise InputError([Fault("init", problem, value=str(others[0]))])
+        if exports:
+            from basestock.tasks.adoption import init_from
+
+            found = init_from(workspace, [*exports, *more])
+        else:
+            from basestock.tasks.scaffold import init_workspace
+
+            init_workspace(workspace)
+            found = {"workspace": str(workspace)}
+    (terminal.show_json if as_json else terminal.show_init)(found)
 
 
 @app.command()

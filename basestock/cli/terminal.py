@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from basestock.errors import counted, listed
 from basestock.tasks import wording
-from basestock.tasks.layout import CURRENT, REPORT_FILE
+from basestock.tasks.layout import CURRENT, RAW, REPORT_FILE
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -126,6 +126,23 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
     show_warnings(found)
 
 
+def show_init(found: Mapping[str, Any]) -> None:
+    workspace = Path(found["workspace"])
+    for table, match in found.get("tables", {}).items():
+        say(f"{table}: {match['path']}")
+        for ours, theirs in match["columns"].items():
+            say(f"  {ours} = {theirs!r}" + " (a guess: check it)" * (ours in match["guessed"]))
+    for file, task in found.get("templates", {}).items():
+        say(f"New template {file}: {task}.")
+    for note in found.get("notes", []):
+        say(note)
+    if "tables" in found:
+        say(f"\nThe mapping is in {workspace / 'params.yaml'}.")
+    else:
+        say(f"Fill in or replace the tables in {workspace / RAW}; params.yaml explains them.")
+    say(f"Then try `basestock check {workspace}`.")
+
+
 def show_check(found: Mapping[str, Any]) -> None:
     for file in found["files"]:
         say(f"{file['table']}: {file['file']}")
@@ -142,8 +159,9 @@ def show_check(found: Mapping[str, Any]) -> None:
             say(f"  left out  {count:,} {reason}, leaving {left:,}")
     say()
     if window := found["window"]:
+        noun = "total" if window["period"] else "order line"
         say(
-            f"History: {counted(found['order_lines'], 'order line')} and "
+            f"History: {counted(found['order_lines'], noun)} and "
             f"{found['order_units']:,.0f} units, from {window['first_day']} to "
             f"{window['last_day']} ({counted(window['days'], 'day')})."
         )
@@ -153,7 +171,11 @@ def show_check(found: Mapping[str, Any]) -> None:
         f"{found['demand_rate']:,.7g} "
         f"units {wording.per_unit(found['time_unit'])}."
     )
-    show_warnings(found)
+    say("\nData quality:" + ("" if found["quality"] else " nothing unusual was found."))
+    for item in found["quality"]:
+        say(f"  - {item['text']}")
+    shown = {item["text"] for item in found["quality"]}
+    show_warnings({"warnings": [text for text in found["warnings"] if text not in shown]})
 
 
 def show_warnings(found: Mapping[str, Any]) -> None:

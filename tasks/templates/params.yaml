@@ -17,6 +17,13 @@ time_unit: day            # hour | day | week: the unit of every rate, time and 
 # as_of: "2026-11-30"     # the last day of history to use; otherwise the last order's day
 history_days: 365
 returns: cancel           # a negative line cancels an earlier equal order | ignore | net
+huge_orders: keep         # keep | leave_out: one order that dwarfs a product's others
+# half_life_days: 90      # weigh recent orders more
+
+calendar:                 # otherwise around the clock, less weekdays that the log shows closed
+  # working_days: Mon-Fri
+  # working_hours: "06:00-22:00"
+  # holidays: ["2026-12-25"]
 
 inputs:
   # orders:

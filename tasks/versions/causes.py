@@ -20,10 +20,10 @@ from basestock.solvers.choose import choose
 from basestock.solvers.costing import Costing
 from basestock.tasks.assemble import assemble
 from basestock.tasks.bundle import Bundle
+from basestock.tasks.estimation.terms import TERMS
 from basestock.tasks.moves import plant_shares
 from basestock.tasks.plan import Plan
 from basestock.tasks.tables import PAIR
-from basestock.tasks.terms import TERMS
 
 _CUSTOMER = ["product", "customer_class"]
 _CAUSES = ("demand", "costs", "capacity", "decisions")

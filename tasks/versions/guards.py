@@ -41,7 +41,7 @@ def check_guards(job: Job, today: date | None = None) -> None:
 
 
 def _file_of(estimates: Bundle, table: str) -> str:
-    files = list(estimates.notes.readings_of(table))
+    files = [reading.file for reading in estimates.notes.readings_of(table).values()]
     return files[0] if len(files) == 1 else f"the {table} table"
 
 
@@ -58,7 +58,7 @@ def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
     if dates["orders"].empty and job.params.as_of:
         newest["params.yaml"] = "as_of is", job.params.as_of
     elif dates["orders"].empty:
-        for name in estimates.notes.readings_of("demand"):
+        for name in (r.file for r in estimates.notes.readings_of("demand").values()):
             if (file := Path(job.workspace, name)).is_file():
                 newest[name] = (
                     "it was saved on",

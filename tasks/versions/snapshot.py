@@ -11,6 +11,7 @@ from basestock.errors import Fault, InputError, TransientError
 from basestock.params import PARAMS_FILE, Params, load_params
 from basestock.tasks import layout, pipeline
 from basestock.tasks.files import digest, remove
+from basestock.tasks.reading import limits
 from basestock.tasks.sources import copy_path, freeze, input_paths, is_external, is_frozen
 from basestock.tasks.steps import write_settings
 
@@ -26,6 +27,8 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     _refuse_outputs_as_inputs(params)
     files = _sources(workspace, params)
     before = _stamps(files)
+    for copy, (_, size) in before.items():
+        limits.refuse_above(copy.as_posix(), size, limits.FILE_BYTES, "bytes")
     for copy, file in files.items():
         (build / copy).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, build / copy)
@@ -37,7 +40,7 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
             (build / path).mkdir(parents=True, exist_ok=True)
     for table, source in params.inputs:
         if source.query and (result := copy_path(table, source)) and not is_frozen(workspace):
-            from basestock.tasks.sql import run_query
+            from basestock.tasks.reading.sql import run_query
 
             (build / result).parent.mkdir(parents=True, exist_ok=True)
             (build / result).write_bytes(run_query(table, source))

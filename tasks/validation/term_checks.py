@@ -6,9 +6,9 @@ import pandas as pd
 
 from basestock.errors import counted, listed
 from basestock.params import Params
-from basestock.tasks import terms
-from basestock.tasks.findings import Findings
-from basestock.tasks.tables import FILE
+from basestock.tasks.estimation import terms
+from basestock.tasks.tables import READING
+from basestock.tasks.validation.findings import Findings
 
 
 def check_terms(
@@ -84,7 +84,7 @@ def _cover_silence(
         for file, reading in findings.notes.readings_of(name).items():
             present = [column for column in columns if column in reading.columns]
             rows = silent if name == "costs" else products
-            rows = rows[(rows[FILE] == file) & rows["product"].isin(silent["product"])]
+            rows = rows[(rows[READING] == file) & rows["product"].isin(silent["product"])]
             if present and len(rows):
                 findings.fault(name, rows.index, present[0], f"needs a value, or set {setting}")
                 silent = silent[~silent["product"].isin(rows["product"])]

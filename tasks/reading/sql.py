@@ -17,6 +17,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from basestock.errors import BasestockError, Fault, InputError, TransientError
 from basestock.params import PARAMS_FILE, Source
+from basestock.tasks.reading import limits
 
 _ROWS_AT_ONCE = 50_000
 _CONNECT_SECONDS = 30
@@ -99,7 +100,10 @@ def _fetch(connection: sqlalchemy.Connection, query: str, setting: str) -> bytes
     if len(set(names)) < len(names):
         raise _fault(f"{setting}.query gives two columns the same name; rename one with AS")
     chunks: list[list[Any]] = [[] for _ in names]
-    for rows in result.partitions(_ROWS_AT_ONCE):
+    for count, rows in enumerate(result.partitions(_ROWS_AT_ONCE)):
+        limits.refuse_above(
+            f"{setting}.query", count * _ROWS_AT_ONCE + len(rows), limits.ROWS, "rows"
+        )
         for column, values in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(_array(values))
     keys = [

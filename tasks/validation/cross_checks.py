@@ -8,13 +8,15 @@ import pandas as pd
 
 from basestock.errors import Fault, counted, listed
 from basestock.params import Params
-from basestock.tasks.findings import Findings
-from basestock.tasks.headers import nearest
+from basestock.tasks.estimation.rates import demand_rates
 from basestock.tasks.layout import RAW
 from basestock.tasks.moves import share_limits
-from basestock.tasks.rates import demand_rates
-from basestock.tasks.tables import FILE, PAIR
-from basestock.tasks.term_checks import check_terms
+from basestock.tasks.reading.headers import nearest
+from basestock.tasks.tables import PAIR, READING
+from basestock.tasks.validation.codes import loose
+from basestock.tasks.validation.findings import MOST_FAULTS, Findings
+from basestock.tasks.validation.term_checks import check_terms
+from basestock.working_time import parse_hours, parse_weekdays
 
 _SHARE_ROUNDING = 0.011
 _MOST_SUGGESTIONS = 20
@@ -36,10 +38,8 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     _current_is_known(tables, wanted, findings)
     _pins_are_allowed(tables, findings)
     spare = sorted(set(tables["costs"]["product"].dropna()) - wanted)
-    if spare:
-        findings.warn(
-            f"No demand, so no plan, for {counted(len(spare), 'product')}: {listed(spare)}."
-        )
+    text = f"No demand, so no plan, for {counted(len(spare), 'product')}: {listed(spare)}."
+    findings.notes.observe("no orders", len(spare), text, warn=True)
     strays = sorted(set(tables["products"]["product"].dropna()) - wanted - set(spare))
     if strays:
         findings.warn(f"The products table names {listed(strays)}, with no demand and no costs.")
@@ -50,8 +50,9 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
             findings.warn(f"The {name} table has {listed(unused)}, where costs allows nothing.")
     for name in ("costs", "products", "current", "pins"):
         idle = ~tables[name]["product"].isin(wanted)
-        tables[name] = findings.leave_out(name, tables[name], idle, "for products with no demand")
+        tables[name] = findings.leave_out(tables[name], idle, "for products with no demand")
     _every_pair_has_a_speed(tables, findings)
+    _calendars_are_readable(tables["facilities"], findings)
     check_terms(tables, rates[rates["rate"] > 0], params, findings)
     _current_adds_up(tables, findings)
     _pins_add_up(tables, findings)
@@ -74,10 +75,19 @@ def _unknown(
 ) -> None:
     """One fault for each name, at its first row."""
     counts = names.value_counts()
-    for number, (row, name) in enumerate(names.drop_duplicates().items()):
-        close = nearest(name, known) if number < _MOST_SUGGESTIONS else None
+    if names.empty:
+        return
+    spellings = pd.Series(known, dtype="str")
+    keys = loose(spellings)
+    for number, (row, name) in enumerate(names.drop_duplicates().iloc[:MOST_FAULTS].items()):
+        close, alike = None, []
+        if number < _MOST_SUGGESTIONS:
+            alike = list(spellings[keys == loose(pd.Series([name], dtype="str"))[0]])
+            close = alike[0] if alike else nearest(name, known)
         more = f" (and {counted(counts[name] - 1, 'more row')})" if counts[name] > 1 else ""
         hint = f"; is it {close!r}?" if close else ""
+        if len(alike) > 1:
+            hint = f"; it could be any of {listed(alike)}, so spell it as one of them"
         findings.fault(table, pd.Index([row]), str(names.name), problem + more + hint)
 
 
@@ -123,6 +133,19 @@ def _every_pair_has_a_speed(tables: Tables, findings: Findings) -> None:
     known = sorted({*facilities["facility"].dropna(), *runs["facility"].dropna()})
     problem = "has no rate in facilities, no runs in production and no process_time here"
     _unknown(findings, "costs", plants[~plants.isin(known)], known, problem)
+
+
+def _calendars_are_readable(facilities: pd.DataFrame, findings: Findings) -> None:
+    for column, parse in (("working_days", parse_weekdays), ("working_hours", parse_hours)):
+        for text, rows in facilities.groupby(column):
+            try:
+                parse(str(text))
+            except ValueError as error:
+                findings.fault("facilities", rows.index, column, str(error))
+    given = facilities["availability"].notna() | facilities["working_days"].notna()
+    if facilities["availability"].notna().any() and not given.all():
+        blank = listed(facilities.loc[~given, "facility"].dropna())
+        findings.warn(f"Availability is blank for {blank}, and is taken as 1.")
 
 
 def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> None:
@@ -196,5 +219,5 @@ def _opening_costs_are_given(costs: pd.DataFrame, params: Params, findings: Find
     readings = findings.notes.readings_of("costs")
     files = [file for file, reading in readings.items() if "opening_cost" in reading.columns]
     if params.moves.opening_cost is None:
-        blank = costs.index[costs["opening_cost"].isna() & costs[FILE].isin(files)]
+        blank = costs.index[costs["opening_cost"].isna() & costs[READING].isin(files)]
         findings.fault("costs", blank, "opening_cost", "needs a value, or set moves.opening_cost")

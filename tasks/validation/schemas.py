@@ -75,7 +75,12 @@ _SOME_SERVICE = pa.Check(
     error="needs a backorder_cost or a fill_rate",
     ignore_na=False,
 )
-_ORDER = pa.Check(_ends_after_start, name="end", error="is before the start", ignore_na=False)
+_ORDER = pa.Check(
+    _ends_after_start,
+    name="end",
+    error="is before the start (across a clock change, set inputs.production.timezone)",
+    ignore_na=False,
+)
 _ROOM = pa.Check(_pin_has_room, name="max_share", error="is below min_share", ignore_na=False)
 
 SCHEMAS = {
@@ -111,6 +116,8 @@ SCHEMAS = {
             "rate": _positive(),
             "scv": _not_negative(),
             "availability": _fraction(True, "must be above 0 and at most 1", zero=False),
+            "working_days": _code(blank=True),
+            "working_hours": _code(blank=True),
         }
     ),
     "costs": pa.DataFrameSchema(

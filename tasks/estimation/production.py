@@ -2,37 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from basestock.errors import listed
 from basestock.solvers.arrays import Floats
-from basestock.tasks.shrinkage import pull, real_variance, shrink_scv
+from basestock.tasks.estimation import intervals
+from basestock.tasks.estimation.calendars import WorkingTime
+from basestock.tasks.estimation.shrinkage import pull, real_variance, shrink_scv
 from basestock.tasks.tables import PAIR
 
 _LEAST_NOISE = 1e-12
 
 
 def estimate_production(
-    log: pd.DataFrame, allowed: pd.DataFrame, hours_per_unit: float
+    log: pd.DataFrame,
+    allowed: pd.DataFrame,
+    calendars: Mapping[str, WorkingTime],
+    hours_per_unit: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Estimates for each plant in the log and for its `allowed` pairs, and warnings.
+    """Estimates in working time, for each plant in the log and its `allowed` pairs; and warnings.
 
-    Plants: time, scv, runs, units. Pairs: those, and observed_time before shrinkage.
+    Both have time and scv with their intervals, runs and units. Pairs also have observed_time.
     """
     log = log.sort_values(["facility", "start", "end", "product", "quantity"], ignore_index=True)
-    unit = pd.Timedelta(hours=hours_per_unit)
     log["time"], log["blur"] = 0.0, 0.0
-    warnings, logged = (
-        [],
-        (log["end"] - log["start"]).dt.total_seconds().sum() / unit.total_seconds(),
-    )
+    warnings, logged = [], 0.0
     for plant, rows in log.groupby("facility"):
-        start, end = ((rows[c] - rows["start"].min()) / unit for c in ("start", "end"))
-        log.loc[rows.index, "time"] = _share_overlaps(start.to_numpy(), end.to_numpy())
+        hours = calendars[str(plant)].clock(rows["start"], rows["end"])
+        start, end = (values / hours_per_unit for values in hours)
+        logged += float(np.sum(end - start))
+        log.loc[rows.index, "time"] = _share_overlaps(start, end)
         stamps = pd.concat([rows["start"], rows["end"]])
-        if (stamps == stamps.dt.normalize()).all() and (end - start).nunique() > 1:
+        if (stamps == stamps.dt.normalize()).all() and (rows["end"] - rows["start"]).nunique() > 1:
             # Cutting both ends to a day adds noise of variance 1/6 day², and no bias.
             log.loc[rows.index, "blur"] = (24 / hours_per_unit) ** 2 / 6
             warnings.append(
@@ -60,12 +65,49 @@ def estimate_production(
     plants = plants.assign(time=plants["time"] / plants["units"])
     pairs = _observe_pairs(log[log["facility"].isin(plants.index)])
     plants["scv"], pairs["scv"] = _shrink_variability(pairs, plants)
+    # The variance of the logarithm of a gamma mean is the trigamma of its shape.
+    shape = pairs["size"] / pairs["scv"].clip(lower=_LEAST_NOISE)
+    pairs["noise"] = special.polygamma(1, shape) + pairs["blur"]
 
     wanted = allowed.loc[allowed["facility"].isin(plants.index), PAIR]
     pairs = pairs.merge(wanted, on=PAIR, how="outer")
     pairs["scv"] = pairs["scv"].fillna(pairs["facility"].map(plants["scv"]).astype(float))
-    pairs["time"] = _shrink_times(pairs, plants)
-    return plants, pairs[[*PAIR, "time", "scv", "observed_time", "runs", "units"]], warnings
+    pairs["time"], between = _shrink_times(pairs, plants)
+    _add_intervals(pairs, plants, between)
+    return plants, pairs, warnings
+
+
+def _add_intervals(pairs: pd.DataFrame, plants: pd.DataFrame, between: float) -> None:
+    """A pair with no runs takes its plant's noise, and the variance `between` pairs."""
+    spent = pairs["observed_time"] * pairs["units"]
+    parts = {"spent": spent, "noise": spent**2 * pairs["noise"], "freedom": pairs["freedom"]}
+    parts["scv"] = pairs["freedom"] * pairs["observed_scv"]
+    sums = pd.DataFrame(parts).groupby(pairs["facility"]).sum().reindex(plants.index)
+    sums = sums.assign(noise=sums["noise"] / sums["spent"] ** 2, scv=sums["scv"] / sums["freedom"])
+    plants["time_low"], plants["time_high"] = intervals.around_mean(
+        plants["time"], sums["noise"], sums["freedom"], plants["time"]
+    )
+    plants["scv_low"], plants["scv_high"] = intervals.around_scv(
+        sums["scv"], _scv_noise(plants["scv"], sums["freedom"]), plants["scv"]
+    )
+    at_plant = sums.loc[pairs["facility"]].set_axis(pairs.index)
+    pairs["time_low"], pairs["time_high"] = intervals.around_mean(
+        pairs["observed_time"].fillna(pairs["time"]),
+        pairs["noise"].fillna(at_plant["noise"] + between),
+        at_plant["freedom"],
+        pairs["time"],
+    )
+    own = pairs["freedom"] >= 1
+    pairs["scv_low"], pairs["scv_high"] = intervals.around_scv(
+        pairs["observed_scv"].where(own, at_plant["scv"]),
+        _scv_noise(pairs["scv"], pairs["freedom"].where(own, at_plant["freedom"])),
+        pairs["scv"],
+    )
+
+
+def _scv_noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:
+    """For a gamma sample of n, the scv has a relative variance near (2 + 2·scv) / n."""
+    return np.asarray(((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf), np.float64)
 
 
 def _share_overlaps(start: Floats, end: Floats) -> Floats:
@@ -121,39 +163,31 @@ def _shrink_variability(
     pairs: pd.DataFrame, plants: pd.DataFrame
 ) -> tuple[pd.Series[float], pd.Series[float]]:
     """Each plant's scv leans on the portfolio's, and each pair's on its plant's."""
-
-    def noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:
-        """For a gamma sample of n, the scv has a relative variance near (2 + 2·scv) / n."""
-        return np.asarray(((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf), np.float64)
-
     weighted = pairs[["freedom"]].assign(total=pairs["freedom"] * pairs["observed_scv"])
     sums = weighted.groupby(pairs["facility"]).sum().reindex(plants.index)
     observed = sums["total"] / sums["freedom"]
     typical = sums["total"].sum() / max(sums["freedom"].sum(), _LEAST_NOISE)
-    shrunk, _ = shrink_scv(observed.to_numpy(float), noise(typical, sums["freedom"]))
+    shrunk, _ = shrink_scv(observed.to_numpy(float), _scv_noise(typical, sums["freedom"]))
     by_plant, by_pair = pd.Series(shrunk, plants.index), pd.Series(1.0, pairs.index)
     for plant, rows in pairs.groupby("facility"):
         scv = float(by_plant[str(plant)])
         own = rows["observed_scv"].to_numpy(float)
-        by_pair[rows.index] = shrink_scv(own, noise(scv, rows["freedom"]), towards=scv)[0]
+        by_pair[rows.index] = shrink_scv(own, _scv_noise(scv, rows["freedom"]), towards=scv)[0]
     return by_plant, by_pair
 
 
-def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> Floats:
+def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> tuple[Floats, float]:
     """In logarithms, a pair's time is its plant's, plus a product effect, plus its own part.
 
     So a pair with few runs, or none, leans on its plant and on how slow its product is
-    elsewhere.
+    elsewhere. Also gives the variance of those two parts together.
     """
     plant_time = pairs["facility"].map(plants["time"]).astype(float)
     seen = pairs[pairs["observed_time"].notna()]
     residual = np.log(seen["observed_time"] / plant_time[seen.index])
-    # The variance of the logarithm of a gamma mean is the trigamma of its shape.
-    shape = seen["size"] / seen["scv"].clip(lower=_LEAST_NOISE)
-    noise = special.polygamma(1, shape) + seen["blur"]
-    fitted = seen["facility"].nunique()
+    noise, fitted = seen["noise"], seen["facility"].nunique()
     if real_variance(residual.to_numpy(), noise.to_numpy(), fitted) == 0:
-        return np.asarray(plant_time, np.float64)
+        return np.asarray(plant_time, np.float64), 0.0
 
     # Precision weights would let a few well-measured pairs speak for all, so use plain means.
     variance = max(float((residual**2).mean() - noise.mean()), float((residual**2).mean()) / 10)
@@ -167,4 +201,4 @@ def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> Floats:
     result = pairs["product"].map(effect).astype(float).fillna(0.0)
     own = (residual - result[seen.index]).to_numpy()
     result[seen.index] += pull(own, noise.to_numpy(), variance - shared)
-    return np.asarray(plant_time * np.exp(result), dtype=np.float64)
+    return np.asarray(plant_time * np.exp(result), dtype=np.float64), variance

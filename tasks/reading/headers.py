@@ -6,15 +6,44 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from basestock.errors import listed
 from basestock.params import Source
+from basestock.tasks.reading.numbers import CURRENCY
 from basestock.tasks.tables import SYNONYMS, Table
 
+_UNITS = {
+    "second": "s|sec|seconds?",
+    "minute": "min|mins|minutes?",
+    "hour": "h|hr|hrs|hours?|hourly",
+    "day": "d|days?|daily",
+    "week": "wk|weeks?|weekly",
+    "month": "mo|months?|monthly",
+    "year": "yr|years?|yearly|annual|annum",
+}
+_UNIT = "|".join(_UNITS.values())
+# What may follow a name without changing its meaning: a currency, a count, or a time unit.
+_MEASURE = rf"(?:{CURRENCY}|pcs?|pieces?|units?|ea|each|stk|%)"
+_TAIL = re.compile(
+    rf"\s*[(\[]\s*(?:{_MEASURE}|{_UNIT})?(?:\s*(?:/|per )\s*(?:{_MEASURE}|{_UNIT}))*\s*[)\]]$"
+    rf"|(?:[\s_]per[\s_]|\s*/\s*)(?:{_UNIT})$",
+    re.IGNORECASE,
+)
 
+
+@lru_cache(maxsize=100_000)
 def simplify(name: str) -> str:
-    """Case, spacing, dashes and underscores do not tell headers apart."""
-    return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    """Case, spacing and punctuation do not tell headers apart."""
+    return re.sub(r"[\s_\-.:*\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def unit_in(name: str) -> str | None:
+    """The time unit that a header states, as in 'Rate (units/hour)'."""
+    words = re.findall(r"[a-z]+", name.lower())
+    return next(
+        (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
+    )
 
 
 def positions(header: Sequence[str], name: str) -> list[int]:
@@ -29,13 +58,18 @@ def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[s
     mapped = {ours: positions(header, name) for ours, name in source.columns.items() if name}
     taken = {i for found in mapped.values() for i in found}
     free = ["" if i in taken else cell for i, cell in enumerate(header)]
-    return {
-        ours: mapped.get(ours, [])
-        if ours in source.columns
-        else positions(free, ours)
-        or [i for s in SYNONYMS.get(ours, ()) for i in positions(free, s)]
-        for ours in table.columns
-    }
+    bare: dict[str, list[int]] = {}
+    for i, cell in enumerate(free):
+        bare.setdefault(simplify(_TAIL.sub("", cell.strip()[:200])), []).append(i)
+
+    def find(ours: str) -> list[int]:
+        groups = (
+            [i for n in g.split(",") for i in bare.get(simplify(n), ())]
+            for g in (ours, *SYNONYMS.get(ours, ()))
+        )
+        return positions(free, ours) or sorted(next(filter(None, groups), []))
+
+    return {c: mapped.get(c, []) if c in source.columns else find(c) for c in table.columns}
 
 
 def header_score(header: Sequence[str], table: Table, source: Source) -> float:

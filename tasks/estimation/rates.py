@@ -15,7 +15,9 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
     Where only one of the two tables has classes, a demand row speaks for its whole product, so
     nothing is counted twice.
     """
-    named = orders.fillna({"customer_class": DEFAULT_CLASS}).sort_values("quantity")
+    named = orders[[*KEY, "quantity"]].fillna({"customer_class": DEFAULT_CLASS})
+    if (named["quantity"] % 1).any():  # sums of fractions depend on the order of the rows
+        named = named.sort_values("quantity")
     observed = (_net_units(named) / window).rename("rate")
     seen = observed.reset_index().assign(source="orders")
     given = demand.dropna(subset=["product", "rate"])[[*KEY, "rate"]].assign(source="demand")

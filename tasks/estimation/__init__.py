@@ -1,0 +1,1 @@
+"""From validated rows to rates, variability and stock terms."""

@@ -1,0 +1,167 @@
+"""Demand rates, order sizes and arrival variability, with sample sizes and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from basestock.errors import counted
+from basestock.params import Params
+from basestock.solvers.arrays import Bools, Floats, Ints, split_by
+from basestock.tasks.bundle import Notes, Window
+from basestock.tasks.estimation import intervals
+from basestock.tasks.estimation.period_totals import as_lines
+from basestock.tasks.estimation.rates import KEY, demand_rates
+from basestock.tasks.estimation.shrinkage import shrink_scv
+from basestock.tasks.tables import DEFAULT_CLASS
+
+FEW_ORDERS = 10
+_LINES_PER_BUCKET = 25
+_FEWEST_BUCKETS = 12
+_BUSY_DAY = 8
+_LEAST_WEIGHT = 1e-6  # keeps a long-quiet product's rate within what the solver can resolve
+_COLUMNS = (
+    *("rate", "scv", "orders", "rate_low", "rate_high", "mean_lot", "lot_scv", "observed_scv"),
+    *("source", "scv_low", "scv_high", "mean_lot_low", "mean_lot_high"),
+)
+
+
+def estimate_demand(
+    orders: pd.DataFrame, demand: pd.DataFrame, params: Params, notes: Notes
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row for each product and class with demand; and the order lines behind them."""
+    window = notes.window
+    table = demand_rates(orders, demand, window.days * 24 / params.hours_per_unit if window else 1)
+    table = table[table["rate"] > 0].reset_index(drop=True)
+    lines = orders.loc[orders["quantity"] > 0, [*KEY, "date", "quantity"]]
+    lines = lines.fillna({"customer_class": DEFAULT_CLASS})
+
+    if window and window.period and len(lines):
+        lines, scv, assumed = as_lines(lines, window, params.inputs.orders.lot_size)
+        notes.observe("period totals", len(orders), assumed, warn=True)
+        arrivals = pd.DataFrame({"observed_scv": np.nan, "noise": np.inf, "scv": scv})
+    else:
+        arrivals = _arrival_scv(lines, window, params.calendar.holidays, notes)
+    lines = _sorted(lines)
+    table = table.join(arrivals, on="product")
+    given = demand.dropna(subset="scv")
+    by_class = given.dropna(subset="customer_class").set_index(KEY)["scv"].rename("given")
+    whole = given[given["customer_class"].isna()].set_index("product")["scv"]
+    stated = table.join(by_class, on=KEY)["given"].fillna(table["product"].map(whole).astype(float))
+    table["scv"] = stated.fillna(table["scv"]).fillna(1.0)
+
+    own = table["observed_scv"].where(stated.isna())
+    table["scv_low"], table["scv_high"] = intervals.around_scv(own, table["noise"], table["scv"])
+
+    sums = lines.assign(square=lines["quantity"] ** 2, recent=lines["quantity"])
+    effective = 1.0  # the share of the lines that the weights leave, as a sample size
+    if window and params.half_life_days:
+        weights = np.maximum(0.5 ** (np.arange(window.days) / params.half_life_days), _LEAST_WEIGHT)
+        age = (pd.Timestamp(window.last_day) - lines["date"].dt.normalize()).dt.days
+        sums["recent"] *= weights[age] / weights.mean()
+        effective = weights.mean() ** 2 / np.mean(weights**2)
+    groups = sums.groupby(KEY)
+    means = groups[["quantity", "square", "recent"]].mean().assign(orders=groups.size())
+    seen, from_orders = table[KEY].join(means, on=KEY), table["source"] == "orders"
+    table["rate"] *= (seen["recent"] / seen["quantity"]).where(from_orders, 1.0)
+    table["orders"], table["mean_lot"] = seen["orders"].fillna(0).astype(int), seen["quantity"]
+    table["lot_scv"] = (seen["square"] / seen["quantity"] ** 2 - 1).round(12).clip(lower=0)
+    freedom = (seen["orders"] - 1).where((seen["orders"] > 1) & (not (window and window.period)))
+    table["mean_lot_low"], table["mean_lot_high"] = intervals.around_mean(
+        table["mean_lot"], table["lot_scv"] / freedom, freedom, table["mean_lot"]
+    )
+
+    # The window's total is a compound sum; a gamma with its variance gives the interval.
+    shape = effective * table["orders"] / np.maximum(table["lot_scv"] + table["scv"], 1e-6)
+    shape = shape.where(from_orders)
+    table["rate_low"] = table["rate"] * special.gammaincinv(shape, intervals.TAIL) / shape
+    table["rate_high"] = table["rate"] * special.gammaincinv(shape + 1, 1 - intervals.TAIL) / shape
+    return table[[*KEY, *_COLUMNS]], lines
+
+
+def _sorted(lines: pd.DataFrame) -> pd.DataFrame:
+    """So that the order of rows in a file changes no digit."""
+    keys = [
+        pd.factorize(lines[c], sort=True)[0]
+        for c in ("product", "quantity", "date", "customer_class")
+    ]
+    merged = np.zeros(len(lines), dtype=np.intp)
+    for key in keys:
+        if len(lines) and int(merged.max()) * int(key.max() + 1) > 2**62:
+            merged = np.unique(merged, return_inverse=True)[1]
+        merged = merged * (key.max(initial=0) + 1) + key
+    return lines.take(np.argsort(merged)).reset_index(drop=True)
+
+
+def _arrival_scv(
+    lines: pd.DataFrame, window: Window | None, holidays: Sequence[date], notes: Notes
+) -> pd.DataFrame:
+    """Each product's scv as observed, its relative sampling variance, and the scv as shrunk."""
+    codes, products = pd.factorize(lines["product"], sort=True)
+    observed, noise = np.full(len(products), np.nan), np.full(len(products), np.inf)
+    if window and len(lines):
+        day = np.asarray((lines["date"] - pd.Timestamp(window.first_day)).dt.days, np.intp)
+        closed = pd.date_range(window.first_day, window.last_day).isin(
+            pd.to_datetime(list(holidays))
+        )
+        expected = _expected_shares(np.bincount(day, minlength=window.days), closed)
+        for product, rows in enumerate(split_by(codes, len(products))):
+            counts = np.bincount(day[rows], minlength=window.days)
+            observed[product], noise[product] = _dispersion(counts, expected)
+    scv, portfolio = shrink_scv(observed, noise)
+    few = int((np.bincount(codes) < FEW_ORDERS).sum())
+    text = (
+        f"Fewer than {FEW_ORDERS} order lines for {counted(few, 'product')}: rates and order "
+        f"sizes are rough, and arrival variability leans on the portfolio's ({portfolio:.2g})."
+    )
+    notes.observe("few orders", few, text, warn=True)
+    return pd.DataFrame({"observed_scv": observed, "noise": noise, "scv": scv}, index=products)
+
+
+def _expected_shares(counts: Ints, holidays: Bools) -> Floats:
+    """Each day's expected share of lines, so that closed days do not read as bursts."""
+    days, closed = len(counts), holidays & (counts == 0)
+    if days < 28 or counts.sum() < 70:
+        return np.asarray(~closed / np.sum(~closed))
+    weekday = np.arange(days) % 7
+
+    def pattern() -> Floats:
+        mean = np.bincount(weekday, counts) / np.maximum(np.bincount(weekday, ~closed), 1)
+        return np.asarray(mean[weekday] * ~closed)
+
+    # Where a day seldom has few lines, one with none at all was a holiday or a shutdown.
+    usual = pattern()
+    busy = usual >= _BUSY_DAY
+    if busy.any() and np.mean(counts[busy] == 0) < 0.15:
+        ratios = (counts / np.maximum(usual, 1e-9))[busy & (counts > 0)]
+        closed |= busy & (counts == 0) & (np.quantile(ratios, 0.05) > 0.3)
+    return np.asarray(pattern() / counts.sum())
+
+
+def _dispersion(counts: Ints, expected: Floats) -> tuple[float, float]:
+    """Variance over mean of the lines in a bucket of days, and its relative sampling variance.
+
+    This tends to the scv of the times between orders as buckets grow, and needs no time of
+    day. The variance is taken from differences between neighbouring buckets (Allan's), so a
+    slow trend adds little to it.
+    """
+    days, lines = len(counts), int(counts.sum())
+    if days < 4 or lines < 2:
+        return np.nan, np.inf
+    width = int(np.clip(np.ceil(_LINES_PER_BUCKET * days / lines), 1, days // _FEWEST_BUCKETS or 1))
+    running = np.pad(np.cumsum([counts, expected], axis=1), [(0, 0), (1, 0)])
+    buckets = running[:, width:] - running[:, :-width]
+    (first, first_share), (second, second_share) = buckets[:, :-width], buckets[:, width:]
+    # Weighted by each other's expected share, two buckets differ by 0 on average at any rate.
+    change = second * first_share - first * second_share
+    poisson = lines * np.sum(first_share * second_share * (first_share + second_share))
+    if poisson < 1e-12:
+        return np.nan, np.inf
+    dispersion = np.sum(change**2) / poisson
+    # Overlapping buckets are worth about 1.5 independent ones each; single days about 2/3.
+    freedom = (days / width - 1) * 1.5 / (1 + 1.25 / width**2) * np.count_nonzero(expected) / days
+    return float(dispersion), 2 / freedom + 1 / (lines - 1)

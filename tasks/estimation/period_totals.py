@@ -1,0 +1,79 @@
+"""Stand-in order lines for a history of period totals, which does not show their sizes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from basestock.tasks.bundle import Window
+from basestock.tasks.validation.periods import period_step
+from basestock.tasks.wording import number
+
+_MOST_LINES = 2_000_000
+_FEWEST_WEEKS = 8
+
+
+def as_lines(
+    totals: pd.DataFrame, window: Window, lot_size: float | None
+) -> tuple[pd.DataFrame, pd.Series[float], str]:
+    """The lines, each product's arrival scv, and what was assumed.
+
+    Totals of orders that arrive at random in lots of q have a variance of q times their mean. So
+    that ratio gives the lot; or, if the lot is given, it gives the arrival scv.
+    """
+    assert window.period
+    end = pd.Timestamp(window.last_day) + pd.Timedelta(days=1)
+    edges = pd.date_range(window.first_day, end, freq=period_step(window.period))
+    lengths = np.diff(edges) / np.timedelta64(1, "D")
+    totals = totals.sort_values(["product", "date", "customer_class", "quantity"])
+    product, names = pd.factorize(totals["product"])
+    period, units = edges.get_indexer(pd.Index(totals["date"])), totals["quantity"].to_numpy(float)
+
+    ratio = np.empty(len(names))
+    for place, rows in enumerate(
+        np.split(np.arange(len(units)), np.flatnonzero(np.diff(product)) + 1)
+    ):
+        series = np.bincount(period[rows], units[rows], len(lengths)) * lengths.mean() / lengths
+        if (
+            window.period == "day"
+            and len(series) >= 7 * _FEWEST_WEEKS
+            and series[len(series) % 7 :].any()
+        ):
+            series = series[len(series) % 7 :].reshape(-1, 7).sum(axis=1)  # closed days cancel out
+        # From neighbours' differences, so that a trend adds little.
+        variance = np.mean(np.diff(series) ** 2) / 2 if len(series) > 2 else series.mean() ** 2
+        ratio[place] = variance / series.mean()
+
+    usual = np.bincount(product, units) / np.bincount(product)
+    whole = np.bincount(product, np.abs(units - np.round(units)) > 1e-6) == 0
+    lot = np.full(len(names), lot_size) if lot_size else np.minimum(np.maximum(ratio, 1), usual)
+    smallest = np.bincount(product, units) * len(names) / _MOST_LINES
+    raised, lot = bool(np.any(lot < smallest)), np.maximum(lot, smallest)
+    count = np.maximum(np.round(units / lot[product]), 1).astype(np.intp)
+    count = np.where(
+        whole[product], np.minimum(count, np.maximum(np.round(units), 1).astype(np.intp)), count
+    )
+
+    row = np.repeat(np.arange(len(units)), count)
+    rank = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
+    cuts = units[row] * np.array([rank, rank + 1]) / count[row]
+    cuts = np.where(whole[product[row]] & (count[row] > 1), np.round(cuts), cuts)
+    seconds = np.random.default_rng(0).random(len(row)) * lengths[period[row]] * 86_400
+    lines = totals.iloc[row].reset_index(drop=True)
+    lines["quantity"], lines["date"] = (
+        cuts[1] - cuts[0],
+        lines["date"] + pd.to_timedelta(seconds // 1, "s"),
+    )
+
+    assumed = (
+        f"of about {lot_size:g} units{', or more for the largest products' * raised}"
+        if lot_size
+        else "whose size explains how much each product's totals vary (typically "
+        f"{number(float(np.median(lot)), 2)} units)"
+    )
+    text = (
+        f"Orders are totals for each {window.period}, not order lines, so lot sizes are unknown. "
+        f"They are taken as orders at random times in lots {assumed}."
+    )
+    advice = "" if lot_size else " Set inputs.orders.lot_size if you know it."
+    return lines, pd.Series(np.maximum(ratio / lot, 1), names), text + advice

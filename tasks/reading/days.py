@@ -1,0 +1,183 @@
+"""The spellings of a day, a period, a time of day and a zone. All text here is in lower case."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from numpy.typing import NDArray
+
+from basestock.params import Period
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch; from three letters up.
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio janeiro januari jänner",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ZONES |= {"eet": 2, "eest": 3, "jst": 9, "est": -5, "edt": -4, "mdt": -6, "pst": -8, "pdt": -7}
+
+_NAME, _YEAR, _NTH = r"([^\W\d_]+)", r"(\d{4}|\d\d)", r"(?:st|nd|rd|th)?"
+_YEAR_FIRST = re.compile(
+    r"(\d{4}) ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?)[日일.]?|(\d{4})(\d\d)(\d\d)"
+)
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?{_YEAR}")
+_DAY_NAME = re.compile(rf"(\d\d?){_NTH}(?: de | of |[-/. ]*){_NAME}(?: de |[-/., ]*){_YEAR}")
+_NAME_DAY = re.compile(rf"{_NAME}[-/. ]*(\d\d?){_NTH}[-/., ]+{_YEAR}")
+_YEAR_NAME = re.compile(rf"(\d{{4}})[-/. ]*{_NAME}[-/. ]*(\d\d?)")
+_CUT_TIME = re.compile(r"\d\d?:\d\d([.:]\d+)*")
+_WEEK = r"(?:wk?|cw|kw|week)[- ]?"
+_PERIODS: tuple[tuple[Period, re.Pattern[str]], ...] = (
+    ("month", re.compile(r"(?P<y>\d{4})[-/. m](?P<n>\d\d?)")),
+    ("month", re.compile(r"(?P<y>(?:19|20)\d\d)(?P<n>0[1-9]|1[0-2])")),
+    ("month", re.compile(r"(?P<n>\d\d?)[-/. ](?P<y>\d{4})")),
+    ("month", re.compile(r"(?P<name>[^\W\d_]+)[-/.,' ]*(?P<y>\d{4}|\d\d)")),
+    ("month", re.compile(r"(?P<y>\d{4})[-/. ]*(?P<name>[^\W\d_]+)")),
+    ("week", re.compile(rf"(?P<y>\d{{4}})[-/. ]?{_WEEK}(?P<n>\d\d?)")),
+    ("week", re.compile(rf"{_WEEK}(?P<n>\d\d?)[-/., ]+(?P<y>\d{{4}})")),
+    ("quarter", re.compile(r"(?P<y>\d{4})[-/. ]?q(?P<n>[1-4])")),
+    ("quarter", re.compile(r"q(?P<n>[1-4])[-/. ]?(?P<y>\d{4})")),
+)
+_FEWEST_TO_SUSPECT = 5
+
+
+class UnreadableError(Exception):
+    pass
+
+
+class Days:
+    """Reads one file's days, once `survey` has seen them all."""
+
+    def __init__(self, setting: str, day_first: bool | None) -> None:
+        self._setting, self._day_first = f"{setting}.date_format", day_first
+        self._half_converted = False
+        self.evidence: bool | None = None  # day first, as this file itself shows
+        self.period: Period | None = None
+        self.detail: str | None = None
+        self.doubt: str | None = None
+
+    def survey(self, cells: Iterable[str], iso_days: NDArray[Any]) -> None:
+        cells = [cell for cell in cells if cell]
+        periods = {found[0] if (found := _period(cell)) else None for cell in cells}
+        if len(periods) == 1 and not len(iso_days):
+            self.period = periods.pop()
+        numeric = [m for cell in cells if (m := _YEAR_LAST.fullmatch(cell))]
+        if not numeric:
+            return
+        day_first = sum(int(m[1]) > 12 >= int(m[3]) for m in numeric)
+        month_first = sum(int(m[3]) > 12 >= int(m[1]) for m in numeric)
+        if day_first or month_first:
+            self._day_first = self.evidence = day_first >= month_first
+        elif all(m[2] == "." or int(m[1]) == int(m[3]) for m in numeric):
+            self._day_first = True  # no country writes month.day.year
+        if self._day_first is not None:
+            self.detail = f"dates with the {'day' if self._day_first else 'month'} first"
+        if short := [m for m in numeric if len(m[4]) == 2 and m[2] == "-"]:
+            self.doubt = (
+                f"{short[0][0]!r} was read with the year last. If not, set {self._setting}."
+            )
+        self._half_converted = (
+            min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
+            and day_first + month_first == len(numeric)
+            and iso_days.max() <= 12
+        )
+
+    def read(self, text: str) -> datetime:
+        if self.period and (found := _period(text)):
+            return _start(*found)
+        if m := _YEAR_FIRST.fullmatch(text):
+            year, month, day = (int(part) for part in m.groups() if part)
+            return datetime(year, month, day)
+        for pattern, order in (
+            (_DAY_NAME, (3, 2, 1)),
+            (_NAME_DAY, (3, 1, 2)),
+            (_YEAR_NAME, (1, 2, 3)),
+        ):
+            if (m := pattern.fullmatch(text)) and m[order[1]] in _MONTHS:
+                return datetime(_year(m[order[0]]), _MONTHS[m[order[1]]], int(m[order[2]]))
+        if m := _YEAR_LAST.fullmatch(text):
+            return self._numeric(int(m[1]), int(m[3]), _year(m[4]))
+        if _CUT_TIME.fullmatch(text):
+            raise UnreadableError(
+                "is a time with no date. A spreadsheet probably cut it short when saving; "
+                "export the file again from its source"
+            )
+        if re.fullmatch("#+", text):
+            raise UnreadableError("was saved from a spreadsheet column too narrow to show it")
+        raise UnreadableError(f"is not a date (for an unusual spelling, set {self._setting})")
+
+    def _numeric(self, first: int, second: int, year: int) -> datetime:
+        if self._half_converted:
+            raise UnreadableError(
+                "stayed text, while every date with a day up to 12 was converted. A spreadsheet "
+                "has probably swapped their day and month; export the file again, or if it has "
+                f"not, set {self._setting}"
+            )
+        if self._day_first is None:
+            raise UnreadableError(
+                f"could have the day or the month first; set {self._setting}, such as '%d/%m/%Y'"
+            )
+        day, month = (first, second) if self._day_first else (second, first)
+        if day <= 12 < month <= 31:
+            raise UnreadableError(f"does not fit the rest of the file, which has {self.detail}")
+        return datetime(year, month, day)
+
+
+def _period(text: str) -> tuple[Period, int, int] | None:
+    for period, pattern in _PERIODS:
+        if m := pattern.fullmatch(text):
+            parts = m.groupdict()
+            if number := _MONTHS.get(parts["name"]) if "name" in parts else int(parts["n"]):
+                return period, _year(parts["y"]), number
+    return None
+
+
+def _start(period: Period, year: int, number: int) -> datetime:
+    if period == "week":
+        return datetime.fromisocalendar(year, number, 1)
+    return datetime(year, 3 * number - 2 if period == "quarter" else number, 1)
+
+
+def _year(digits: str) -> int:
+    return int(digits) if len(digits) == 4 else int(digits) + (1900 if int(digits) >= 69 else 2000)
+
+
+def read_clock(text: str) -> float:
+    """Seconds since midnight."""
+    digits = text.rstrip("apm. ")
+    hour, minute, second = (*map(float, digits.replace(",", ".").split(":")), 0.0)[:3]
+    if digits != text and hour <= 12:
+        hour = hour % 12 + 12 * ("p" in text)
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
+        raise ValueError(text)
+    return 3600 * hour + 60 * minute + second
+
+
+def read_offset(text: str) -> float:
+    """Seconds ahead of UTC."""
+    if text in _ZONES:
+        return 3600.0 * _ZONES[text]
+    if not (m := re.fullmatch(r"(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?", text)) or int(m[2]) > 14:
+        raise UnreadableError(
+            "has a time zone that is unknown or has several meanings; write it like +01:00"
+        )
+    return (3600.0 * int(m[2]) + 60 * int(m[3] or 0)) * (-1 if m[1] == "-" else 1)

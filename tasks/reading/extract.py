@@ -1,0 +1,188 @@
+"""From a grid to rows of text under our column names, with an account of what was left out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError, listed
+from basestock.params import PARAMS_FILE, Source
+from basestock.solvers.arrays import Bools
+from basestock.tasks.bundle import Notes, Reading
+from basestock.tasks.reading import wide
+from basestock.tasks.reading.grid import Grid, by_distinct
+from basestock.tasks.reading.headers import absent, match_columns, nearest, positions
+from basestock.tasks.reading.totals import labelled_rows
+from basestock.tasks.tables import READING, ROW, Table, kind_of, typed_marker
+
+_PLURAL = {"product": "products", "facility": "plants", "date": "periods"}
+
+
+def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -> pd.DataFrame:
+    """Adds the file's `Reading` to the notes. Raises `InputError` if the header does not fit."""
+    found, across, details = match_columns(grid.header, table, source), None, []
+    if shape := wide.wide_columns(grid, table, source, found):
+        across, width = shape[0], len(grid.header)
+        count = f"{len(shape[1]):,} {_PLURAL[across]}"
+        details = [f"{len(grid.row_numbers):,} rows, and a column for each of {count}"]
+        grid = wide.melt(grid, name, table.name, *shape)
+        found |= {across: [width], wide.SHAPES[table.name][0]: [width + 1]}
+    if faults := _header_faults(grid, name, table, source, found):
+        raise InputError(replace(f, sheet=grid.sheet) if f.file == name else f for f in faults)
+    notes.faults.extend(grid.faults)
+    index = {ours: places[0] for ours, places in found.items() if places}
+    filters = {positions(grid.header, column)[0]: kept for column, kept in source.where.items()}
+    used = {*index.values(), *filters}
+    reading = Reading(
+        table=table.name,
+        file=name,
+        sheet=grid.sheet,
+        form=grid.form,
+        delimiter=grid.delimiter,
+        header_row=grid.header_row,
+        columns={ours: grid.header[i].strip() for ours, i in index.items()},
+        unused_columns=[cell for i, cell in enumerate(grid.header) if i not in used and cell],
+        across=across,
+        details=details,
+        rows=len(grid.row_numbers),
+    )
+    cells, markers = pd.DataFrame(index=pd.RangeIndex(reading.rows)), {}
+    for ours, i in index.items():
+        text, typed = grid.cells(i)
+        cells[ours] = trim(text)
+        if kind_of(ours) in ("number", "fraction", "duration") and typed.any():
+            markers[typed_marker(ours)] = typed
+
+    keep = np.ones(len(cells), dtype=bool)
+
+    def leave_out(unwanted: Bools, reason: str) -> None:
+        reading.leave_out(reason, int(np.sum(keep & unwanted)))
+        keep[unwanted] = False
+
+    fixed = {ours: i for ours, i in index.items() if not across or i < len(grid.header) - 2}
+    leave_out(_repeats(cells, grid, fixed, 1 if across else 2), "repeating the header")
+    leave_out(np.all([cells[ours] == "" for ours in index], axis=0), "blank in every column in use")
+    keys = [ours for ours in table.required if kind_of(ours) in ("code", "date")]
+    dates = [ours for ours in keys if kind_of(ours) == "date"]
+    leave_out(labelled_rows(cells, keys, dates), "with a total or a footer")
+    for i, kept in filters.items():
+        values, wanted = trim(grid.cells(i)[0]), trim(pd.Series(kept, dtype="str"))
+        matches = values.isin(wanted).to_numpy()
+        notes.warnings += _filter_doubts(
+            values, wanted, matches, f"{name}, column {grid.header[i]!r}"
+        )
+        leave_out(~matches, "excluded by `where`")
+    if across:
+        leave_out((cells[wide.SHAPES[table.name][0]] == "").to_numpy(), "blank")
+
+    origin: dict[str, Any] = {
+        READING: np.int32(len(notes.readings)),
+        ROW: grid.row_numbers.astype(np.int32),
+    }
+    rows = cells.assign(**origin, **markers)
+    rows = rows if keep.all() else rows[keep].reset_index(drop=True)
+    notes.readings.append(reading)
+    notes.warnings.extend(_doubts(grid, reading, table, source, rows))
+    return rows
+
+
+def trim(text: pd.Series[str]) -> pd.Series[str]:
+    def clean(distinct: pd.Series[str]) -> pd.Series[str]:
+        distinct = distinct.str.normalize("NFC").str.replace("[\u200b\ufeff]", "", regex=True)
+        return distinct.str.replace("\u00a0", " ").str.strip()
+
+    text = text.str.strip() if text.str.isascii().all() else by_distinct(text, clean)
+    if text.str.startswith('="').any():  # how an export keeps a spreadsheet from eating zeros
+        text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)
+    return text
+
+
+def _repeats(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int) -> Bools:
+    """A paged report repeats its header, and the titles above it."""
+    found = np.zeros(len(cells), dtype=bool)
+    for row in (grid.header, *grid.titles) if len(index) >= fewest else ():
+        said = {ours: row[i].strip() if i < len(row) else "" for ours, i in index.items()}
+        if any(said.values()):
+            found |= np.all([cells[ours] == text for ours, text in said.items()], axis=0)
+    return found
+
+
+def _filter_doubts(
+    values: pd.Series[str], wanted: pd.Series[str], matches: Bools, place: str
+) -> list[str]:
+    def loose(text: pd.Series[str]) -> pd.Series[str]:
+        return text.str.lower().str.lstrip("0")
+
+    doubts, others = [], pd.Series(values[~matches].unique(), dtype="str")
+    if len(values) and len(missing := wanted[~wanted.isin(values[matches].unique())]):
+        doubts.append(f"{place}: no row has {listed(missing)}.")
+    if len(alike := others[loose(others).isin(loose(wanted)) & (others != "")]):
+        doubts.append(
+            f"{place}: rows with {listed(alike)} are left out, as `where` must match exactly."
+        )
+    return doubts
+
+
+def _header_faults(
+    grid: Grid, name: str, table: Table, source: Source, found: dict[str, list[int]]
+) -> list[Fault]:
+    setting, row = f"inputs.{table.name}", grid.header_row or None
+    faults = [
+        Fault(PARAMS_FILE, f"{setting}.columns takes our names: {listed(table.columns)}", value=key)
+        for key in source.columns
+        if key not in table.columns
+    ]
+    if source.across and source.across not in wide.SHAPES.get(table.name, ("", ()))[1]:
+        faults.append(Fault(PARAMS_FILE, f"{setting}.across does not apply", value=source.across))
+    if not any(cell.strip() for cell in grid.header):
+        return [*faults, Fault(name, "is empty")]
+    for ours, places in found.items():
+        theirs = source.columns.get(ours)
+        if len(places) > 1:
+            names = listed(grid.header[i] for i in places)
+            problem = f"could be any of {names}; rename one or set {setting}.columns.{ours}"
+            faults.append(Fault(name, problem, row, ours))
+        elif not places and (theirs or ours in table.required):
+            problem = f"{absent(theirs or ours, grid.header)} Name it in {setting}.columns.{ours}"
+            if not theirs and ours in wide.SHAPES.get(table.name, ("", ()))[1]:
+                problem += f", or if each has a column of its own, set {setting}.across to {ours}"
+            faults.append(Fault(name, problem, row, theirs or ours))
+    for column in source.where:
+        places = positions(grid.header, column)
+        if len(places) != 1:
+            problem = "stands twice in the header." if places else absent(column, grid.header)
+            faults.append(Fault(name, f"{problem} It is named in {setting}.where", row, column))
+    return faults
+
+
+def _doubts(
+    grid: Grid, reading: Reading, table: Table, source: Source, rows: pd.DataFrame
+) -> list[str]:
+    """Say whatever was assumed, or may have been missed."""
+    name, setting, doubts = reading.file, f"inputs.{table.name}", []
+    if not len(rows):
+        return [f"{name} has no rows{' left after `where`' if reading.rows else ''}."]
+    if grid.guessed_encoding:
+        codes = pd.concat(rows[c] for c in reading.columns if kind_of(c) == "code")
+        if len(unsure := codes[~codes.str.isascii()]):
+            doubts.append(
+                f"{name} is not UTF-8, and was read as {grid.guessed_encoding}. If "
+                f"{unsure.min()!r} looks wrong, set {setting}.encoding."
+            )
+    for ours in table.optional:
+        if ours in reading.columns or ours in source.columns:
+            continue
+        if close := nearest(ours, reading.unused_columns):
+            doubts.append(
+                f"{name}: the column {close!r} is not used. If it is {ours}, set "
+                f"{setting}.columns.{ours}."
+            )
+        elif ours == "quantity" and reading.unused_columns:
+            doubts.append(
+                f"{name} has no quantity column, so each line counts as one unit. If it is among "
+                f"{listed(reading.unused_columns)}, set {setting}.columns.quantity."
+            )
+    return doubts

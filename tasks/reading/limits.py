@@ -1,0 +1,19 @@
+"""How large an input may be. Each limit is checked before the memory for it is taken."""
+
+from __future__ import annotations
+
+from basestock.errors import Fault, InputError
+
+FILE_BYTES = 2_000_000_000
+UNPACKED_BYTES = 2_000_000_000
+ROWS = 30_000_000  # in one table, over all its files
+COLUMNS = 16_384
+SHEET_CELLS = 50_000_000  # rows times columns, up to the farthest filled cell
+PAIRS = 2_000_000
+
+_ADVICE = "Export fewer rows or columns: only the last history_days count"
+
+
+def refuse_above(name: str, found: int, limit: int, what: str, advice: str = _ADVICE) -> None:
+    if found > limit:
+        raise InputError([Fault(name, f"has more than {limit:,} {what}, the limit. {advice}")])

@@ -1,0 +1,145 @@
+"""A table's text to typed values, file by file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from basestock.params import Params, Source
+from basestock.tasks.reading.dates import DateRules, parse_dates
+from basestock.tasks.reading.grid import by_distinct
+from basestock.tasks.reading.headers import unit_in
+from basestock.tasks.reading.numbers import NumberColumn, NumberRules, Verdict, parse_numbers
+from basestock.tasks.reading.totals import summing_rows
+from basestock.tasks.spreadsheet_text import restore
+from basestock.tasks.tables import PER_TIME, READING, ROW, Table, kind_of, typed_marker
+from basestock.tasks.validation.findings import Findings
+
+_DTYPES = {"code": "str", "text": "str", "date": "datetime64[us]"}
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "x", "1"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "0", ""), 0.0),
+}
+_DAMAGED_CODES = {
+    r"\d([.,]\d+)?E\+\d\d": "is a long code that a spreadsheet has rounded; export it as text",
+    r"#(N/A|NV|NAME\?|[A-Z/0]+!)": "is a spreadsheet's error, not a code",
+}
+
+
+def blank_rows(table: Table, index: pd.Index[int]) -> pd.DataFrame:
+    columns = {c: pd.Series(None, index, _DTYPES.get(kind_of(c), float)) for c in table.columns}
+    origin = pd.Series(0, index, np.int32)
+    return pd.DataFrame({READING: origin, ROW: origin, **columns})
+
+
+def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFrame:
+    """Every column of the table. A cell that cannot be read is blank, and has a fault."""
+    text, readings = findings.text[table.name], findings.notes.readings
+    source: Source = getattr(params.inputs, table.name)
+    ends = np.append(np.flatnonzero(np.diff(text[READING])) + 1, len(text))
+    files = {
+        int(text[READING].iloc[a]): text.iloc[a:b] for a, b in zip([0, *ends], ends, strict=False)
+    }
+    setting = f"inputs.{table.name}"
+
+    def numbers(key: int, comma: bool | None) -> Verdict:
+        rows, columns = files[key], {}
+        for column in readings[key].columns:
+            if (kind := kind_of(column)) in ("number", "fraction", "duration"):
+                marker = rows.get(typed_marker(column))
+                typed = np.zeros(len(rows), bool) if marker is None else marker.eq(True).to_numpy()
+                hours = params.hours_per_unit if kind == "duration" else None
+                columns[column] = NumberColumn(rows[column], typed, kind == "fraction", hours)
+        rules = NumberRules(setting, readings[key].delimiter, source.decimal, comma)
+        return parse_numbers(columns, rules)
+
+    def dates(key: int, day_first: bool | None) -> Verdict:
+        columns = {c: files[key][c] for c in readings[key].columns if kind_of(c) == "date"}
+        rules = DateRules(setting, source.date_format, source.timezone, len(columns) > 1, day_first)
+        return parse_dates(columns, rules) if columns else Verdict({})
+
+    verdicts = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
+    parts = [
+        _file_rows(rows, key, [v[key] for v in verdicts], table, params, findings)
+        for key, rows in files.items()
+    ]
+    return parts[0] if len(parts) == 1 else pd.concat(parts)
+
+
+def _with_shared_evidence(
+    files: Mapping[int, pd.DataFrame], parse: Callable[[int, bool | None], Verdict]
+) -> dict[int, Verdict]:
+    """A short month's file may not settle its own spelling. If the others agree, they do."""
+    verdicts = {key: parse(key, None) for key in files}
+    shown = {verdict.evidence for verdict in verdicts.values()} - {None}
+    if len(shown) == 1:
+        agreed = shown.pop()
+        verdicts |= {key: parse(key, agreed) for key, v in verdicts.items() if v.evidence is None}
+    return verdicts
+
+
+def _file_rows(
+    text: pd.DataFrame,
+    key: int,
+    verdicts: list[Verdict],
+    table: Table,
+    params: Params,
+    findings: Findings,
+) -> pd.DataFrame:
+    reading, found = findings.notes.readings[key], {READING: text[READING], ROW: text[ROW]}
+    problems: list[tuple[str, pd.Series[str]]] = []
+    for verdict in verdicts:
+        reading.details += [verdict.detail] if verdict.detail else []
+        reading.period = verdict.period or reading.period
+        if verdict.doubt:
+            findings.warn(f"{reading.file}: {verdict.doubt}")
+        for column, parsed in verdict.columns.items():
+            found[column] = parsed.values
+            problems.append((column, parsed.problems))
+    if table.name == "orders" and "quantity" not in reading.columns:
+        found["quantity"] = pd.Series(1.0, text.index)
+    for column, theirs in reading.columns.items():
+        if kind_of(column) in ("code", "text"):
+            found[column] = by_distinct(text[column], lambda c: restore(c).where(c != ""))
+            why = (
+                by_distinct(text[column], _damage)
+                if kind_of(column) == "code"
+                else text[column][:0]
+            )
+            problems.append((column, why.dropna()))
+        elif kind_of(column) == "flag":
+            found[column] = text[column].str.lower().map(_FLAGS).astype(float)
+            problems.append(
+                (column, pd.Series("is not yes or no", text.index[found[column].isna()]))
+            )
+        elif column in PER_TIME and (unit := unit_in(theirs)) not in (None, params.time_unit):
+            findings.header_fault(
+                reading,
+                theirs,
+                f"is in {unit}s, but time_unit is {params.time_unit}; convert the column and "
+                "rename it, or set time_unit",
+            )
+    empty = blank_rows(table, text.index[:0])
+    rows = pd.DataFrame(
+        {c: found[c] if c in found else pd.Series(None, text.index, empty[c].dtype) for c in empty}
+    )
+
+    keys = [c for c in table.required if kind_of(c) in ("code", "date")]
+    summed = next((c for c in reading.columns if kind_of(c) in ("number", "fraction")), None)
+    if summed and not reading.across:
+        totals = pd.Series(summing_rows(text, keys, rows[summed]), text.index)
+        if totals.any():
+            rows = findings.leave_out(rows, totals, "with a total or a footer")
+    for column, why in problems:
+        for problem, cells in why.groupby(why):
+            findings.fault(table.name, cells.index.intersection(rows.index), column, str(problem))
+    return rows
+
+
+def _damage(codes: pd.Series[str]) -> pd.Series[str]:
+    found = pd.Series(None, codes.index, "str")
+    for pattern, problem in _DAMAGED_CODES.items():
+        found[codes.str.fullmatch(pattern)] = problem
+    return found

@@ -1,0 +1,1 @@
+"""Checks on the tables, and choosing the rows that count."""

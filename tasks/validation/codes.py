@@ -1,0 +1,68 @@
+"""Match codes that a spreadsheet or a typist has respelled: 0042 as 42, or B-7 as b-7."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import pandas as pd
+
+from basestock.errors import counted, listed
+from basestock.tasks.reading.grid import by_distinct
+from basestock.tasks.tables import READING, TABLES
+from basestock.tasks.validation.findings import Findings
+
+# The table that says which codes exist.
+_MASTERS = {"product": "costs", "facility": "costs", "customer_class": "classes"}
+_NOUNS = {"product": "product", "facility": "plant", "customer_class": "class"}
+
+
+def loose(codes: pd.Series[str]) -> pd.Series[str]:
+    """What is left of a code when case, leading zeros and a trailing .0 are set aside."""
+    return codes.str.casefold().str.replace(r"^0*(\d+?)(?:\.0)?$", r"\1", regex=True)
+
+
+def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
+    """Spellings become one code only where no file tells them apart."""
+    for column, master in _MASTERS.items():
+        present = {name: rows for name, rows in tables.items() if column in rows and len(rows)}
+        if not present:
+            continue
+        seen = pd.concat(
+            rows[[READING, column]].drop_duplicates().dropna().assign(table=name)
+            for name, rows in present.items()
+        ).reset_index(drop=True)
+        keys = loose(seen[column])
+        several = seen[column].groupby(keys).transform("nunique") > 1
+        renames: dict[str, str] = {}
+        for _, group in seen[several].groupby(keys):
+            if best := _one_spelling(group, column, master):
+                renames |= {code: best for code in group[column] if code != best}
+        if not renames:
+            continue
+        for name, rows in present.items():
+            tables[name] = rows.assign(**{column: _renamed(rows[column], renames)})
+        examples = listed((f"{old} = {new}" for old, new in sorted(renames.items())), 4)
+        findings.notes.observe(
+            "matched codes",
+            len(renames),
+            f"Matched {counted(len(renames), _NOUNS[column] + ' code')} to another that differs "
+            f"only in case or leading zeros: {examples}.",
+            warn=True,
+        )
+
+
+def _renamed(codes: pd.Series[str], renames: dict[str, str]) -> pd.Series[str]:
+    return by_distinct(codes, lambda distinct: distinct.map(renames).astype("str").fillna(distinct))
+
+
+def _one_spelling(group: pd.DataFrame, column: str, master: str) -> str | None:
+    """The spelling that the others stand for: the one with its zeros, or else the master's."""
+    in_file: dict[int, set[str]] = defaultdict(set)
+    for key, code, table in group[[READING, column, "table"]].itertuples(index=False):
+        # Histories are typed by many hands, so there a difference in case means nothing.
+        in_file[key].add(code if TABLES[table].key else code.casefold())
+    masters = set(group.loc[group["table"] == master, column])
+    padded = {code for code in group[column] if code.isdigit() and len(code) > 1 and code[0] == "0"}
+    if len(masters) > 1 or len(padded) > 1 or any(len(codes) > 1 for codes in in_file.values()):
+        return None
+    return str(min(padded or masters or group[column], key=lambda code: (len(code), code)))

@@ -1,0 +1,174 @@
+"""What a real order history has in it that a steady rate does not describe. These only flag."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from basestock.errors import counted, listed
+from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
+from basestock.tasks.bundle import Window
+from basestock.tasks.validation.findings import Findings
+
+# Something is flagged only if chance would give it less often than this, and it is large.
+_CHANCE = 1e-3
+_NOTABLE = 0.2
+_REMEDY = "set half_life_days, or give rates in the demand table"
+
+
+def describe_history(
+    orders: pd.DataFrame, seen_before: set[str], window: Window, findings: Findings
+) -> None:
+    """`orders` are the lines in the window, and `seen_before` the products with earlier ones."""
+    lines = orders[orders["quantity"] > 0]
+    if lines.empty:
+        return
+    product, names = pd.factorize(lines["product"], sort=True)
+    day = np.asarray((lines["date"] - pd.Timestamp(window.first_day)).dt.days, np.intp)
+    quantity = lines["quantity"].to_numpy()
+    if window.period is None:
+        single = names[np.bincount(product) == 1]
+        text = f"One order line only, so a very rough rate, for {_products(single)}."
+        findings.notes.observe("one order", len(single), text)
+        _partial_last_day(lines, day, window, findings)
+    if window.period in (None, "day"):
+        _silence(day, window, findings)
+    changed = _comings_and_goings(product, day, names, seen_before, window, findings)
+    _trends(product, day, quantity, names, changed, window, findings)
+
+
+def _products(names: pd.Index[str]) -> str:
+    return f"{counted(len(names), 'product')}: {listed(names, 5)}"
+
+
+def _partial_last_day(lines: pd.DataFrame, day: Ints, window: Window, findings: Findings) -> None:
+    counts = np.bincount(day, minlength=window.days)
+    alike = counts[-8::-7][:8]  # the same weekday, in the weeks before
+    if len(alike) < 3 or not counts[-1]:
+        return
+    usual = float(np.median(alike))
+    if counts[-1] < min(0.6 * usual, alike.min()) and special.pdtr(counts[-1], usual) < _CHANCE:
+        before = window.last_day - pd.Timedelta(days=1)
+        findings.notes.observe(
+            "partial last day",
+            1,
+            f"The last day, {window.last_day}, may be partial: it has {counts[-1]:,} order lines "
+            f"against a usual {usual:,.0f}. That lowers rates by about "
+            f"{(usual - counts[-1]) / len(lines):.2%}; an as_of of {before} would leave it out.",
+            warn=usual - counts[-1] > 0.01 * len(lines),
+        )
+
+
+def _silence(day: Ints, window: Window, findings: Findings) -> None:
+    """A missing month's file, or a shutdown."""
+    busy = np.flatnonzero(np.bincount(day))
+    gaps = np.diff(busy) - 1
+    if len(gaps) and gaps.max() >= max(21, 12 * window.days / len(busy)):
+        start = window.first_day + pd.Timedelta(days=int(busy[gaps.argmax()]) + 1)
+        findings.notes.observe(
+            "gap",
+            int(gaps.max()),
+            f"There are no orders for {gaps.max():,} days from {start}, and those count as days "
+            "with no demand. Is a file missing?",
+            warn=True,
+        )
+
+
+def _comings_and_goings(
+    product: Ints,
+    day: Ints,
+    names: pd.Index[str],
+    seen_before: set[str],
+    window: Window,
+    findings: Findings,
+) -> pd.Index[str]:
+    """Products whose orders start late or stop early, by more than their spacing explains."""
+    busy = np.unique(day)
+    place = pd.Series(np.searchsorted(busy, day)).groupby(product)  # on a clock of busy days
+    count, first, last = (
+        np.asarray(v, np.intp) for v in (place.nunique(), place.min(), place.max())
+    )
+
+    def unlikely(quiet: Ints) -> Bools:
+        share = quiet / len(busy)
+        rare = count * np.log1p(-share) < np.log(_CHANCE / np.sqrt(len(names)))
+        return np.asarray(rare & (share >= _NOTABLE))
+
+    launched = names[unlikely(first) & ~names.isin(seen_before)]
+    dropped = names[unlikely(len(busy) - 1 - last)]
+    for kind, found, what, effect in (
+        ("launched", launched, "start late", "too low"),
+        ("dropped", dropped, "stop early", "too high"),
+    ):
+        text = (
+            f"Orders {what} in the window for {_products(found)}. If they were {kind}, their "
+            f"rates are {effect}: {_REMEDY}."
+        )
+        findings.notes.observe(kind, len(found), text, warn=True)
+    return launched.union(dropped)
+
+
+def _trends(
+    product: Ints,
+    day: Ints,
+    quantity: Floats,
+    names: pd.Index[str],
+    changed: pd.Index[str],
+    window: Window,
+    findings: Findings,
+) -> None:
+    """Straight lines through weekly totals, and blocks of four weeks that stray from the line."""
+    if window.period in (None, "day", "week"):
+        count, back = window.days // 7, window.days - 1 - day
+        kept, bucket = back < 7 * count, count - 1 - back // 7
+    else:
+        starts, bucket = np.unique(day, return_inverse=True)
+        count, kept = len(starts), np.ones(len(day), dtype=bool)
+    if count < 8 or not kept.any():
+        return
+    time = np.linspace(-0.5, 0.5, count)
+    cells = pd.Series(quantity[kept]).groupby(product[kept] * count + bucket[kept]).sum()
+    row, column = np.divmod(cells.index.to_numpy(), count)
+    units = np.asarray(cells, np.float64)
+    total = group_sum(column, units, count)
+
+    def rise(group: Ints, when: Floats, amount: Floats, chance: float) -> Floats:
+        """The line's rise over the window as a share of the mean, or 0 if it is not clear."""
+        sums, moments, squares = (group_sum(group, amount * v, 0) for v in (1, when, amount))
+        slope = moments / (time @ time)
+        left = np.maximum(squares - sums**2 / count - slope * moments, 1e-12 * squares + 1e-300)
+        clear = slope * moments / left * (count - 2) > special.stdtrit(count - 2, chance / 2) ** 2
+        change = slope * count / np.maximum(sums, 1e-300)
+        return np.where(clear & (np.abs(change) >= _NOTABLE), change, 0)
+
+    overall = rise(np.zeros(count, np.intp), time, total, _CHANCE)[0]
+    text = (
+        f"Total demand {'rises' if overall > 0 else 'falls'} over the window by about "
+        f"{abs(overall):.0%} of its mean, and the plan takes it as steady: {_REMEDY}."
+    )
+    findings.notes.observe("trend", int(overall != 0), text, warn=True)
+    own = np.zeros(len(names))
+    found = rise(row, time[column], units, _CHANCE / np.sqrt(len(names)))
+    own[: len(found)] = found
+    trending = names[(own != 0) & ~names.isin(changed)]
+    findings.notes.observe(
+        "product trends", len(trending), f"Demand rises or falls clearly for {_products(trending)}."
+    )
+
+    width = 4 if window.period in (None, "day", "week") else 2
+    if (blocks := count // width) < 5:
+        return
+    line = total.mean() + time * (total @ time) / (time @ time)
+    rest = (total - line)[-blocks * width :].reshape(blocks, width)
+    ratio = width * rest.mean(axis=1).var(ddof=2) / max(rest.var(axis=1, ddof=1).mean(), 1e-300)
+    peak = rest.mean(axis=1).max() / total.mean()
+    if peak >= _NOTABLE and special.fdtrc(blocks - 2, blocks * (width - 1), ratio) < 10 * _CHANCE:
+        findings.notes.observe(
+            "season",
+            1,
+            f"Demand swings from month to month by more than chance, as with a season: at its "
+            f"peak it is {peak:.0%} above the mean. Service will be lower then, unless the demand "
+            "table gives the coming month's rates.",
+            warn=True,
+        )

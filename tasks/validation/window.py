@@ -1,0 +1,241 @@
+"""Choose the order lines and production runs that count: the window, returns and empty lines."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import counted, listed
+from basestock.params import Params, Period
+from basestock.tasks.bundle import Window
+from basestock.tasks.tables import READING
+from basestock.tasks.validation.findings import Findings
+from basestock.tasks.validation.periods import find_period, period_starts, period_step
+from basestock.tasks.validation.quality import describe_history
+
+_DAY = pd.Timedelta(days=1)
+_FEWEST_DAYS = 8  # with fewer, nothing can be called unusual
+_HUGE = 10
+
+
+def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """Sets the window. Negative lines remain only under `returns: net`."""
+    if not (sound := findings.sound("orders", orders)).all():
+        orders = orders[sound]
+    _warn_of_overlap(orders, findings)
+    if period := find_period(orders, params.inputs.orders, findings):
+        orders = orders.assign(date=period_starts(orders["date"], period))
+    step = period_step(period or "day")
+    if params.as_of:
+        late = orders["date"] >= pd.Timestamp(params.as_of) + _DAY - step + _DAY  # or ends after it
+        orders = findings.leave_out(orders, late, "after as_of")
+    orders = _without_strays(orders, params, findings)
+    # A total of 0 says that its period is covered. A line of 0 says nothing.
+    days = orders.loc[(orders["quantity"] > 0) | bool(period), "date"].dt.normalize()
+    zero = orders["quantity"] == 0
+    text = f"Left out {counted(int(zero.sum()), 'order line')} with a quantity of 0."
+    findings.notes.observe("zero quantities", 0 if period else int(zero.sum()), text)
+    orders = findings.leave_out(orders, zero, "with a quantity of 0")
+    if days.empty:
+        return findings.leave_out(orders, orders["quantity"] < 0, "with a negative quantity")
+
+    window = findings.notes.window = _window(days, period, params)
+    first, last = pd.Timestamp(window.first_day), pd.Timestamp(window.last_day)
+    if params.returns == "cancel" and not period:
+        paired = _cancelled(orders)
+        count = int((paired & (orders["quantity"] < 0) & (orders["date"] >= first)).sum())
+        text = f"Left out {counted(count, 'cancellation')}, each with the equal order before it."
+        findings.notes.observe("cancellations", count, text)
+        orders = findings.leave_out(orders, paired, "cancelled or cancelling")
+    old = orders["date"] < first
+    seen_before = set(orders.loc[old, "product"].unique())
+    orders = findings.leave_out(orders, old, "before the window")
+    orders = findings.leave_out(orders, orders["date"] >= last + _DAY, "after as_of")
+    orders = _huge_orders(_returns(orders, params, findings), params, findings)
+
+    if not period:
+        _doubt_the_window(days, window, findings)
+    if window.days < 28:
+        findings.warn(f"Demand rates rest on only {counted(window.days, 'day')} of orders.")
+    describe_history(orders, seen_before, window, findings)
+    return orders
+
+
+def _window(days: pd.Series[pd.Timestamp], period: Period | None, params: Params) -> Window:
+    """With totals it holds whole periods, as near to `history_days` as they allow."""
+    end = (pd.Timestamp(params.as_of) if params.as_of and not period else days.max()) + period_step(
+        period or "day"
+    )
+    first = cut = max(end - params.history_days * _DAY, days.min())
+    if period:
+        starts = pd.date_range(days.min(), days.max(), freq=period_step(period))
+        first = min(starts, key=lambda start: abs(start - cut))
+    return Window(first_day=first.date(), last_day=(end - _DAY).date(), period=period)
+
+
+def _without_strays(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """A few lines a year or more from all the rest would stretch the window, or drag it away."""
+    per_day = orders.loc[orders["quantity"] > 0, "date"].dt.normalize().value_counts().sort_index()
+    if len(per_day) < _FEWEST_DAYS:
+        return orders
+    gaps, before = per_day.index.to_series().diff(), per_day.cumsum() - per_day
+    wide = gaps >= max(365 * _DAY, 20 * gaps.median())
+    few = min(max(3, 0.01 * per_day.sum()), 0.1 * per_day.sum())
+    starts, ends = (per_day.index[wide & (n <= few)] for n in (before, per_day.sum() - before))
+    stray = pd.Series(False, orders.index)
+    if len(starts):
+        stray |= orders["date"] < starts[-1]
+    if len(ends) and not params.as_of:
+        stray |= orders["date"] >= ends[0]
+    if stray.any():
+        row = orders[stray].iloc[0]
+        findings.notes.observe(
+            "stray dates",
+            int(stray.sum()),
+            f"Left out {counted(int(stray.sum()), 'order line')} dated a year or more from all the "
+            f"rest, and so perhaps mistyped: {row['date'].date()} in {findings.place(row)} is one.",
+            warn=True,
+        )
+    return findings.leave_out(orders, stray, "with a stray date")
+
+
+def _returns(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    negative = orders["quantity"] < 0
+    count, lines = int(negative.sum()), counted(int(negative.sum()), "negative order line")
+    text = {
+        "net": f"Subtracted {lines} from demand.",
+        "ignore": f"Left out {lines}.",
+        "cancel": f"Left out {lines} with no earlier equal order to cancel. `returns: net` would "
+        "subtract them from demand.",
+    }
+    findings.notes.observe("returns", count, text[params.returns], warn=params.returns == "cancel")
+    return findings.leave_out(
+        orders, negative & (params.returns != "net"), "with a negative quantity"
+    )
+
+
+def _huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """A product's largest line, if it dwarfs all its others and is much of its demand."""
+    if orders.empty:
+        return orders
+    product, size = pd.factorize(orders["product"])[0], orders["quantity"].to_numpy().clip(0)
+    largest, second = np.zeros((2, product.max() + 1))
+    np.maximum.at(largest, product, size)
+    top = size == largest[product]
+    np.maximum.at(second, product, np.where(top, 0, size))
+    odd = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
+    odd &= (np.bincount(product, top) == 1) & (np.bincount(product, size > 0) > _FEWEST_DAYS)
+    huge = pd.Series(top & odd[product], orders.index)
+    if not huge.any():
+        return orders
+    row, keep = (
+        orders[huge].sort_values(["quantity", "product"]).iloc[-1],
+        params.huge_orders == "keep",
+    )
+    fate = (
+        "They are kept, and raise stock; `huge_orders: leave_out` drops them"
+        if keep
+        else "They are left out"
+    )
+    findings.notes.observe(
+        "huge orders",
+        int(huge.sum()),
+        f"One order is over {_HUGE} times any other for {counted(int(huge.sum()), 'product')}, "
+        f"such as {row['quantity']:,.10g} of {row['product']!r} on {row['date'].date()}. {fate}.",
+        warn=True,
+    )
+    return findings.leave_out(orders, huge & (not keep), "with a huge quantity")
+
+
+def _warn_of_overlap(orders: pd.DataFrame, findings: Findings) -> None:
+    """Equal lines are real orders, but equal whole days in two files are one export saved twice."""
+    if orders.empty or orders[READING].iloc[0] == orders[READING].iloc[-1]:
+        return
+    marks = pd.util.hash_pandas_object(orders[["date", "product", "quantity"]], index=False)
+    days = marks.groupby([orders[READING], orders["date"].dt.normalize()]).agg(["sum", "size"])
+    days = days.reset_index()
+    again = days.duplicated(["date", "sum"])
+    if again.sum() > days.duplicated("date").sum() / 2:
+        twins = days[days["sum"] == days.loc[again, "sum"].iloc[0]]
+        files = listed(findings.notes.readings[key].file for key in twins[READING])
+        count = int(days.loc[again, "size"].sum())
+        findings.notes.observe(
+            "overlapping files",
+            count,
+            f"{counted(int(again.sum()), 'day')} of orders, with {counted(count, 'line')}, stand "
+            f"alike in two files and are counted twice. Do {files} overlap?",
+            warn=True,
+        )
+
+
+def _doubt_the_window(days: pd.Series[pd.Timestamp], window: Window, findings: Findings) -> None:
+    first, last = pd.Timestamp(window.first_day), pd.Timestamp(window.last_day)
+    busy = days[days >= first].nunique()
+    if last - days.max() > max(7 * _DAY, 5 * window.days * _DAY / max(busy, 1)):
+        findings.warn(
+            f"The last order is on {days.max().date()} but as_of is {window.last_day}. The days "
+            "between count as days with no demand."
+        )
+    usual = max(4 * 7 * _DAY, 8 * _DAY * window.days / max(len(days), 1))
+    _warn_of_gap(days, first, usual, "orders", findings)
+
+
+def _warn_of_gap(
+    days: pd.Series[pd.Timestamp],
+    first: pd.Timestamp,
+    usual: pd.Timedelta,
+    what: str,
+    findings: Findings,
+) -> None:
+    """A stray late date drags the window after it, and a stray early one stretches it."""
+    distinct = days.dropna().drop_duplicates().sort_values()
+    gaps = distinct.diff()[distinct > first]
+    if gaps.notna().any() and (gap := gaps.max()) > max(usual, (distinct.max() - first) / 4):
+        after = distinct[gaps.index[gaps == gap]].iloc[0]
+        findings.warn(
+            f"There are no {what} for {gap.days:,} days up to {after.date()}, and "
+            f"{int((days >= after).sum()):,} of {len(days):,} come after that. If a date is "
+            "mistyped, the estimates are wrong: correct it, or set as_of and history_days."
+        )
+
+
+def _cancelled(orders: pd.DataFrame) -> pd.Series[bool]:
+    """Pair each negative line with the latest equal order on or before its date."""
+    negative, paired = (orders["quantity"] < 0).to_numpy(), np.zeros(len(orders), dtype=bool)
+    if negative.any():
+        kind = np.zeros(len(orders), dtype=np.intp)
+        for column in (orders["product"], orders["customer_class"], orders["quantity"].abs()):
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+            kind = pd.factorize(kind * len(values) + codes)[0]
+        rows = np.flatnonzero(np.bincount(kind, negative)[kind] > 0)
+        rows = rows[np.lexsort((negative[rows], orders["date"].to_numpy()[rows], kind[rows]))]
+        standing: list[int] = []
+        present = -1
+        for row, key, cancels in zip(
+            rows.tolist(), kind[rows].tolist(), negative[rows].tolist(), strict=True
+        ):
+            if key != present:
+                standing, present = [], key
+            if not cancels:
+                standing.append(row)
+            elif standing:
+                paired[row] = paired[standing.pop()] = True
+    return pd.Series(paired, orders.index, dtype=bool)
+
+
+def select_runs(runs: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """Runs that ended in the `history_days` up to `as_of`, or up to the log's own last day."""
+    if params.as_of:
+        late = runs["end"] >= pd.Timestamp(params.as_of) + _DAY
+        runs = findings.leave_out(runs, late, "after as_of")
+    if runs["end"].isna().all():
+        return runs
+    last = pd.Timestamp(params.as_of) if params.as_of else runs["end"].max().normalize()
+    first = last - (params.history_days - 1) * _DAY
+    _warn_of_gap(runs["end"].dt.normalize(), first, 60 * _DAY, "production runs", findings)
+    old = runs["end"] < first
+    dormant = old & ~runs["facility"].isin(runs.loc[~old, "facility"])
+    if dormant.any():
+        plants = listed(sorted(runs.loc[dormant, "facility"].dropna().unique()))
+        findings.warn(f"The log has no recent runs at {plants}, so older ones are used.")
+    return findings.leave_out(runs, old & ~dormant, "before the window")
