@@ -48,6 +48,7 @@ FORMS = {
     "other headers": CLEAN.replace("date,product,quantity", " Order Date,SKU,QTY "),
     "spaces": CLEAN.replace(",0042,", ", 0042 ,"),
     "thousands": CLEAN.replace("1200.0", '"1,200"'),
+    "full-width digits": CLEAN.replace("1200", "\uff11\uff12\uff10\uff10"),
     "day first": dated("%d/%m/%Y"),
     "month first": dated("%m/%d/%y"),
     "month names": dated("%d-%b-%y"),

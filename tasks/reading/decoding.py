@@ -64,10 +64,11 @@ def _code_page(raw: bytes, known: Collection[str]) -> tuple[str, bool] | None:
         lines.append(re.split(rb"[\r\n]", raw[start : match.start()])[-1] + match[0])
         if (size := size + len(lines[-1])) > _SAMPLE_BYTES:
             break
-    # Whole lines of good UTF-8 beside the others mean a mixed file, which no code page reads.
-    if sum(line.decode("utf-8", "ignore").encode() == line for line in lines) > len(lines) / 5:
-        return None
     sample, texts = b"\n".join(lines), {}
+    # Mostly good UTF-8 beside some bad bytes is a mixed file, which no code page reads rightly.
+    plain, valid = (len(sample.decode(codec, "ignore").encode()) for codec in ("ascii", "utf-8"))
+    if valid - plain > 0.6 * (len(sample) - plain):
+        return None
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
             texts[page] = sample.decode(page)

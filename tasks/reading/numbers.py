@@ -136,8 +136,9 @@ def _both_ways(column: NumberColumn) -> _Readings:
         codes, keys = pd.factorize(2 * codes + column.typed)
         original, typed = original.take(keys // 2).reset_index(drop=True), keys % 2 == 1
     text, scale, timed = original, np.ones(len(original)), np.zeros(len(original), dtype=bool)
-    if not text.str.fullmatch(f"{_PLAIN}|").all():
-        text = text if text.str.isascii().all() else text.str.translate(LOOKALIKES)
+    if not text.str.isascii().all():
+        text = text.str.translate(LOOKALIKES)
+    if not (text.str.fullmatch(_PLAIN) | (text == "")).all():
         text = text.str.replace(
             rf"^([-(]?)\s*(?:{CURRENCY})|(?:{CURRENCY})\s*([-)]?)$", r"\1\2", regex=True
         )
