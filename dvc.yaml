@@ -86,11 +86,26 @@ stages:
     outs:
     - data/solved:
         persist: true
+  explain:
+    desc: Explaining the plan
+    cmd: basestock stage explain
+    deps:
+    - data/estimated
+    - data/solved
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - search
+    outs:
+    - data/explained:
+        persist: true
   report:
     desc: Writing the report
     cmd: basestock stage report
     deps:
     - data/solved
+    - data/explained
+    - data/previous
     params:
     - data/settings.yaml:
       - basestock_version
@@ -107,7 +122,13 @@ stages:
         persist: true
     - reports/current/process_times.csv:
         persist: true
+    - reports/current/reasons.csv:
+        persist: true
+    - reports/current/capacity.csv:
+        persist: true
     - reports/current/report.html:
+        persist: true
+    - reports/current/plan.xlsx:
         persist: true
     metrics:
     - reports/current/summary.json:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from basestock import network_from_arrays, network_from_tables, simulate, solve
 from basestock.solvers.simulation.runs import Experiment, memory
-from basestock.tasks.simulate import policy_of
+from basestock.tasks.policies import policy_of
 from benchmarks.tables import publish
 
 QUEUES = {
@@ -69,7 +69,7 @@ def measure(numbered_case):
         np.array([plan.stock["base_stock"] for plan in plans]) for plans in (costed, promised)
     )
 
-    policy = policy_of(network, costed[0])[0]
+    policy = policy_of(network, False, costed[0].allocation, costed[0].stock, costed[0].rationing)
     lines = np.clip(8000 * memory(network, policy) * network.line_rate, 6e5, 6e7)
     runs = int(np.ceil(lines / 2e6))
     experiment, rng = (

@@ -56,6 +56,10 @@ class LocalSearch:
             best = min(best, trial, key=lambda p: p.cost)
         return self._descend(best, patience=12, until=1.0, tolerance=1e-9).shares
 
+    def polish(self, start: Floats) -> Position:
+        """Only descend, without leaving the start's basin."""
+        return self._descend(Position(self._costing, start), patience=3, until=1.0, tolerance=1e-7)
+
     def _spent(self) -> float:
         if self._best_cost <= self._good_enough or self._monitor.stopped:
             return 1.0

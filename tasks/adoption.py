@@ -25,7 +25,7 @@ from basestock.tasks.reading.places import files_in
 from basestock.tasks.reading.totals import are_labels
 from basestock.tasks.reading.wide import SHAPES, wide_columns
 from basestock.tasks.reading.workbook import Workbook
-from basestock.tasks.report import write_table
+from basestock.tasks.reporting.text_files import write_table
 from basestock.tasks.scaffold import create_workspace, params_template
 from basestock.tasks.tables import TABLES, Table, kind_of
 

@@ -70,6 +70,7 @@ class Notes(BaseModel):
     unreadable: list[str] = []  # tables that are wholly or partly missing because of a fault
     window: Window | None = None
     baseline: str | None = None  # `current`, or the version that stands in for it
+    remarks: list[str] = []  # on the explanations, and not on the plan
     summary: dict[str, Any] = {}
 
     def observe(self, kind: str, count: int, text: str, warn: bool = False) -> None:

@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from basestock.tasks.tables import PAIR
+from basestock.tasks.tables import PAIR, PLACE
 
 _NOTABLE_SHARE = 0.005
-_PLACE = ["product", "location"]
 
 
 def sources(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -48,7 +47,7 @@ def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
 
 def stock_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
     """Stock points whose base stock differs, the largest change first. An absent one has 0."""
-    old, new = (table.set_index(_PLACE)["base_stock"].astype(float) for table in (before, after))
+    old, new = (table.set_index(PLACE)["base_stock"].astype(float) for table in (before, after))
     both = pd.DataFrame({"from": old, "to": new}).fillna(0.0).sort_index()
     change = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable")
     rows = both.loc[change.index[change > 1e-9]].reset_index()

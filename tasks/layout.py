@@ -12,8 +12,9 @@ VALIDATED = Path("data/validated")
 PREVIOUS = Path("data/previous")
 ESTIMATED = Path("data/estimated")
 SOLVED = Path("data/solved")
+EXPLAINED = Path("data/explained")
 CURRENT = Path("reports/current")
-DERIVED = (INGESTED, VALIDATED, PREVIOUS, ESTIMATED, SOLVED)
+DERIVED = (INGESTED, VALIDATED, PREVIOUS, ESTIMATED, SOLVED, EXPLAINED)
 RECORD = Path("reports/version.json")
 SNAPSHOT_MARK = Path("SNAPSHOT.txt")
 SCRATCH = Path(".basestock")
@@ -21,5 +22,14 @@ BUILD = SCRATCH / "build"
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-OUTPUT_TABLES = ("allocation", "stock", "rationing", "facilities", "demand", "process_times")
-OUTPUT_FILES = (*(f"{name}.csv" for name in OUTPUT_TABLES), REPORT_FILE, SUMMARY_FILE)
+WORKBOOK_FILE = "plan.xlsx"
+OUTPUT_TABLES = (
+    *("allocation", "stock", "rationing", "facilities", "demand", "process_times"),
+    *("reasons", "capacity"),
+)
+OUTPUT_FILES = (
+    *(f"{name}.csv" for name in OUTPUT_TABLES),
+    REPORT_FILE,
+    WORKBOOK_FILE,
+    SUMMARY_FILE,
+)

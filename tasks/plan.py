@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +22,7 @@ from basestock.tasks.spreadsheet_text import restore
 
 FORMAT_VERSION = 1
 WAREHOUSE = "central"
+TABLES = ("allocation", "stock", "rationing", "facilities")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +71,21 @@ class Plan:
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
             if summary["format_version"] > FORMAT_VERSION:
                 raise InputError([Fault(str(folder), "holds a plan from a newer basestock")])
-            summary.update(model=Model(**summary["model"]), warnings=tuple(summary["warnings"]))
-            values: dict[str, Any] = {
-                item.name: summary[item.name]
-                if item.repr
-                else read_table(folder / f"{item.name}.csv")
-                for item in fields(cls)
-            }
+            return cls.of(summary, {name: read_table(folder / f"{name}.csv") for name in TABLES})
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 [Fault(str(folder), f"does not hold a whole plan ({error})")]
             ) from None
-        return cls(**values)
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Plan:
+        known = {
+            **summary,
+            "model": Model(**summary["model"]),
+            "warnings": tuple(summary["warnings"]),
+        }
+        known |= {name: tables[name] for name in TABLES}
+        return cls(**{item.name: known[item.name] for item in fields(cls)})
 
 
 def read_table(file: Path) -> pd.DataFrame:
@@ -127,6 +132,11 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         rationing=_rationing(network, plan),
         facilities=_facilities(network, plan, baseline),
     )
+
+
+def decisions(net: Network, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The allocation, stock and rationing tables of any priced allocation."""
+    return _allocation(net, outcome.policy), _stock(net, outcome), _rationing(net, outcome)
 
 
 def _gap(cost: float, bound: float) -> float:

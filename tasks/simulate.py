@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from basestock.errors import Fault, InputError, listed
+from basestock.errors import Fault, InputError
 from basestock.solvers.arrays import Floats, group_sum
 from basestock.solvers.network import Network
 from basestock.solvers.policy import Policy
 from basestock.solvers.simulation.runs import Experiment, Observations, interval, memory, observe
 from basestock.solvers.solution import Stakes
-from basestock.tasks.plan import WAREHOUSE, Plan
+from basestock.tasks.plan import Plan
+from basestock.tasks.policies import policy_of
+from basestock.tasks.tables import PLACE
 
-_REPLICATIONS = 20
+_REPLICATIONS, _BRIEF_REPLICATIONS = 20, 6
 _MOST_REPLAYS = 200
 # By default a replication lasts this many times the slowest plant's memory, within limits.
 _MEMORIES = 100
 _DEFAULT_ORDERS = (2e6, 2e7)
 _MOST_ORDERS_AT_ONCE = 2e6
-_PLACE = ["product", "location"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +71,12 @@ def simulate_plan(
     orders: int | None,
     seed: int,
     progress: Callable[[float], None] | None = None,
+    brief: bool = False,
 ) -> Simulation:
+    """A `brief` run has few replications, and so wide intervals."""
     if replay and network.history is None:
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
-    policy, warnings = policy_of(network, plan)
+    policy, warnings = _policy(network, plan)
     history = network.history if replay else None
     wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * network.line_rate
     lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
@@ -86,6 +89,8 @@ def simulate_plan(
             "A replay's intervals cover chance in processing and routing, not in the orders. The "
             "plan has seen this history, so next month may go less well."
         )
+    if brief:
+        replications = _BRIEF_REPLICATIONS
     experiment = Experiment.sized(network, policy, lines / replications, history)
     if not experiment.settles:
         warnings.append(
@@ -107,58 +112,20 @@ def simulate_plan(
     )
 
 
-def policy_of(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
-    """The decisions in a plan's tables, in the network's terms; and doubts about the match."""
-    products, central = np.array(net.products), plan.model.stock == "central"
-    pairs = pd.MultiIndex.from_arrays(
-        [products[net.product], np.take(net.facilities, net.facility)]
-    )
-    customers = pd.MultiIndex.from_arrays([products[net.customers.product], net.customers.name])
-
-    def find(known: pd.MultiIndex, table: pd.DataFrame, columns: list[str]) -> Any:
-        return known.get_indexer(pd.MultiIndex.from_frame(table[columns]))
-
-    routes = plan.allocation.assign(location=WAREHOUSE if central else plan.allocation["facility"])
-    claim_key = [*_PLACE, "customer_class"]
-    customer = find(customers, routes, ["product", "customer_class"])
-    pair = find(pairs, routes, ["product", "facility"])
-    claim = find(pd.MultiIndex.from_frame(plan.rationing[claim_key]), routes, claim_key)
-    point = find(pd.MultiIndex.from_frame(plan.stock[_PLACE]), plan.rationing, _PLACE)
-    strays = set(routes.loc[np.min([customer, pair, claim], axis=0) < 0, "product"])
-    strays |= set(products[np.delete(net.customers.product, customer[customer >= 0])])
-    strays |= set(plan.rationing.loc[point < 0, "product"])
-    if strays or np.any(np.diff(point) < 0) or plan.time_unit != net.time_unit:
-        which = f" for {listed(sorted(strays))}" if strays else ""
-        raise InputError([Fault("plan", f"does not fit the present inputs{which}; plan again")])
-
-    order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(plan.stock), np.intp)
-    point_pair[point[claim]] = pair
-    level, reserve = (
-        plan.stock["base_stock"].to_numpy(float),
-        plan.rationing["reserve"].to_numpy(float),
-    )
-    share, warnings = routes["share"].to_numpy(float), []
-    if np.any(level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
-        level, reserve = np.round(level), np.round(reserve)
+def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
+    """The plan's decisions, and doubts about how they fit the network."""
+    if plan.time_unit != net.time_unit:
+        raise InputError([Fault("plan", "is in another time unit than the inputs; plan again")])
+    tables = plan.allocation, plan.stock, plan.rationing
+    policy, warnings = policy_of(net, plan.model.stock == "central", *tables), []
+    if np.any(policy.level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
+        policy = replace(policy, level=np.round(policy.level), reserve=np.round(policy.reserve))
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
-    flow = share * net.customers.rate[customer]
-    present = flow, flow @ net.process_time[pair], flow @ net.unit_cost[pair]
-    planned = routes["rate"], plan.facilities["utilisation"].sum(), plan.production_cost
+    flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
+    present = np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]
+    planned = np.sort(tables[0]["rate"]), plan.facilities["utilisation"].sum(), plan.production_cost
     if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
         warnings.append("The inputs have changed since this plan was made; present ones are used.")
-    policy = Policy(
-        route_customer=customer[order],
-        route_pair=pair[order],
-        route_share=share[order],
-        route_claim=claim[order],
-        claim_point=point,
-        claim_customer=find(customers, plan.rationing, ["product", "customer_class"]),
-        priority=plan.rationing["priority"].to_numpy(np.intp) - 1,
-        reserve=reserve,
-        point_pair=point_pair,
-        level=level,
-        central=central,
-    )
     return policy, warnings
 
 
@@ -212,7 +179,7 @@ def _tables(
     return (
         totals,
         _compare(
-            stock[[*_PLACE, "base_stock", "method"]],
+            stock[[*PLACE, "base_stock", "method"]],
             stock_cost=(
                 stock["holding_cost"] + stock["backorder_cost"],
                 holding + by_point(shortage),
@@ -223,7 +190,7 @@ def _tables(
             backorders=(stock["expected_backorders"], by_point(seen.backorders), None),
         ),
         _compare(
-            claims[[*_PLACE, "customer_class", "reserve", "method"]],
+            claims[[*PLACE, "customer_class", "reserve", "method"]],
             fill_rate=(claims["fill_rate"], seen.served, seen.demanded),
             backorders=(claims["expected_backorders"], seen.backorders, None),
         ),

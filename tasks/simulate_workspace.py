@@ -13,7 +13,7 @@ from basestock.tasks.assemble import assemble
 from basestock.tasks.files import copy_into
 from basestock.tasks.inspection import estimate_workspace
 from basestock.tasks.plan import Plan
-from basestock.tasks.report import write_json, write_table
+from basestock.tasks.reporting.text_files import write_json, write_table
 from basestock.tasks.simulate import Simulation, simulate_plan
 from basestock.tasks.solve import solve_network
 from basestock.tasks.steps import Job, Observer

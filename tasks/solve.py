@@ -43,7 +43,7 @@ def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> 
         "facilities": facilities.join(plants.loc[:, "availability":]),
         "demand": estimates.tables["demand"],
         "process_times": pairs.loc[:, :"process_scv_high"],
-        "current": estimates.tables["today"],
+        "today": estimates.tables["today"],
     }
     window, as_of = estimates.notes.window, estimates.notes.as_of(params)
     summary = {

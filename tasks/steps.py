@@ -21,6 +21,7 @@ from basestock.tasks.files import remove
 from basestock.tasks.layout import (
     CURRENT,
     ESTIMATED,
+    EXPLAINED,
     INGESTED,
     PREVIOUS,
     SETTINGS,
@@ -118,11 +119,22 @@ def _solve(job: Job, folder: Path) -> None:
         solve(Bundle.load(job.root / ESTIMATED), job.params, monitor).save(folder)
 
 
+def _explain(job: Job, folder: Path) -> None:
+    from basestock.tasks.bundle import Bundle
+    from basestock.tasks.explain import explain
+
+    estimates, solved = (Bundle.load(job.root / place) for place in (ESTIMATED, SOLVED))
+    explain(estimates, solved, job.params).save(folder)
+
+
 def _report(job: Job, folder: Path) -> None:
     from basestock.tasks.bundle import Bundle
+    from basestock.tasks.previous import Previous
     from basestock.tasks.report import write_report
 
-    write_report(Bundle.load(job.root / SOLVED), folder)
+    solved, explained = (Bundle.load(job.root / place) for place in (SOLVED, EXPLAINED))
+    whole = Bundle(solved.tables | explained.tables, explained.notes)
+    write_report(whole, Previous.read(job.root / PREVIOUS), folder)
 
 
 _HISTORY = (
@@ -144,7 +156,8 @@ STEPS = (
     Step("recall", "Finding the previous plan", ("as_of",), (VALIDATED,), PREVIOUS, _recall),
     Step("estimate", "Estimating rates", _ESTIMATION, (VALIDATED, PREVIOUS), ESTIMATED, _estimate),
     Step("solve", "Finding the plan", _SOLVING, (ESTIMATED,), SOLVED, _solve),
-    Step("report", "Writing the report", (), (SOLVED,), CURRENT, _report),
+    Step("explain", "Explaining the plan", ("search",), (ESTIMATED, SOLVED), EXPLAINED, _explain),
+    Step("report", "Writing the report", (), (SOLVED, EXPLAINED, PREVIOUS), CURRENT, _report),
 )
 
 

@@ -26,7 +26,7 @@ class Table:
 
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
-PAIR = list(_PAIR)
+PAIR, PLACE = list(_PAIR), ["product", "location"]
 
 TABLES = {
     table.name: table

@@ -28,6 +28,11 @@ def per_unit(time_unit: str) -> str:
     return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
 
 
+def rounded(value: float) -> str:
+    """Three significant digits, for a headline."""
+    return number(float(f"{value:.3g}"))
+
+
 def signed(value: float) -> str:
     return ("+" if value > 0 else "") + number(value)
 

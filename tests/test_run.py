@@ -21,6 +21,7 @@ TASKS = [
     "estimate",
     "guard",
     "solve",
+    "explain",
     "report",
     "publish",
 ]

@@ -1,0 +1,1 @@
+"""Files for people: pages, charts and the workbook."""

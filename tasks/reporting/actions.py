@@ -1,0 +1,44 @@
+"""What someone must do to put a plan into effect."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from basestock.tasks import changes, wording
+from basestock.tasks.bundle import Bundle
+from basestock.tasks.moves import plant_shares
+from basestock.tasks.previous import Previous
+from basestock.tasks.tables import PLACE
+
+MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
+_COLUMNS = ["action", "product", "location", "from", "to", "units_moved", "old_level", "new_level"]
+
+
+def find_actions(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
+    """Moves from today's allocation, largest first; then stock levels that differ from the last.
+
+    With no table of today's, the previous plan stands for it.
+    """
+    shares, today, stock = (
+        plant_shares(plan.tables["allocation"]),
+        plan.tables["today"],
+        plan.tables["stock"],
+    )
+    if today.empty and previous:
+        today = plant_shares(previous.allocation)
+    rows: list[list[object]] = [
+        [MOVE, m["product"], None, wording.plants(m["from"]), wording.plants(m["to"]), m["units"]]
+        for m in changes.moves(today, shares)
+    ]
+    new = changes.sources(shares[~shares["product"].isin(today["product"])])
+    rows += [
+        [PLACE_NEW, product, None, None, wording.plants(new[product])] for product in sorted(new)
+    ]
+    before = previous.stock if previous else stock[:0]
+    for change in changes.stock_changes(before, stock):
+        old = change["from"] if previous else None
+        rows.append([STOCK, *(change[key] for key in PLACE), None, None, None, old, change["to"]])
+    table = pd.DataFrame(
+        [row + [None] * (len(_COLUMNS) - len(row)) for row in rows], columns=_COLUMNS
+    )
+    return table.astype(dict.fromkeys(_COLUMNS[:5], "str") | dict.fromkeys(_COLUMNS[5:], "float"))

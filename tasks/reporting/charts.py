@@ -1,0 +1,186 @@
+"""Charts as inline SVG, drawn by matplotlib."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+BLUE, ORANGE, GREEN, GREY, RED, INK = (
+    "#3b78b5",
+    "#d9822b",
+    "#3f8f5f",
+    "#8a94a1",
+    "#c0453a",
+    "#1c2430",
+)
+_STYLE = {
+    "svg.fonttype": "none",  # text stays text, in the reader's own fonts
+    "svg.hashsalt": "basestock",
+    "text.parse_math": False,
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e8ee",
+    "legend.frameon": False,
+}
+_WIDTH, _LONGEST_LABEL = 5.6, 30
+
+Format = Callable[[float], str]
+
+
+def plain(value: float) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "M")):
+        if abs(value) >= size:
+            return f"{value / size:.4g}{letter}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def share(value: float) -> str:
+    return f"{100 * value:.4g}%"
+
+
+class _Chart:
+    def __init__(self, height: float, left: float, legend: bool, width: float) -> None:
+        self.figure = Figure(figsize=(width, height))
+        top = 0.38 if legend else 0.12
+        box = left / width, 0.52 / height, 1 - (left + 0.3) / width, 1 - (0.52 + top) / height
+        self.axes: Any = self.figure.add_axes(box)
+        self.legend, self.svg = legend, Markup()
+
+
+@contextmanager
+def _chart(
+    title: str, height: float, left: float, legend: bool, width: float = _WIDTH
+) -> Iterator[_Chart]:
+    """Margins are given in inches, since measuring them would take longer than drawing."""
+    style: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"} | _STYLE
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts that we lack
+        chart, text = _Chart(height, left, legend, width), io.StringIO()
+        yield chart
+        if legend:
+            chart.axes.legend(
+                loc="lower left",
+                bbox_to_anchor=(-0.02, 1),
+                ncols=4,
+                columnspacing=1.2,
+                handletextpad=0.4,
+                borderaxespad=0.2,
+            )
+        chart.figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    box, body = re.findall(r'<svg[^>]*(viewBox="[^"]*")[^>]*>(.*)', text.getvalue(), re.DOTALL)[0]
+    body = re.sub(r"<style.*?</style>|(?<=<g) id=\"[^\"]*\"", "", body, flags=re.DOTALL)
+    body = re.sub(r"font-family: [^;\"]*;?|'DejaVu Sans'[^;\"]*", "", body)
+    chart.svg = Markup(f'<svg {box} role="img" aria-label="{escape(title)}">{body}')
+
+
+def _axis(axis: Any, label: str, show: Format) -> None:
+    axis.set_label_text(label)
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value + 0.0)))
+    axis.grid(True)
+
+
+def _short(name: str) -> str:
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:17]}…{name[-12:]}"
+
+
+def bars(
+    title: str,
+    names: Sequence[str],
+    series: Mapping[str, ArrayLike],
+    show: Format = plain,
+    marks: Mapping[str, ArrayLike] | None = None,
+    line: tuple[str, float] | None = None,
+    notes: Sequence[str] = (),
+    width: float = _WIDTH,
+) -> Markup:
+    """Horizontal bars, stacked if there are several series. `title` labels the axis."""
+    labels, rows, marks = [_short(name) for name in names], np.arange(len(names)), marks or {}
+    legend = len(series) + len(marks) + bool(line) > 1
+    left = 0.25 + 0.08 * max(
+        (sum(1 + (ord(c) > 0x2E7F) for c in text) for text in labels), default=0
+    )
+    with _chart(title, 1.1 + 0.24 * len(names), min(left, 0.55 * width), legend, width) as chart:
+        axes, start = chart.axes, np.zeros(len(names))
+        for (name, values), colour in zip(
+            series.items(), (BLUE, ORANGE, GREEN, GREY), strict=False
+        ):
+            lengths = np.nan_to_num(np.asarray(values, float), posinf=0)
+            colours = np.where(lengths < 0, GREEN, colour) if lengths.min(initial=0) < 0 else colour
+            axes.barh(rows, lengths, 0.66, start, color=colours, label=name)
+            start = start + lengths
+        for name, values in marks.items():
+            axes.plot(values, rows, "|", color=INK, markersize=13, markeredgewidth=2, label=name)
+        if line:
+            axes.axvline(line[1], color=RED, linewidth=1, linestyle="--", label=line[0])
+        for row, note in enumerate(notes):
+            axes.annotate(
+                note, (max(start[row], 0), row), (4, 0), textcoords="offset points", va="center"
+            )
+        if notes:
+            low, high = min(start.min(), 0), max(start.max(), 0)
+            axes.set_xlim(low * 1.05, high + 0.25 * ((high - low) or 1))
+        axes.set_yticks(rows, labels)
+        axes.tick_params(axis="y", length=0)
+        axes.set_ylim(len(names) - 0.4, -0.6)
+        _axis(axes.xaxis, title, show)
+    return chart.svg
+
+
+def curve(
+    x_label: str, y_label: str, x: ArrayLike, y: ArrayLike, point: tuple[float, float]
+) -> Markup:
+    with _chart(f"{y_label} against {x_label}", 3.1, 0.9, True) as chart:
+        chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="One target for everything")
+        chart.axes.plot(*point, "D", color=ORANGE, markersize=7, label="This plan")
+        chart.axes.set_ylim(bottom=0)
+        _axis(chart.axes.xaxis, x_label, share)
+        _axis(chart.axes.yaxis, y_label, plain)
+    return chart.svg
+
+
+def agreement(x_label: str, y_label: str, x: ArrayLike, y: ArrayLike) -> Markup:
+    """Positive pairs on logarithmic axes, with the line on which they would be equal."""
+    logs = np.log10(np.array([x, y], float))
+    ends = np.floor(logs.min() - 0.02), np.ceil(logs.max() + 0.02)
+    with _chart(f"{y_label} against {x_label}", 3.1, 0.9, False) as chart:
+        chart.axes.plot(ends, ends, color=GREY, linewidth=1)
+        chart.axes.plot(*logs, "o", color=BLUE, markersize=4, alpha=0.6)
+        for axis, label in ((chart.axes.xaxis, x_label), (chart.axes.yaxis, y_label)):
+            _axis(axis, label, lambda power: plain(10**power))
+            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+            axis.set_minor_locator(NullLocator())
+    return chart.svg
+
+
+def lines(
+    label: str, steps: Sequence[str], series: Mapping[str, ArrayLike], show: Format
+) -> Markup:
+    """The fourth series, if there is one, is dashed: it is what the first should be."""
+    with _chart(label, 3.1, 0.9, True) as chart:
+        for (name, values), colour, style in zip(
+            series.items(), (BLUE, GREY, ORANGE, INK), ("-o", "-s", "-^", "--"), strict=False
+        ):
+            width = 1 if style == "--" else 1.5
+            chart.axes.plot(values, style, color=colour, markersize=4, linewidth=width, label=name)
+        every = -(-len(steps) // 6)
+        chart.axes.set_xticks(range(0, len(steps), every), steps[::every])
+        _axis(chart.axes.yaxis, label, show)
+    return chart.svg

@@ -1,0 +1,88 @@
+"""plan.xlsx: the action list and the output tables. Text is always written as text."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from basestock.tasks import wording
+from basestock.tasks.bundle import Bundle
+from basestock.tasks.layout import OUTPUT_TABLES
+from basestock.tasks.tables import PAIR
+
+_SHARES = (
+    "share",
+    "share_moved",
+    "fill_rate",
+    "utilisation",
+    "baseline_utilisation",
+    "availability",
+)
+_MOST_ROWS = 1_048_575
+_WIDEST = 60
+
+
+def write_workbook(plan: Bundle, actions: pd.DataFrame, file: Path) -> None:
+    summary, tables = plan.notes.summary, {name: plan.tables[name] for name in OUTPUT_TABLES}
+    in_use = tables["allocation"][PAIR].drop_duplicates()
+    tables["process_times"] = tables["process_times"].merge(in_use, on=PAIR)
+    facts = [
+        ("As of", summary["as_of"] or "not given"),
+        (
+            "Units",
+            f"Rates and costs are {wording.per_unit(summary['time_unit'])}; stock is in units.",
+        ),
+        ("Model", summary["reason"]),
+        *wording.headlines(summary).items(),
+        *(("Check", warning) for warning in summary["warnings"]),
+    ]
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        book.set_properties({"title": "Production and stock plan", "created": datetime(2000, 1, 1)})
+        _sheet(book, "Actions", actions)
+        _sheet(book, "Summary", pd.DataFrame(facts, columns=["what", "figure"]), wrap=True)
+        for name, table in tables.items():
+            _sheet(book, name.replace("_", " ").capitalize(), table)
+
+
+def _sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> None:
+    sheet, table = book.add_worksheet(title), table[:_MOST_ROWS]
+    head = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#27496D", "valign": "top"}
+    for column, (name, values) in enumerate(table.items()):
+        label, numeric = str(name), pd.api.types.is_numeric_dtype(values)
+        sheet.write_string(0, column, label, book.add_format(head))
+        if numeric:
+            style = book.add_format({"num_format": _number_format(label, values)})
+            width = 10
+        else:
+            style = book.add_format({"num_format": "@", "text_wrap": wrap, "valign": "top"})
+            width = int(values.dropna().astype(str).str.len().to_numpy().max(initial=0))
+        sheet.set_column(column, column, min(max(width, len(label) + 2), _WIDEST * (1 + wrap)) + 2)
+        for row, value in enumerate(values.tolist(), start=1):
+            if isinstance(value, str) and value.startswith("<r>"):  # else taken for raw XML
+                sheet.write_rich_string(row, column, value[:1], style, value[1:], style)
+            elif isinstance(value, str):
+                sheet.write_string(row, column, value, style)
+            elif value is not None and math.isfinite(value):
+                sheet.write_number(row, column, value, style)
+            elif value == math.inf:
+                sheet.write_string(row, column, "unbounded")
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
+
+
+def _number_format(name: str, values: pd.Series[float]) -> str:
+    """Three digits for the column's typical value. The cell itself keeps them all."""
+    if name in _SHARES:
+        return "0.0%"
+    sizes = values[np.isfinite(values) & (values != 0)].abs()
+    decimals = np.clip(2 - np.floor(np.log10(sizes.median())), 0, 8) if (sizes % 1).any() else 0
+    return "#,##0" + ("." + "0" * int(decimals) if decimals else "")
