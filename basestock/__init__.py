@@ -22,6 +22,7 @@ from basestock.errors import (
 if TYPE_CHECKING:
     from basestock.api import network_from_arrays, network_from_tables, simulate, solve
     from basestock.flows.replan import run_workspace
+    from basestock.flows.studies import backtest, scenarios
     from basestock.flows.trigger import trigger
     from basestock.params import Params
     from basestock.solvers.network import Network
@@ -54,6 +55,7 @@ __all__ = [
     "Simulation",
     "TransientError",
     "audit",
+    "backtest",
     "check_workspace",
     "diff",
     "export",
@@ -62,6 +64,7 @@ __all__ = [
     "network_from_tables",
     "push",
     "run_workspace",
+    "scenarios",
     "simulate",
     "solve",
     "solve_workspace",
@@ -76,6 +79,7 @@ _HOMES = {
     "Publication": "tasks.versions.publish",
     "Simulation": "tasks.simulate",
     "audit": "tasks.versions.audit",
+    "backtest": "flows.studies",
     "check_workspace": "tasks.inspection",
     "diff": "tasks.versions.diff",
     "export": "tasks.versions.restore",
@@ -84,6 +88,7 @@ _HOMES = {
     "network_from_tables": "api",
     "push": "tasks.versions.push",
     "run_workspace": "flows.replan",
+    "scenarios": "flows.studies",
     "simulate": "api",
     "solve": "api",
     "solve_workspace": "tasks.direct",

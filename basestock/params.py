@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import codecs
-import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-import yaml
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from basestock.errors import Fault, InputError
+from basestock.settings_text import Origins, build_settings, decode_settings, parse_settings
 from basestock.solvers.model import Model, Search, Settings
 from basestock.working_time import parse_hours, parse_weekdays
 
@@ -32,7 +28,6 @@ TimeUnit = Literal["hour", "day", "week"]
 _HOURS: dict[TimeUnit, float] = {"hour": 1, "day": 24, "week": 168}
 
 Period = Literal["day", "week", "month", "quarter"]
-_Key = tuple[str, ...]
 
 
 def _known_zone(zone: str) -> str:
@@ -192,12 +187,12 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
     """Read a workspace's params.yaml, if it has one, and apply `key.path=value` overrides."""
     if not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is not a folder; `basestock init` makes one")])
-    origins: dict[_Key, Fault] = {}
+    origins: Origins = {}
     faults: list[Fault] = []
     data: Any = None
     if (workspace / PARAMS_FILE).exists():
-        text = decode_params((workspace / PARAMS_FILE).read_bytes())
-        data = _parse(text, PARAMS_FILE, (), origins, faults)
+        text = decode_settings((workspace / PARAMS_FILE).read_bytes(), PARAMS_FILE)
+        data = parse_settings(text, PARAMS_FILE, (), origins, faults)
     if not isinstance(data, dict | None):
         raise InputError([Fault(PARAMS_FILE, "should hold `key: value` lines")])
     data = data or {}
@@ -215,110 +210,9 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
             section = section[part]
         origins[key] = Fault("--set", "")
         is_yaml = text.startswith(("[", "{", '"', "'")) or text in ("", "null")
-        section[key[-1]] = _parse(text, "--set", key, origins, faults) if is_yaml else text
-    return build_params(data, origins, faults)
+        section[key[-1]] = parse_settings(text, "--set", key, origins, faults) if is_yaml else text
+    return build_settings(Params, data, origins, faults)
 
 
-def build_params(
-    data: Mapping[str, Any],
-    origins: Mapping[_Key, Fault] | None = None,
-    faults: Iterable[Fault] = (),
-) -> Params:
-    """Validate parameters, reporting every fault at the place that `origins` gives its key."""
-    found = list(faults)
-    try:
-        params = Params.model_validate(_without_blanks(data, Params))
-    except ValidationError as error:
-        for detail in error.errors():
-            key = tuple(map(str, detail["loc"]))
-            known = (key[:n] for n in range(len(key), 0, -1) if key[:n] in (origins or {}))
-            origin = next(((origins or {})[k] for k in known), Fault("parameters", ""))
-            if detail["type"] == "extra_forbidden":
-                problem, value = f"is not a known key. {_suggest(key)}", None
-            else:
-                problem = re.sub(r"^(Input|Value error,) ", "", detail["msg"])
-                problem = re.sub(r"valid dictionary.*", "set of `key: value` lines", problem)
-                # A whole section is not shown, as it may hold a password put there by mistake.
-                value = None if isinstance(detail["input"], dict) else str(detail["input"])
-            found.append(Fault(origin.file, f"{'.'.join(key)} {problem}", origin.row, None, value))
-        raise InputError(found) from None
-    if found:
-        raise InputError(found)
-    return params
-
-
-def decode_params(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        row = raw.count(b"\n", 0, error.start) + 1
-        raise InputError([Fault(PARAMS_FILE, "is not UTF-8; save it as UTF-8", row)]) from None
-
-
-def _parse(text: str, file: str, key: _Key, origins: dict[_Key, Fault], faults: list[Fault]) -> Any:
-    """YAML with every scalar kept as text, so that codes such as 0042 and NO survive."""
-
-    def row(mark: yaml.Mark | None) -> int | None:
-        return mark.line + 1 if mark and file == PARAMS_FILE else None
-
-    def plain(node: yaml.Node | None, key: _Key, depth: int = 0) -> Any:
-        if depth > 6:
-            raise InputError([Fault(file, f"{'.'.join(key)} is nested too deeply")])
-        if isinstance(node, yaml.SequenceNode):
-            return [plain(item, key, depth + 1) for item in node.value]
-        if isinstance(node, yaml.MappingNode):
-            mapping = {}
-            for name, value in node.value:
-                inner = (*key, str(name.value))
-                if inner[-1] in mapping:
-                    problem = f"{'.'.join(inner)} is given twice"
-                    faults.append(Fault(file, problem, row(name.start_mark)))
-                origins[inner] = Fault(file, "", row(name.start_mark))
-                mapping[inner[-1]] = plain(value, inner, depth + 1)
-            return mapping
-        return None if node is None or node.tag.endswith(":null") else node.value
-
-    try:
-        return plain(yaml.compose(text, yaml.SafeLoader), key)
-    except yaml.YAMLError as error:
-        problem = f"is not valid YAML: {getattr(error, 'problem', error)}"
-        raise InputError(
-            [Fault(file, problem, row(getattr(error, "problem_mark", None)))]
-        ) from None
-
-
-def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:
-    kind = model.model_fields[name].annotation if name in model.model_fields else None
-    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
-
-
-def _without_blanks(data: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """A known key with nothing after it, as when its lines are commented out, is unset."""
-    result = {}
-    for name, value in data.items():
-        field, section = model.model_fields.get(name), _section(model, name)
-        if section and isinstance(value, dict):
-            result[name] = _without_blanks(value, section)
-        elif value is not None or not field:
-            result[name] = value
-    return result
-
-
-def _all_keys(model: type[BaseModel], prefix: _Key = ()) -> list[_Key]:
-    keys = []
-    for name in model.model_fields:
-        section = _section(model, name)
-        keys += [(*prefix, name), *(_all_keys(section, (*prefix, name)) if section else [])]
-    return keys
-
-
-def _suggest(key: _Key) -> str:
-    """The same name in another section, or else the nearest name in this one."""
-    known = _all_keys(Params)
-    beside = [k[-1] for k in known if k[:-1] == key[:-1]]
-    elsewhere = [k for k in known if k[-1] == key[-1]]
-    nearest = difflib.get_close_matches(key[-1].lower(), beside, n=1, cutoff=0)[0]
-    guess = elsewhere[0] if elsewhere else (*key[:-1], nearest)
-    return f"Did you mean {'.'.join(guess)}?"
+def build_params(data: Mapping[str, Any]) -> Params:
+    return build_settings(Params, data)

@@ -84,6 +84,18 @@ def connected(workspace: Path) -> Iterator[str | None]:
 
 
 @contextmanager
+def any_server(workspace: Path) -> Iterator[None]:
+    """As `connected`, or else Prefect's temporary server, by an address that workers can use."""
+    with connected(workspace) as url, using(url or _temporary_server()):
+        yield
+
+
+def _temporary_server() -> str:
+    with get_client(sync_client=True) as client:  # this starts it, and it ends with the process
+        return str(client.api_url).rstrip("/")
+
+
+@contextmanager
 def using(url: str) -> Iterator[None]:
     with temporary_settings({PREFECT_API_URL: url}):
         yield

@@ -12,7 +12,8 @@ from typing import Any
 import yaml
 
 from basestock.errors import Fault, InputError
-from basestock.params import PARAMS_FILE, Params, decode_params
+from basestock.params import PARAMS_FILE, Params
+from basestock.settings_text import decode_settings
 from basestock.tasks import layout
 from basestock.tasks.sources import input_paths
 from basestock.tasks.steps import STEPS, VERSION_KEY
@@ -83,7 +84,7 @@ def params_for_dvc(workspace: Path) -> bytes:
     """
     if not (workspace / PARAMS_FILE).exists():
         return b"time_unit: day\n"
-    text = decode_params((workspace / PARAMS_FILE).read_bytes())
+    text = decode_settings((workspace / PARAMS_FILE).read_bytes(), PARAMS_FILE)
     try:
         scalars = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
     except yaml.YAMLError as error:

@@ -22,6 +22,12 @@ from basestock.tasks.validation.window import select_orders, select_runs
 
 def validate(ingested: Bundle, params: Params) -> Bundle:
     """Typed tables with all their columns; an absent table is empty. Raises `InputError`."""
+    tables, findings = parse_tables(ingested, params)
+    return select_rows(tables, params, findings)
+
+
+def parse_tables(ingested: Bundle, params: Params) -> tuple[dict[str, pd.DataFrame], Findings]:
+    """Every row, typed and checked by itself. Faults are only recorded."""
     findings = Findings(ingested.tables, ingested.notes.model_copy(deep=True))
     tables = {
         name: parse_table(table, params, findings)
@@ -33,6 +39,11 @@ def validate(ingested: Bundle, params: Params) -> Bundle:
     for name in ingested.tables:
         _apply_schema(tables[name], TABLES[name], findings)
         tables[name] = _drop_duplicates(tables[name], TABLES[name], findings)
+    return tables, findings
+
+
+def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findings) -> Bundle:
+    """Keep the rows that count, and check them across tables. Raises `InputError`."""
     tables["orders"] = select_orders(tables["orders"], params, findings)
     tables["production"] = select_runs(tables["production"], params, findings)
     check_across_tables(tables, params, findings)

@@ -17,7 +17,8 @@ def number(value: float | None, digits: int = 3) -> str:
         return "0"
     if abs(value) < 1e-6:
         return "≈0"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    size = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(digits - 1 - size, 0)}f}"
 
 
 def percent(value: float | None, decimals: int = 1) -> str:
@@ -33,13 +34,13 @@ def rounded(value: float) -> str:
     return number(float(f"{value:.3g}"))
 
 
-def signed(value: float) -> str:
-    return ("+" if value > 0 else "") + number(value)
+def signed(value: float | None) -> str:
+    return ("+" if value and value > 0 else "") + number(value)
 
 
-def level(units: float) -> str:
+def level(units: float | None) -> str:
     """A stock level, which is whole unless the model is the relaxed one."""
-    return number(units) if units % 1 else f"{units:,.0f}"
+    return number(units) if units is None or units % 1 else f"{units:,.0f}"
 
 
 def plants(shares: Mapping[str, float]) -> str:

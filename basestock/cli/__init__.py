@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from basestock import __version__
-from basestock.cli import operation, planning, versions
+from basestock.cli import operation, planning, studies, versions
 
 app = typer.Typer(
     help="Decide which plant makes what, and how much stock to hold.",
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _group in (planning, operation, versions):
+for _group in (planning, studies, operation, versions):
     app.add_typer(_group.app)
 
 

@@ -16,6 +16,7 @@ from basestock.tasks.estimation.shrinkage import pull, real_variance, shrink_scv
 from basestock.tasks.tables import PAIR
 
 _LEAST_NOISE = 1e-12
+_LEAST_FREEDOM = 5  # below it a pair's own scv could be anything, and its plant's interval stands
 
 
 def estimate_production(
@@ -97,7 +98,7 @@ def _add_intervals(pairs: pd.DataFrame, plants: pd.DataFrame, between: float) ->
         at_plant["freedom"],
         pairs["time"],
     )
-    own = pairs["freedom"] >= 1
+    own = pairs["freedom"] >= _LEAST_FREEDOM
     pairs["scv_low"], pairs["scv_high"] = intervals.around_scv(
         pairs["observed_scv"].where(own, at_plant["scv"]),
         _scv_noise(pairs["scv"], pairs["freedom"].where(own, at_plant["freedom"])),

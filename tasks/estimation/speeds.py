@@ -78,11 +78,13 @@ def speeds(
         process_scv_low=seen["scv_low"].where(scv.isna()),
         process_scv_high=seen["scv_high"].where(scv.isna()),
     )
-    warnings += _shrinkage_doubts(pairs.assign(process_time=seen["time"])[time.isna()])
+    warnings += _shrinkage_doubts(
+        pairs.assign(process_time=seen["time"])[time.isna()], params.time_unit
+    )
     return plants.reset_index(), pairs
 
 
-def _shrinkage_doubts(pairs: pd.DataFrame) -> list[str]:
+def _shrinkage_doubts(pairs: pd.DataFrame, time_unit: str) -> list[str]:
     doubts = []
     distance = np.log(pairs["observed_time"] / pairs["process_time"]).abs()
     moved = pairs[(distance > np.log(_NOTABLE_SHRINKAGE)) & (pairs["runs"] < _FEW_RUNS)]
@@ -91,7 +93,7 @@ def _shrinkage_doubts(pairs: pd.DataFrame) -> list[str]:
         doubts.append(
             f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
             f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
-            f"{most['observed_time']:.3g} over {most['units']:g} units, and "
+            f"{most['observed_time']:.3g} {time_unit}s over {most['units']:g} units, and "
             f"{most['process_time']:.3g} is used. See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):

@@ -53,12 +53,12 @@ def share(value: float) -> str:
 
 
 class _Chart:
-    def __init__(self, height: float, left: float, legend: bool, width: float) -> None:
+    def __init__(self, height: float, left: float, width: float) -> None:
         self.figure = Figure(figsize=(width, height))
-        top = 0.38 if legend else 0.12
+        top = 0.38  # room for a legend, so that charts side by side line up
         box = left / width, 0.52 / height, 1 - (left + 0.3) / width, 1 - (0.52 + top) / height
         self.axes: Any = self.figure.add_axes(box)
-        self.legend, self.svg = legend, Markup()
+        self.svg = Markup()
 
 
 @contextmanager
@@ -69,7 +69,7 @@ def _chart(
     style: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"} | _STYLE
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts that we lack
-        chart, text = _Chart(height, left, legend, width), io.StringIO()
+        chart, text = _Chart(height, left, width), io.StringIO()
         yield chart
         if legend:
             chart.axes.legend(
@@ -171,15 +171,22 @@ def agreement(x_label: str, y_label: str, x: ArrayLike, y: ArrayLike) -> Markup:
 
 
 def lines(
-    label: str, steps: Sequence[str], series: Mapping[str, ArrayLike], show: Format
+    label: str,
+    steps: Sequence[str],
+    series: Mapping[str, ArrayLike],
+    show: Format,
+    promise: ArrayLike | None = None,
 ) -> Markup:
-    """The fourth series, if there is one, is dashed: it is what the first should be."""
-    with _chart(label, 3.1, 0.9, True) as chart:
-        for (name, values), colour, style in zip(
-            series.items(), (BLUE, GREY, ORANGE, INK), ("-o", "-s", "-^", "--"), strict=False
-        ):
-            width = 1 if style == "--" else 1.5
-            chart.axes.plot(values, style, color=colour, markersize=4, linewidth=width, label=name)
+    with _chart(label, 3.1, 0.9, True, 6.4) as chart:
+        styles = zip((BLUE, ORANGE, GREY), ("-o", "-s", "-^"), strict=True)
+        for (name, values), (colour, style) in zip(series.items(), styles, strict=False):
+            chart.axes.plot(
+                np.asarray(values, float), style, color=colour, markersize=4, label=name
+            )
+        if promise is not None:
+            chart.axes.plot(
+                np.asarray(promise, float), "--", color=INK, linewidth=1, label="Promised"
+            )
         every = -(-len(steps) // 6)
         chart.axes.set_xticks(range(0, len(steps), every), steps[::every])
         _axis(chart.axes.yaxis, label, show)

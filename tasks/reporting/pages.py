@@ -18,7 +18,7 @@ from basestock.errors import counted
 from basestock.tasks import wording
 
 # These rows are in the page itself. The others are data, which its script shows on request.
-_FIRST_ROWS = 25
+_FIRST_ROWS = 15
 _MOST_ROWS = 20_000
 
 

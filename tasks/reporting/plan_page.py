@@ -22,7 +22,7 @@ from basestock.tasks.wording import level, number, percent, signed
 
 _MOST_BARS, _MOST_DOTS = 15, 400
 _MONTH = {"hour": 730.0, "day": 365 / 12, "week": 365 / 84}
-_HELD_BY = {"only plant": "None is allowed", "pinned": "Pinned", "no room": "None has room"}
+_HELD_BY = {"only plant": "No other allowed", "pinned": "Pinned", "no room": "No room"}
 _FIGURES = {
     "fill_rate": "Fill rate",
     "stock_cost": "Stock cost {per}",
@@ -136,10 +136,10 @@ class _Parts:
                     if today
                     else None,
                     f"Lead time, {self.unit}s": numbers(plants["lead_time"]),
-                    f"1% more capacity saves, {self.per}": numbers(
+                    f"Saving {self.per} from 1% more capacity": numbers(
                         plants["estimate"].round(9), lambda v: number(v, 2)
                     ),
-                    f"The same by solving again, {self.per}": numbers(
+                    "The same, by solving again": numbers(
                         plants["solved_again"].round(9), lambda v: number(v, 2)
                     ),
                 }
@@ -175,7 +175,7 @@ class _Parts:
                     f"Demand, units {self.per}": numbers(why["rate"]),
                     "Made at": [wording.plants(sources[product]) for product in why["product"]],
                     "Next best plant": others,
-                    f"Moving costs, {self.per}": numbers(why["extra_cost"], signed),
+                    f"Extra cost {self.per}": numbers(why["extra_cost"], signed),
                     "Production": part("production"),
                     "Opening": part("opening"),
                     "Congestion": part("congestion"),
@@ -282,11 +282,11 @@ class _Parts:
                     "Customer class": demand["customer_class"] if self.classed else None,
                     "Order lines": numbers(demand["orders"], level),
                     f"Units {self.per}": numbers(demand["rate"]),
-                    "Its interval": _ranges(demand["rate_low"], demand["rate_high"]),
+                    "Rate interval": _ranges(demand["rate_low"], demand["rate_high"]),
                     "Mean order, units": numbers(demand["mean_lot"]),
-                    "Its interval ": _ranges(demand["mean_lot_low"], demand["mean_lot_high"]),
+                    "Size interval": _ranges(demand["mean_lot_low"], demand["mean_lot_high"]),
                     "Burstiness": numbers(demand["scv"], rough),
-                    "Its interval  ": _ranges(demand["scv_low"], demand["scv_high"], rough),
+                    "Its interval": _ranges(demand["scv_low"], demand["scv_high"], rough),
                 }
             ),
             "times": self.table(
@@ -295,11 +295,11 @@ class _Parts:
                     "Plant": times["facility"],
                     "Runs": numbers(times["runs"], level),
                     f"Time per unit, {unit}": numbers(times["process_time"] * scale),
-                    "Its interval": _ranges(
+                    "Time interval": _ranges(
                         times["process_time_low"] * scale, times["process_time_high"] * scale
                     ),
                     "Variability": numbers(times["process_scv"], rough),
-                    "Its interval ": _ranges(
+                    "Its interval": _ranges(
                         times["process_scv_low"], times["process_scv_high"], rough
                     ),
                 }

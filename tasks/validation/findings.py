@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,6 +23,12 @@ class Findings:
     def __init__(self, text: Mapping[str, pd.DataFrame], notes: Notes) -> None:
         self.text, self.notes = text, notes
         self._faulty: dict[str, dict[str, Bools]] = {}
+
+    def fork(self) -> Findings:
+        """A copy to add to, apart from this one."""
+        other = Findings(self.text, self.notes.model_copy(deep=True))
+        other._faulty = copy.deepcopy(self._faulty)
+        return other
 
     def fault(self, table: str, rows: pd.Index[int], column: str, problem: str) -> None:
         """One fault for each row, unless that cell has one already."""

@@ -1,0 +1,1 @@
+"""Many plans from one workspace: what-ifs and backtests."""
