@@ -140,7 +140,7 @@ def solve(
     classes: Literal["fcfs", "rationing"] = "fcfs",
     queue: Literal["auto"] | Queue = "auto",
     base_stock: Literal["integer", "continuous"] = "integer",
-    stock_levels: Literal["auto", "formula", "simulation", "replay"] = "auto",
+    stock_levels: Literal["auto", "formula", "simulation", "replay", "cautious"] = "auto",
     make_to_order: bool = False,
     max_utilisation: float = 0.98,
     gap: float = 1e-4,

@@ -1,21 +1,17 @@
-"""Scenarios and backtests as Prefect flows, with a task for each plan."""
+"""Scenarios and backtests on local cores, or on a Dask cluster."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from prefect import flow
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from basestock.errors import BasestockError, Fault, InputError
 from basestock.flows.server import any_server
-from basestock.flows.study_task import code, plan_task
+from basestock.flows.study_task import run_as_flow
 from basestock.tasks.layout import BACKTEST, SCENARIOS
 from basestock.tasks.reporting.study_files import write_backtest, write_comparison
 from basestock.tasks.steps import Observer
@@ -23,9 +19,6 @@ from basestock.tasks.studies.backtest import Backtester
 from basestock.tasks.studies.scenarios import Scenarios
 
 _CONNECT_SECONDS = 20
-
-# A flow and its parameters are sent to every worker, so the study travels beside them.
-_present: ContextVar[tuple[Scenarios | Backtester, Observer | None]] = ContextVar("study")
 
 
 def scenarios(
@@ -72,32 +65,8 @@ def _in_flow(
 ) -> Any:
     if observer:
         observer.step("Starting Prefect")
-    token = _present.set((study, observer))
-    try:
-        with any_server(workspace):
-            return _compare.with_options(name=f"basestock-{name}", task_runner=runner)().unquote()
-    finally:
-        _present.reset(token)
-
-
-@flow(persist_result=False)
-def _compare() -> quote:
-    study, observer = _present.get()
-    return quote(study.compare(partial(_as_tasks, observer)))
-
-
-def _as_tasks(
-    observer: Observer | None, work: Callable[[Any], Any], jobs: Mapping[str, Any]
-) -> dict[str, Any]:
-    if observer:
-        observer.step(f"Making {len(jobs)} plans" if len(jobs) != 1 else "Making a plan")
-    futures = {name: plan_task.submit(name, work, quote(job), code()) for name, job in jobs.items()}
-    results = {}
-    for name, future in futures.items():
-        results[name] = future.result().unquote()
-        if observer:
-            observer.advance(len(results) / len(jobs))
-    return results
+    with any_server(workspace):
+        return run_as_flow(f"basestock-{name}", study.compare, runner, observer)
 
 
 def _task_runner(workers: int | None, dask: str | None) -> TaskRunner[Any]:

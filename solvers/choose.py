@@ -18,6 +18,7 @@ _HEAVY_LOAD = 0.95
 _HEAVY_UNITS_ON_ORDER = 20
 # A stray order for two among thousands for one does not change the model.
 _SINGLE_UNITS = 0.01
+_NOISY_RATES = 0.2
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,25 @@ def _check_rules(net: Network, model: Model) -> list[str]:
             f"Fill-rate targets do not apply to {counted(len(names), 'product')} made to order, "
             f"where waiting is free unless the product has a backorder cost: {listed(names)}."
         )
-    if model.stock_levels == "replay":
+    if model.replays:
         warnings += net.replay_warnings
-    if model.stock_levels == "replay" and net.history is None:
+    if model.replays and net.history is None:
         raise InputError(
-            [Fault("params.yaml", "model.stock_levels is replay, but there are no orders")]
+            [
+                Fault(
+                    "params.yaml",
+                    f"model.stock_levels is {model.stock_levels}, but there are no orders",
+                )
+            ]
         )
+    if net.history and not model.replays and not needs.to_order.all():
+        noise = np.sqrt(net.rate_variance) @ net.demand_rate / net.demand_rate.sum()
+        if noise > _NOISY_RATES:
+            warnings.append(
+                f"A product's demand rate is typically uncertain by {noise:.0%}, but stock levels "
+                "take it as true, so service will tend to fall short. Setting model.stock_levels "
+                "to cautious allows for that."
+            )
     if model.classes == "rationing" and needs.mix.shape[1] == 1:
         warnings.append(
             "Rationing has no effect: it needs a product with several customer classes, and "

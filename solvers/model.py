@@ -24,7 +24,7 @@ class Model(Settings):
     classes: Literal["fcfs", "rationing"] = "fcfs"
     queue: Literal["auto", Queue] = "auto"
     base_stock: Literal["integer", "continuous"] = "integer"
-    stock_levels: Literal["auto", "formula", "simulation", "replay"] = "auto"
+    stock_levels: Literal["auto", "formula", "simulation", "replay", "cautious"] = "auto"
     make_to_order: bool = False
     max_utilisation: float = Field(default=0.98, gt=0, le=1)
 
@@ -34,12 +34,17 @@ class Model(Settings):
             raise ValueError(
                 "cannot have both make_to_order and rationing, as there is no stock to ration"
             )
-        if self.base_stock == "continuous" and self.stock_levels in ("simulation", "replay"):
+        if self.base_stock == "continuous" and self.stock_levels not in ("auto", "formula"):
             raise ValueError(
                 f"cannot have continuous base_stock with stock_levels from {self.stock_levels}: "
                 "fractions of a unit exist only in the formulas"
             )
         return self
+
+    @property
+    def replays(self) -> bool:
+        """Whether stock levels are set on the real orders."""
+        return self.stock_levels in ("replay", "cautious")
 
     @property
     def problem(self) -> Problem:

@@ -59,6 +59,7 @@ class History:
 
     lines: Lines
     length: float
+    day: float
     blur: float  # a day, where lines have no time of day; otherwise 0
 
 
@@ -155,6 +156,16 @@ class Network:
         lines, rate = self.history.lines, self.customers.rate
         ratio = group_sum(lines.customer, lines.quantity, len(rate)) / self.history.length / rate
         return np.where(np.isclose(ratio, 1), 1.0, ratio)
+
+    @cached_property
+    def rate_variance(self) -> Floats:
+        """By product: the relative variance of a rate that is taken from its real lines."""
+        if self.history is None:
+            return np.zeros(len(self.products))
+        product = self.customers.product
+        lines = np.bincount(product[self.history.lines.customer], minlength=len(self.products))
+        spread = self.lots.moments[:, 1] / self.lots.mean**2 - 1 + self.arrival_scv
+        return np.where(lines > 0, np.maximum(spread, 0) / np.maximum(lines, 1), 0.0)
 
     @property
     def replay_warnings(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from basestock.solvers.arrays import Bools
 from basestock.solvers.choose import markov_plants
 from basestock.solvers.model import Model, Queue, Search
-from basestock.solvers.network import History, Network
+from basestock.solvers.network import Network
 from basestock.solvers.simulation.levels import best_levels
 from basestock.solvers.simulation.runs import Experiment, memory
 from basestock.solvers.simulation.shelf import operate
@@ -20,6 +20,7 @@ _MEMORIES = 2_000
 _LINES = (3e5, 3e6)
 _FEWEST_SIMULATED_LINES = 1_000
 _FEWEST_REAL_LINES = 10
+_FEWEST_CAUTIOUS_LINES = 10  # rare products need caution most, and the formula is their floor
 
 
 def points_to_simulate(net: Network, model: Model, queue: Queue, outcome: Outcome) -> Bools:
@@ -38,21 +39,22 @@ def points_to_simulate(net: Network, model: Model, queue: Queue, outcome: Outcom
 
 
 def simulate_stock(
-    net: Network, outcome: Outcome, wanted: Bools, search: Search, history: History | None
+    net: Network, model: Model, outcome: Outcome, wanted: Bools, search: Search
 ) -> Outcome:
     """Choose the wanted points' levels on one long run, and report that run's figures.
 
-    A point with too few lines to judge by keeps its formula's.
+    A point with too few lines to judge by keeps its formula's. Caution never lowers a level.
     """
     policy, stakes, before = outcome.policy, outcome.stakes, outcome.performance
+    history, cautious = net.history if model.replays else None, model.stock_levels == "cautious"
     lines = search.effort * float(np.clip(_MEMORIES * memory(net, policy) * net.line_rate, *_LINES))
     experiment = Experiment.sized(net, policy, lines, history)
     if history:
         # Each lap of the history meets other processing times and routings.
         laps = max(round(lines / (net.line_rate * history.length)), 1)
-        experiment = replace(experiment, length=laps * history.length)
+        experiment = replace(experiment, length=laps * history.length, cautious=cautious)
         real = np.bincount(net.customers.product[history.lines.customer], None, len(net.products))
-        wanted = wanted & (real[net.product[policy.point_pair]] >= _FEWEST_REAL_LINES)
+        wanted = wanted & ((real[net.product[policy.point_pair]] >= _FEWEST_REAL_LINES) | cautious)
 
     level, reserve, method = (
         policy.level.copy(),
@@ -61,15 +63,18 @@ def simulate_stock(
     )
     inventory, backorders = before.inventory.copy(), before.backorders.copy()
     fill_rate = before.fill_rate.copy()
+    fewest = _FEWEST_CAUTIOUS_LINES if cautious else _FEWEST_SIMULATED_LINES
     jobs = experiment.jobs(np.random.default_rng(search.seed))
     for point, (claims, path) in enumerate(experiment.paths(jobs)):
         seen = np.count_nonzero(path.measured)
-        if not wanted[point] or seen < _FEWEST_SIMULATED_LINES or not path.demanded.all():
+        if not wanted[point] or seen < fewest or not path.demanded.all():
             continue
         priority = policy.priority[claims]
         if not stakes.to_order[point]:
             terms = stakes.holding_cost[point], stakes.backorder_cost[claims], stakes.target[claims]
-            level[point], reserve[claims] = best_levels(path, *terms, priority)
+            best = best_levels(path, *terms, priority)
+            if not cautious or best[0] > level[point]:
+                level[point], reserve[claims] = best
         tally = operate(path, level[point], reserve[claims], priority)
         inventory[point], backorders[claims] = tally.inventory, tally.backorders
         fill_rate[claims] = np.clip(1 - tally.late / path.demanded, 0, 1)

@@ -111,8 +111,7 @@ def _spread(costing: Costing, kept: Ints, shares: Floats) -> Floats:
 def _final_stock(costing: Costing, queue: Queue, outcome: Outcome, search: Search) -> Outcome:
     net, model = costing.network, costing.model
     wanted = points_to_simulate(net, model, queue, outcome)
-    history = net.history if model.stock_levels == "replay" else None
-    return simulate_stock(net, outcome, wanted, search, history) if wanted.any() else outcome
+    return simulate_stock(net, model, outcome, wanted, search) if wanted.any() else outcome
 
 
 def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]]:

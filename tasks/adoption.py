@@ -19,7 +19,7 @@ from basestock.tasks.layout import RAW
 from basestock.tasks.reading.dates import are_dates
 from basestock.tasks.reading.formats import is_workbook, open_grids, read_bytes
 from basestock.tasks.reading.grid import Grid
-from basestock.tasks.reading.headers import header_score, match_columns
+from basestock.tasks.reading.headers import header_score, match_columns, simplify
 from basestock.tasks.reading.numbers import are_numbers
 from basestock.tasks.reading.places import files_in
 from basestock.tasks.reading.totals import are_labels
@@ -74,7 +74,13 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     files = list(dict.fromkeys(file for path in exports for file in files_in(path)))
     matches, notes = defaultdict(list), []
     for file in files:
-        found = [match for grid in _grids(file) if (match := _recognise(file, grid))]
+        try:
+            found = [match for grid in _grids(file) if (match := _recognise(file, grid))]
+        except InputError as error:
+            if len(files) == 1:
+                raise
+            notes.append(f"Left out {error.faults[0]}.")
+            continue
         if not found:
             notes.append(f"{file} looks like none of the tables, and was left out.")
         for match in found:
@@ -87,9 +93,14 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     lines, tables = [], {}
     for table, group in matches.items():
         first = group[0]
-        alike = [m for m in group if m.across == first.across and m.columns == first.columns]
+        alike = [
+            m
+            for m in group
+            if m.across == first.across and _simple(m.columns) == _simple(first.columns)
+        ]
         notes += [
-            f"{m.file} also looks like {table}, but has other columns, and was left out."
+            f"{m.file} {m.sheet or ''}".strip()
+            + f" has other columns than {table}, and was left out."
             for m in group
             if m not in alike
         ]
@@ -116,6 +127,10 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     return {"workspace": str(workspace), "tables": tables, "templates": templates, "notes": notes}
 
 
+def _simple(columns: dict[str, str]) -> dict[str, str]:
+    return {ours: simplify(theirs) for ours, theirs in columns.items()}
+
+
 def _grids(file: Path) -> list[Grid]:
     def score(header: Sequence[str]) -> float:
         known = max(header_score(header, table, Source()) for table in TABLES.values())
@@ -134,7 +149,14 @@ def _recognise(file: Path, grid: Grid) -> _Match | None:
     fits = [m for table in _LIKELIEST if (m := _fit(file, grid, TABLES[table]))]
     named = [match for match in fits if re.search(rf"(?<![a-z]){match.table}(?![a-z])", name)]
     telling = [m for m in fits if m.table not in _TELLTALES or _TELLTALES[m.table] & set(m.columns)]
-    return next(iter(named or telling), None)
+    if len([cell for cell in grid.header if cell.strip()]) > 2:  # a list of stock is no allocation
+        telling = [m for m in telling if m.table != "current" or m.across or "share" in m.columns]
+    # A table that needs fewer guesses for its columns explains the file better.
+    return min(
+        named or telling,
+        key=lambda match: len(match.guesses) - len(match.columns) - 2 * bool(match.across),
+        default=None,
+    )
 
 
 def _fit(file: Path, grid: Grid, table: Table) -> _Match | None:
@@ -150,6 +172,12 @@ def _fit(file: Path, grid: Grid, table: Table) -> _Match | None:
         places = found[ours] or [i for i in _guesses(grid, ours) if i not in taken]
         if not places and ours in table.required:
             return None
+        if ours == "product":  # beside a material number, an 'Item' is the line's number
+            places = (
+                sorted(places, key=lambda i: -grid.cells(i)[0][:_SAMPLE].str.len().mean())
+                if found[ours]
+                else places
+            )
         if places:
             taken.add(places[0])
             match.columns[ours] = grid.header[places[0]].strip()

@@ -81,7 +81,7 @@ def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
         float
     ) / 86_400
     real = Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float))
-    return History(real, window.days * day, blur=0 if np.any(days % 1) else day)
+    return History(real, window.days * day, day, blur=0 if np.any(days % 1) else day)
 
 
 def _terms(rows: pd.DataFrame) -> StockTerms:

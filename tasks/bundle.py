@@ -53,6 +53,15 @@ class Window(BaseModel):
     def days(self) -> int:
         return (self.last_day - self.first_day).days + 1
 
+    def doubts_on(self, today: date) -> list[str]:
+        """These go by the clock, so they are for the terminal and never for a plan's files."""
+        if (self.last_day - today).days <= 1:
+            return []
+        return [
+            f"The history runs to {self.last_day}, in the future. Orders that are not all in yet "
+            "make demand look low: set as_of to the last day that is complete."
+        ]
+
 
 class Observation(BaseModel):
     """One thing found in the data, and what was done about it."""

@@ -12,6 +12,7 @@ from basestock.errors import Fault, InputError
 from basestock.params import load_params
 from basestock.tasks import layout, pipeline
 from basestock.tasks.files import copy_into, scratch, swapped_in
+from basestock.tasks.ownership import refuse_to_replace_foreign_files
 from basestock.tasks.sources import input_paths
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings, write_settings
 
@@ -60,6 +61,7 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
     steps = {step.name: step for step in STEPS}
     if name == pipeline.CONFIGURE:
         params = load_params(workspace, overrides)
+        refuse_to_replace_foreign_files(workspace)
         pipeline.check_covers_inputs(workspace, params)
         write_settings(params, workspace)
         return

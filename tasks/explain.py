@@ -82,6 +82,10 @@ def _simulate(
         remarks.append(
             "That is too few for the busiest plant to settle, so the simulated service is too good."
         )
+    if plan.model.stock_levels == "cautious":
+        remarks.append(
+            "The predictions allow for errors in the estimates, and the simulation has none."
+        )
     return {
         "simulated": pd.concat(run.totals.assign(orders=name) for name, run in runs.items()),
         "simulated_stock": runs["generated"].stock.query("figure == 'inventory'"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -40,5 +41,5 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
         "order_units": float(lines["quantity"].sum()),
         "demand_rate": float(demand["rate"].sum()),
         "quality": [found.model_dump() for found in notes.quality],
-        "warnings": notes.warnings,
+        "warnings": [*(window.doubts_on(date.today()) if window else []), *notes.warnings],
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 RAW = Path("data/raw")
-EXTERNAL = Path("data/external")  # query results, and copies of inputs from outside the workspace
+FETCHED = Path("data/fetched")  # query results, and copies of inputs from outside the workspace
 SETTINGS = Path("data/settings.yaml")
 INGESTED = Path("data/ingested")
 VALIDATED = Path("data/validated")

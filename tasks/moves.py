@@ -32,7 +32,8 @@ def baseline(
         today, notes.baseline = plant_shares(previous.allocation), previous.version
     elif params.moves.against == "last_version":
         instead = ", so the current table is the baseline" if len(today) else ""
-        notes.warnings.append(f"No published version has an earlier as_of{instead}.")
+        undated = "" if notes.as_of(params) else " With no orders, as_of must be set on each run."
+        notes.warnings.append(f"No published version has an earlier as_of{instead}.{undated}")
     today = today.loc[today["product"].isin(products), [*PAIR, "share"]]
     total = today.groupby("product")["share"].transform("sum")
     return today.assign(share=today["share"] / total).sort_values(PAIR, ignore_index=True)

@@ -30,10 +30,10 @@ def is_external(path: Path) -> bool:
 def copy_path(table: str, source: Source) -> Path | None:
     """Where a version keeps the table, if its source is not in the workspace."""
     if source.query:
-        return layout.EXTERNAL / f"{table}.parquet"
+        return layout.FETCHED / f"{table}.parquet"
     if source.path and is_external(Path(source.path)):
         return (
-            layout.EXTERNAL / table / (Path(os.path.normpath(source.path)).name.strip(".") or table)
+            layout.FETCHED / table / (Path(os.path.normpath(source.path)).name.strip(".") or table)
         )
     return None
 

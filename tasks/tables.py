@@ -7,6 +7,7 @@ from typing import Literal
 
 # Columns that say where a row came from. They travel with it so that faults can be placed.
 READING, ROW = "_reading", "_row"  # the first is a place in `Notes.readings`
+LABELLED = "_labelled"  # marks rows that say "Total" in a column that is not read
 DEFAULT_CLASS = "default"
 
 Kind = Literal["code", "number", "fraction", "duration", "date", "flag", "text"]
@@ -94,6 +95,8 @@ SYNONYMS = {
         "end time, finish, finished, end date, end timestamp, finish time, complete, completed, "
         "complete timestamp",
     ),
+    "min_share": ("min, minimum, min %",),
+    "max_share": ("max, maximum, max %",),
     "unit_cost": ("cost per unit", "cost, standard cost"),
     "rate": ("demand rate, production rate",),
     "process_time": ("processing time, time per unit",),

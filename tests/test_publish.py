@@ -180,6 +180,27 @@ def test_the_plan_itself_cannot_be_an_input(small):
         publish(small, "inputs.current.path=reports/current/allocation.csv")
 
 
+@pytest.mark.parametrize(
+    "name", ["previous/mine.csv", "validated/x.parquet", "fetched/a", "settings.yaml"]
+)
+def test_a_users_own_file_is_never_replaced(small, name):
+    (small / "data" / name).parent.mkdir(exist_ok=True)
+    (small / "data" / name).write_text("mine")
+    with pytest.raises(InputError, match=f"data/{name}: is where a run writes"):
+        publish(small)
+    assert (small / "data" / name).read_text() == "mine"
+
+
+def test_a_users_own_pointer_leads_to_the_versions_data(small, tmp_path):
+    git(small, "init", "--quiet")
+    command("dvc", "init", cwd=small)
+    command("dvc", "add", "data/raw/demand.csv", cwd=small)
+    assert publish(small, demand=MORE).notes == ()
+    assert (git(small, "status", "--porcelain"), publish(small).new) == ("", False)
+    command("dvc", "get", small, "data/raw/demand.csv", "--rev", "plan-0001", cwd=tmp_path)
+    assert (tmp_path / "demand.csv").read_text() == MORE
+
+
 def orders(days, last, quantity=1):
     dates = [last - timedelta(days=n) for n in range(days)]
     return "date,product,quantity\n" + "".join(
@@ -191,6 +212,7 @@ def orders(days, last, quantity=1):
     ("days", "age", "quantity", "reason"),
     [
         (100, 11, 1, r"orders\.csv: is stale: .* 11 days ago \(guards\.max_age_days is 10\)"),
+        (100, -30, 1, r"orders\.csv: cannot be checked for age: .* in the future"),
         (79, 0, 1, r"orders\.csv: has shrunk by 21% since plan-0001, from 300 to 237 rows"),
         (151, 0, 1, r"orders\.csv: has jumped by 51% since plan-0001"),
         (100, 0, 2, r"demand: has jumped by 100% since plan-0001, from 3 to 6 units a day"),
@@ -206,6 +228,13 @@ def test_guards_stop_publication_with_the_reason(tmp_path, days, age, quantity, 
     assert caught.value.exit_status == 2
     assert (git(folder, "tag"), outputs(folder / "reports/current")) == ("plan-0001", plan)
     assert publish(folder, "guards=null").version == "plan-0002"
+
+
+def test_monthly_totals_are_as_old_as_the_end_of_their_last_month(tmp_path):
+    months = pd.period_range(end=date.today() - timedelta(days=31), periods=3, freq="M")
+    totals = f"product,{','.join(map(str, months))}\nA,30,31,32\n"
+    make_workspace(tmp_path, **{**SMALL, "demand": None, "orders": totals})
+    assert publish(tmp_path, "guards.max_age_days=31").new
 
 
 def test_a_forecast_is_as_old_as_its_file(small):

@@ -2,13 +2,20 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import yaml
+from distributed import Client
 
 from basestock import solve_workspace
+from basestock.tasks.reporting.study_files import write_backtest, write_comparison
+from basestock.tasks.studies.backtest import Backtester
+from basestock.tasks.studies.scenarios import Scenarios
+from benchmarks.cluster import cluster
 
 from servers import DIRECT, ask, eventually, free_port
 from workspaces import CHECKOUT, basestock, command, git, outputs
@@ -143,3 +150,54 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
 def test_a_server_that_does_not_answer_is_reported_plainly(small):
     url = f"http://127.0.0.1:{free_port()}/api"
     assert url in run(url, small, status=1)["error"]
+
+
+def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_worker(
+    server, tmp_path
+):
+    folder, environment = tmp_path / "plans", {**os.environ, "PREFECT_API_URL": server}
+    shutil.copytree(CHECKOUT / "data/raw", folder / "data/raw")
+    (folder / "scenarios.yaml").write_text(
+        "".join(f"x{n}: {{demand: {n / 5}}}\n" for n in range(1, 11))
+    )
+    single = "model.sourcing=single"
+    write_comparison(Scenarios(folder, [single]).compare(), tmp_path / "here")
+    write_backtest(Backtester(folder, [single], months=2).compare(), tmp_path / "here")
+    basestock(
+        "backtest",
+        folder,
+        "--months",
+        2,
+        "--set",
+        single,
+        "--out",
+        tmp_path / "there",
+        env=environment,
+    )
+
+    with (
+        cluster(2) as (address, workers),
+        Client(address, set_as_default=False) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        options = "--dask", address, "--set", single, "--out", tmp_path / "there"
+        running = pool.submit(basestock, "scenarios", folder, *options, env=environment)
+        eventually(lambda: running.done() or all(client.processing().values()))
+        assert not running.done(), running.result()
+        workers[0].kill()
+        assert "No feasible plan" in running.result().stdout
+    assert outputs(tmp_path / "there") == outputs(tmp_path / "here")
+    tasks = eventually(lambda: task_states(server, "START_TIME_DESC"))
+    assert ("Base plan", "COMPLETED") in tasks
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
+    text = (CHECKOUT / "docs/tutorial.md").read_text()
+    shutil.copytree(CHECKOUT / "docs/tutorial", tmp_path / "docs/tutorial")
+    blocks = re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL)
+    script = "\n".join(block for kind, block in blocks if kind == "sh")
+    environment = {**os.environ, "PREFECT_API_URL": server}
+    printed = command("bash", "-euc", script, cwd=tmp_path, env=environment).stdout
+    shown = [line for kind, block in blocks if kind == "text" for line in block.splitlines()]
+    assert len(shown) > 20
+    assert [line for line in shown if line.strip() not in printed] == []

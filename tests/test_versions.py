@@ -182,6 +182,15 @@ def test_a_clone_audits_versions_from_before_the_remote_was_set(copy, tmp_path):
     assert not publish(tmp_path / "elsewhere", "as_of=2026-06-28").new
 
 
+def test_missing_tags_are_noticed(copy):
+    git(copy, "tag", "--delete", "plan-0001", "plan-0002", "plan-0003", "plan-0005")
+    assert [r.version for r in audit(copy, every=True) if not r.passed] == [
+        f"plan-000{n}" for n in (1, 2, 3)
+    ]
+    with pytest.raises(InputError, match="git fetch --tags"):
+        publish(copy)
+
+
 def test_a_remote_that_is_down_does_not_stop_publication(copy, tmp_path):
     (tmp_path / "file").touch()
     command("dvc", "remote", "add", "--default", "store", tmp_path / "file/remote", cwd=copy)

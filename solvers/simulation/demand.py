@@ -59,3 +59,30 @@ def replay(net: Network, history: History, laps: int, rng: np.random.Generator) 
         kept = rng.random(len(lines.time)) < chance[lines.customer]
         parts.append(Lines(lines.time[kept], lines.customer[kept], lines.quantity[kept]))
     return _joined(parts)
+
+
+def doubted(net: Network, history: History, lines: Lines, rng: np.random.Generator) -> Lines:
+    """The lines, were the true rates other values that the history allows.
+
+    Each quarter, every product's quantities are scaled by a draw from its own rate's error, and
+    all by a draw from the error of the total load, as its month-to-month swings show that.
+    """
+    product, real = net.customers.product, history.lines
+    work = (
+        real.quantity
+        * np.minimum.reduceat(net.process_time, net.first_pair[:-1])[product[real.customer]]
+    )
+    age = ((history.length - real.time) / (30 * history.day) - 1e-9).astype(np.intp)
+    months = int(history.length / (30 * history.day))
+    loads = np.bincount(age, work, months)[:months]
+    if months > 1 and loads.any():
+        common = loads.var(ddof=1) / loads.mean() ** 2 / months
+    else:  # too short to show swings, so allow what chance alone would give
+        common = np.sum(work**2) / max(work.sum() ** 2, 1e-300)
+    quarter = (lines.time / (91 * history.day)).astype(np.intp)
+    sigma = np.sqrt(np.log1p(np.append(net.rate_variance, common)))
+    draws = np.exp(
+        sigma * rng.standard_normal((quarter.max(initial=0) + 1, len(sigma))) - sigma**2 / 2
+    )
+    factor = draws[quarter, product[lines.customer]] * draws[quarter, -1]
+    return Lines(lines.time, lines.customer, lines.quantity * factor)

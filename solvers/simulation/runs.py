@@ -11,7 +11,7 @@ from scipy import special
 from basestock.solvers.arrays import Floats, group_sum, split_by
 from basestock.solvers.network import History, Network
 from basestock.solvers.policy import Policy
-from basestock.solvers.simulation.demand import generate, replay
+from basestock.solvers.simulation.demand import doubted, generate, replay
 from basestock.solvers.simulation.plants import Jobs, produce
 from basestock.solvers.simulation.shelf import Path, operate
 
@@ -29,6 +29,7 @@ class Experiment:
     length: float
     history: History | None = None
     settles: bool = True  # False if a plant's memory outlasts the warm-up
+    cautious: bool = False  # whether a replay also allows for error in the estimates
 
     @classmethod
     def sized(
@@ -50,6 +51,8 @@ class Experiment:
         net = self.network
         if self.history:
             lines = replay(net, self.history, round(self.window[1] / self.history.length), rng)
+            if self.cautious:
+                lines = doubted(net, self.history, lines, rng)
         else:
             lines = generate(net, np.arange(len(net.products)), self.window[1], rng)
         return produce(net, self.policy, lines, rng)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,10 @@ class WorkingTime:
 
     @property
     def share(self) -> float:
-        """Of all time. Holidays count for the year up to the last one that is listed."""
-        year = [d for d in self.holidays if d > max(self.holidays) - timedelta(days=365)]
-        lost = sum(day.weekday() in self.days for day in year) / 365
-        return max(len(self.days) / 7 - lost, 1 / 365) * self.hours[1] / 24
+        """Of all time. Holidays count for the 365 days that have the most of them."""
+        closed = np.array([day.toordinal() for day in self.holidays if day.weekday() in self.days])
+        lost = (np.searchsorted(closed, closed + 365) - np.arange(len(closed))).max(initial=0) / 365
+        return max(len(self.days) / 7 - float(lost), 1 / 365) * self.hours[1] / 24
 
     def clock(
         self, start: pd.Series[pd.Timestamp], end: pd.Series[pd.Timestamp]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from basestock.errors import counted
+from basestock.errors import counted, listed
 from basestock.params import Params
 from basestock.tasks.estimation.calendars import working_times
 from basestock.tasks.estimation.production import estimate_production
@@ -43,6 +43,12 @@ def speeds(
     # An availability as low as the days that the log shows has counted those days already.
     shown = calendar.where(uptime <= shown / calendar + 0.01, shown)
     known = known.assign(given=uptime * calendar, in_log=uptime * shown)
+    part_day = [name for name in known.index[known["rate"].notna()] if stated[name].hours[1] < 24]
+    if part_day and params.time_unit != "hour":
+        warnings.append(
+            f"The rate of {listed(part_day)} is taken as per {params.time_unit} of nonstop work, "
+            "and is cut to the working hours. If it allows for them already, leave them out."
+        )
     timed = costs["process_time"].notna().groupby(costs["facility"]).all().reindex(names).eq(True)
     availability = known["given"].where(known["rate"].notna() | timed, known["in_log"])
     plants = pd.DataFrame(

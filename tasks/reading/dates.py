@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from basestock.solvers.arrays import Bools, Floats
-from basestock.tasks.reading.days import Days, UnreadableError, read_clock, read_offset
+from basestock.tasks.reading.days import Days, UnreadableError, period_of, read_clock, read_offset
 from basestock.tasks.reading.grid import from_arrow
 from basestock.tasks.reading.numbers import LOOKALIKES, Parsed, Verdict
 
@@ -39,14 +39,23 @@ class DateRules:
     timezone: str | None = None
     durations: bool = False  # whether the time between two stamps matters more than their day
     day_first: bool | None = None  # what the table's other files show, if this one cannot
+    weekly: bool = False  # whether 2024-05 is a week
 
 
 def are_dates(text: pd.Series[str], date_format: str | None = None) -> Bools:
+    """Which cells name a day or a period, each taken by itself. Periods must be of one kind."""
     cells = text.reset_index(drop=True)
+    kinds = cells.str.lower().map(lambda cell: (period_of(cell) or [None])[0]).astype("str")
+    periods = (kinds == kinds.mode().iloc[0]) if kinds.notna().any() else kinds.notna()
+    rest = cells.where(kinds.isna(), "")
     rules = [DateRules("", date_format, day_first=order) for order in (True, False)]
-    found = [parse_dates({"": cells}, rule).columns[""] for rule in rules]
-    mixed = found[0].problems.str.contains("does not fit the rest").reindex(cells.index).eq(True)
-    return np.asarray(found[0].values.notna() | found[1].values.notna() | mixed)
+    found = [parse_dates({"": rest}, rule).columns[""] for rule in rules]
+    doubtful = (
+        found[0].problems.str.contains("does not fit the rest|exists|year").reindex(cells.index)
+    )
+    return np.asarray(
+        periods | found[0].values.notna() | found[1].values.notna() | doubtful.eq(True)
+    )
 
 
 def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> Verdict:
@@ -63,10 +72,12 @@ def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> Verd
         plain = distinct[np.isnat(stamps) & distinct.str.fullmatch(_PLAIN_ISO).to_numpy()]
         stamps[plain.index] = _from_iso(plain)
     rest = distinct[np.isnat(stamps) & (distinct != "").to_numpy()]
-    days = Days(rules.setting, rules.day_first)
+    days = Days(rules.setting, rules.day_first, rules.weekly)
     if given:
         problems[rest.index] = f"does not fit {rules.setting}.date_format, {given!r}"
         days.detail = f"dates as {given}"
+        if not re.search("%[dejaAuwxcDF]", given):
+            days.period = "month" if re.search("%[mbB]", given) else None
     elif len(rest):
         iso_days = pd.DatetimeIndex(stamps[~np.isnat(stamps)]).day.to_numpy()
         stamps[rest.index], offsets[rest.index], problems[rest.index] = _detect(

@@ -67,9 +67,9 @@ class UnreadableError(Exception):
 class Days:
     """Reads one file's days, once `survey` has seen them all."""
 
-    def __init__(self, setting: str, day_first: bool | None) -> None:
+    def __init__(self, setting: str, day_first: bool | None, weekly: bool) -> None:
         self._setting, self._day_first = f"{setting}.date_format", day_first
-        self._half_converted = False
+        self._weekly, self._refusal = weekly, ""
         self.evidence: bool | None = None  # day first, as this file itself shows
         self.period: Period | None = None
         self.detail: str | None = None
@@ -77,9 +77,7 @@ class Days:
 
     def survey(self, cells: Iterable[str], iso_days: NDArray[Any]) -> None:
         cells = [cell for cell in cells if cell]
-        periods = {found[0] if (found := _period(cell)) else None for cell in cells}
-        if len(periods) == 1 and not len(iso_days):
-            self.period = periods.pop()
+        self._survey_periods(cells, iso_days)
         numeric = [m for cell in cells if (m := _YEAR_LAST.fullmatch(cell))]
         if not numeric:
             return
@@ -95,15 +93,37 @@ class Days:
             self.doubt = (
                 f"{short[0][0]!r} was read with the year last. If not, set {self._setting}."
             )
-        self._half_converted = (
-            min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
-            and day_first + month_first == len(numeric)
-            and iso_days.max() <= 12
-        )
+        enough = min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
+        if enough and day_first + month_first == len(numeric) and iso_days.max() <= 12:
+            self._refusal = (
+                "stayed text, while every date with a day up to 12 was converted. A spreadsheet "
+                "has probably swapped their day and month; export the file again, or if it has "
+                f"not, set {self._setting}"
+            )
+        firsts, years = ({m[n] for m in numeric if len(m[4]) == 2} for n in (1, 4))
+        if len(years) > max(len(firsts), 3):
+            self._refusal = f"seems to have the year first; set {self._setting}, such as '%y.%m.%d'"
+
+    def _survey_periods(self, cells: list[str], iso_days: NDArray[Any]) -> None:
+        """A spreadsheet may have turned some of the months into their first days."""
+        found = [period for cell in cells if (period := period_of(cell))]
+        kinds = {kind for kind, _, _ in found}
+        if len(found) < len(cells) or len(kinds) != 1 or (iso_days != 1).any():
+            return
+        self.period = kinds.pop()
+        numbered = not any(re.search(r"[^\W\d_]", cell) for cell in cells)
+        if numbered and (self._weekly or max(number for _, _, number in found) > 12):
+            self.period = "week"
+        elif self.period == "month" and len({year for _, year, _ in found}) > max(
+            len(found) / 3, 2
+        ):
+            self._refusal = f"could be a month, or a day with no year; set {self._setting}"
 
     def read(self, text: str) -> datetime:
-        if self.period and (found := _period(text)):
-            return _start(*found)
+        if self._refusal:
+            raise UnreadableError(self._refusal)
+        if self.period and (found := period_of(text)):
+            return _start(self.period, *found[1:])
         if m := _YEAR_FIRST.fullmatch(text):
             year, month, day = (int(part) for part in m.groups() if part)
             return datetime(year, month, day)
@@ -126,12 +146,6 @@ class Days:
         raise UnreadableError(f"is not a date (for an unusual spelling, set {self._setting})")
 
     def _numeric(self, first: int, second: int, year: int) -> datetime:
-        if self._half_converted:
-            raise UnreadableError(
-                "stayed text, while every date with a day up to 12 was converted. A spreadsheet "
-                "has probably swapped their day and month; export the file again, or if it has "
-                f"not, set {self._setting}"
-            )
         if self._day_first is None:
             raise UnreadableError(
                 f"could have the day or the month first; set {self._setting}, such as '%d/%m/%Y'"
@@ -142,7 +156,7 @@ class Days:
         return datetime(year, month, day)
 
 
-def _period(text: str) -> tuple[Period, int, int] | None:
+def period_of(text: str) -> tuple[Period, int, int] | None:
     for period, pattern in _PERIODS:
         if m := pattern.fullmatch(text):
             parts = m.groupdict()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,11 @@ from basestock.params import PARAMS_FILE, Source
 from basestock.solvers.arrays import Bools
 from basestock.tasks.bundle import Notes, Reading
 from basestock.tasks.reading import wide
+from basestock.tasks.reading.doubts import file_doubts, filter_doubts, side_doubts
 from basestock.tasks.reading.grid import Grid, by_distinct
-from basestock.tasks.reading.headers import absent, match_columns, nearest, positions
-from basestock.tasks.reading.totals import labelled_rows
-from basestock.tasks.tables import READING, ROW, Table, kind_of, typed_marker
+from basestock.tasks.reading.headers import absent, date_and_time, match_columns, positions
+from basestock.tasks.reading.totals import bare_labels, labelled_rows
+from basestock.tasks.tables import LABELLED, READING, ROW, Table, kind_of, typed_marker
 
 _PLURAL = {"product": "products", "facility": "plants", "date": "periods"}
 
@@ -35,7 +37,7 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     notes.faults.extend(grid.faults)
     index = {ours: places[0] for ours, places in found.items() if places}
     filters = {positions(grid.header, column)[0]: kept for column, kept in source.where.items()}
-    used = {*index.values(), *filters}
+    used = {*(i for places in found.values() for i in places), *filters}
     reading = Reading(
         table=table.name,
         file=name,
@@ -52,6 +54,12 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     cells, markers = pd.DataFrame(index=pd.RangeIndex(reading.rows)), {}
     for ours, i in index.items():
         text, typed = grid.cells(i)
+        if len(found[ours]) == 2:
+            day, clock = (
+                trim(grid.cells(n)[0]) for n in date_and_time(grid.header, found[ours]) or ()
+            )
+            text = day.str.replace(r"[ T]00:00:00[.0]*$", "", regex=True) + " " + clock
+            reading.columns[ours] = " + ".join(grid.header[n].strip() for n in found[ours])
         cells[ours] = trim(text)
         if kind_of(ours) in ("number", "fraction", "duration") and typed.any():
             markers[typed_marker(ours)] = typed
@@ -67,16 +75,27 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     leave_out(np.all([cells[ours] == "" for ours in index], axis=0), "blank in every column in use")
     keys = [ours for ours in table.required if kind_of(ours) in ("code", "date")]
     dates = [ours for ours in keys if kind_of(ours) == "date"]
-    leave_out(labelled_rows(cells, keys, dates), "with a total or a footer")
+    unused = [
+        i for i in range(len(grid.header)) if i not in used and (grid.header[i] or not across)
+    ]
+    labelled = np.zeros(len(cells), dtype=bool)
+    for i in (*unused, *(fixed.values() if across else ())):
+        labelled |= bare_labels(grid.cells(i)[0])
+    bare = labelled & (bool(across) | np.any([cells[key] == "" for key in keys], axis=0))
+    leave_out(bare | labelled_rows(cells, keys, dates), "with a total or a footer")
+    if labelled.any():
+        markers[LABELLED] = labelled
     for i, kept in filters.items():
         values, wanted = trim(grid.cells(i)[0]), trim(pd.Series(kept, dtype="str"))
         matches = values.isin(wanted).to_numpy()
-        notes.warnings += _filter_doubts(
+        notes.warnings += filter_doubts(
             values, wanted, matches, f"{name}, column {grid.header[i]!r}"
         )
         leave_out(~matches, "excluded by `where`")
     if across:
         leave_out((cells[wide.SHAPES[table.name][0]] == "").to_numpy(), "blank")
+
+    notes.warnings += [doubt for i in unused for doubt in side_doubts(grid, i, keep, name, table)]
 
     origin: dict[str, Any] = {
         READING: np.int32(len(notes.readings)),
@@ -85,7 +104,7 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     rows = cells.assign(**origin, **markers)
     rows = rows if keep.all() else rows[keep].reset_index(drop=True)
     notes.readings.append(reading)
-    notes.warnings.extend(_doubts(grid, reading, table, source, rows))
+    notes.warnings.extend(file_doubts(grid, reading, table, source, rows))
     return rows
 
 
@@ -106,24 +125,20 @@ def _repeats(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int
     for row in (grid.header, *grid.titles) if len(index) >= fewest else ():
         said = {ours: row[i].strip() if i < len(row) else "" for ours, i in index.items()}
         if any(said.values()):
-            found |= np.all([cells[ours] == text for ours, text in said.items()], axis=0)
+            same = [cells[ours] == text for ours, text in said.items()]
+            # Only a page number may differ in a title that stands where a date should.
+            title = [
+                cells[c] == t
+                for c, t in said.items()
+                if kind_of(c) == "date" and not re.search(r"^$|\d", t)
+            ]
+            found |= np.all(title or same, axis=0)
     return found
 
 
-def _filter_doubts(
-    values: pd.Series[str], wanted: pd.Series[str], matches: Bools, place: str
-) -> list[str]:
-    def loose(text: pd.Series[str]) -> pd.Series[str]:
-        return text.str.lower().str.lstrip("0")
-
-    doubts, others = [], pd.Series(values[~matches].unique(), dtype="str")
-    if len(values) and len(missing := wanted[~wanted.isin(values[matches].unique())]):
-        doubts.append(f"{place}: no row has {listed(missing)}.")
-    if len(alike := others[loose(others).isin(loose(wanted)) & (others != "")]):
-        doubts.append(
-            f"{place}: rows with {listed(alike)} are left out, as `where` must match exactly."
-        )
-    return doubts
+def _may_lack(ours: str, table: Table, found: dict[str, list[int]]) -> bool:
+    """A plant's speed may come from its log, and only its calendar from this table."""
+    return (table.name, ours) == ("facilities", "rate") and any(found[c] for c in table.optional)
 
 
 def _header_faults(
@@ -141,11 +156,13 @@ def _header_faults(
         return [*faults, Fault(name, "is empty")]
     for ours, places in found.items():
         theirs = source.columns.get(ours)
-        if len(places) > 1:
+        if len(places) > 1 and not (kind_of(ours) == "date" and date_and_time(grid.header, places)):
             names = listed(grid.header[i] for i in places)
             problem = f"could be any of {names}; rename one or set {setting}.columns.{ours}"
             faults.append(Fault(name, problem, row, ours))
-        elif not places and (theirs or ours in table.required):
+        elif not places and (
+            theirs or (ours in table.required and not _may_lack(ours, table, found))
+        ):
             problem = f"{absent(theirs or ours, grid.header)} Name it in {setting}.columns.{ours}"
             if not theirs and ours in wide.SHAPES.get(table.name, ("", ()))[1]:
                 problem += f", or if each has a column of its own, set {setting}.across to {ours}"
@@ -156,33 +173,3 @@ def _header_faults(
             problem = "stands twice in the header." if places else absent(column, grid.header)
             faults.append(Fault(name, f"{problem} It is named in {setting}.where", row, column))
     return faults
-
-
-def _doubts(
-    grid: Grid, reading: Reading, table: Table, source: Source, rows: pd.DataFrame
-) -> list[str]:
-    """Say whatever was assumed, or may have been missed."""
-    name, setting, doubts = reading.file, f"inputs.{table.name}", []
-    if not len(rows):
-        return [f"{name} has no rows{' left after `where`' if reading.rows else ''}."]
-    if grid.guessed_encoding:
-        codes = pd.concat(rows[c] for c in reading.columns if kind_of(c) == "code")
-        if len(unsure := codes[~codes.str.isascii()]):
-            doubts.append(
-                f"{name} is not UTF-8, and was read as {grid.guessed_encoding}. If "
-                f"{unsure.min()!r} looks wrong, set {setting}.encoding."
-            )
-    for ours in table.optional:
-        if ours in reading.columns or ours in source.columns:
-            continue
-        if close := nearest(ours, reading.unused_columns):
-            doubts.append(
-                f"{name}: the column {close!r} is not used. If it is {ours}, set "
-                f"{setting}.columns.{ours}."
-            )
-        elif ours == "quantity" and reading.unused_columns:
-            doubts.append(
-                f"{name} has no quantity column, so each line counts as one unit. If it is among "
-                f"{listed(reading.unused_columns)}, set {setting}.columns.quantity."
-            )
-    return doubts

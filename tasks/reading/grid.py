@@ -36,6 +36,7 @@ class Grid:
     delimiter: str | None = None
     guessed_encoding: str | None = None
     faults: Sequence[Fault] = ()
+    doubts: Sequence[str] = ()
 
 
 def cell_text(value: Any) -> str:

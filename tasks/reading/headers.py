@@ -15,7 +15,7 @@ from basestock.tasks.tables import SYNONYMS, Table
 
 _UNITS = {
     "second": "s|sec|seconds?",
-    "minute": "min|mins|minutes?",
+    "minute": "mm|min|mins|minutes?",
     "hour": "h|hr|hrs|hours?|hourly",
     "day": "d|days?|daily",
     "week": "wk|weeks?|weekly",
@@ -40,7 +40,7 @@ def simplify(name: str) -> str:
 
 def unit_in(name: str) -> str | None:
     """The time unit that a header states, as in 'Rate (units/hour)'."""
-    words = re.findall(r"[a-z]+", name.lower())
+    words = re.findall(r"[a-z]+", re.sub(r"h+:mm(:ss)?", "h", name.lower()))
     return next(
         (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
     )
@@ -53,9 +53,15 @@ def positions(header: Sequence[str], name: str) -> list[int]:
     return exact or [i for i, cell in enumerate(header) if wanted and simplify(cell) == wanted]
 
 
+def _named(header: Sequence[str], name: str) -> list[int]:
+    """A column, or two that are joined as in 'Start date + Start time'."""
+    parts = [positions(header, part) for part in name.split(" + ")]
+    return positions(header, name) or ([i for part in parts for i in part] if all(parts) else [])
+
+
 def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[str, list[int]]:
     """The candidates for each of our columns. One mapped to null is not looked for."""
-    mapped = {ours: positions(header, name) for ours, name in source.columns.items() if name}
+    mapped = {ours: _named(header, name) for ours, name in source.columns.items() if name}
     taken = {i for found in mapped.values() for i in found}
     free = ["" if i in taken else cell for i, cell in enumerate(header)]
     bare: dict[str, list[int]] = {}
@@ -70,6 +76,15 @@ def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[s
         return positions(free, ours) or sorted(next(filter(None, groups), []))
 
     return {c: mapped.get(c, []) if c in source.columns else find(c) for c in table.columns}
+
+
+def date_and_time(header: Sequence[str], places: Sequence[int]) -> tuple[int, int] | None:
+    """Two columns that make one stamp, such as 'Start date' and 'Start time'."""
+    clocks = [i for i in places if re.search(r"(time|zeit)$", header[i].strip().lower())]
+    days = [
+        i for i in places if re.search(r"date|datum|day", header[i].lower()) and i not in clocks
+    ]
+    return (days[0], clocks[0]) if (len(places), len(days), len(clocks)) == (2, 1, 1) else None
 
 
 def header_score(header: Sequence[str], table: Table, source: Source) -> float:

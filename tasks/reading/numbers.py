@@ -93,6 +93,9 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
         text, problems = found.text, np.full(len(values), "", dtype=object)
         problems[np.isnan(values) & (text != "").to_numpy()] = "is not a number"
         problems[text.str.match(r"#").to_numpy()] = "is a spreadsheet's error, not a number"
+        problems[text.str.fullmatch(rf"(?:{CURRENCY})?\s*[-–]\s*(?:{CURRENCY})?").to_numpy()] = (
+            "is a dash, which may mean zero or none; write 0, or leave it blank"
+        )
         problems[np.isnan(values) & ~np.isnan(other)] = (
             f"does not use the decimal mark {mark!r} of the rest of the file (see {setting})"
         )
@@ -105,6 +108,15 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
             if len(assumed := text[unsure & ~refused & (has_comma | (delimiter != ","))]):
                 example = assumed.iloc[0]
                 doubt = f"{example!r} was read with '.' as the decimal mark. If not, set {setting}."
+        elif (
+            unsure.any()
+            and comma
+            and not rules.decimal
+            and (comma_only == 1 or rules.delimiter == ",")
+        ):
+            doubt = (
+                f"{text[unsure].iloc[0]!r} was read with a decimal comma. If not, set {setting}."
+            )
         problems[np.isinf(values) | text.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)").to_numpy()] = (
             "is infinite or too large"
         )

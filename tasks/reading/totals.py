@@ -9,6 +9,7 @@ import pandas as pd
 
 from basestock.solvers.arrays import Bools
 from basestock.tasks.reading.grid import by_distinct
+from basestock.tasks.tables import LABELLED
 
 _WORDS = (
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|result)|(?:gesamt|zwischen)?(?:summe|ergebnis)|"
@@ -25,6 +26,10 @@ _FOOTER = (
 def are_labels(text: pd.Series[str]) -> pd.Series[bool]:
     """Cells that say nothing but 'Total' or the like."""
     return text.str.lower().str.fullmatch(_LABEL)
+
+
+def bare_labels(text: pd.Series[str]) -> Bools:
+    return _among_words(text, are_labels)
 
 
 def labelled_rows(rows: pd.DataFrame, keys: Sequence[str], dates: Sequence[str]) -> Bools:
@@ -59,16 +64,24 @@ def _speaks_of_a_total(text: pd.Series[str]) -> pd.Series[bool]:
     return lower.str.fullmatch(_LABEL) | lower.str.contains(_WITHIN)
 
 
-def summing_rows(rows: pd.DataFrame, keys: Sequence[str], values: pd.Series[float]) -> Bools:
-    """Rows with a bare label, or no code at all, whose number is the sum of the others."""
+def summing_rows(
+    rows: pd.DataFrame, keys: Sequence[str], values: pd.Series[float]
+) -> tuple[Bools, Bools]:
+    """Rows with a bare label, or no code at all, whose number is the sum of the others; and the
+    rows with such a label whose number is not.
+    """
     blank = np.all([(rows[column] == "").to_numpy() for column in keys], axis=0)
-    labelled = np.any([_among_words(rows[c], are_labels) for c in keys], axis=0)
+    labelled = np.any(
+        [bare_labels(rows[c]) for c in (*keys, "customer_class") if c in rows], axis=0
+    )
+    if LABELLED in rows:
+        labelled |= rows[LABELLED].eq(True).to_numpy()
     places, found = np.flatnonzero(blank | labelled), np.zeros(len(rows), dtype=bool)
     if not len(places):
-        return found
+        return found, labelled & ~found
     numbers = values.fillna(0).to_numpy()
     running = np.cumsum(np.where(blank | labelled, 0, numbers))
     above = running[places]
     sums = np.array([above, np.diff(above, prepend=0), np.full(len(places), running[-1])])
     found[places] = (np.isclose(sums, numbers[places], rtol=1e-3, atol=0) & (sums != 0)).any(axis=0)
-    return found
+    return found, labelled & ~found

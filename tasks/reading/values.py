@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from basestock.errors import counted
 from basestock.params import Params, Source
 from basestock.tasks.reading.dates import DateRules, parse_dates
 from basestock.tasks.reading.grid import by_distinct
@@ -57,7 +58,10 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
 
     def dates(key: int, day_first: bool | None) -> Verdict:
         columns = {c: files[key][c] for c in readings[key].columns if kind_of(c) == "date"}
-        rules = DateRules(setting, source.date_format, source.timezone, len(columns) > 1, day_first)
+        weekly = source.period == "week" or "week" in readings[key].columns.get("date", "").lower()
+        rules = DateRules(
+            setting, source.date_format, source.timezone, len(columns) > 1, day_first, weekly
+        )
         return parse_dates(columns, rules) if columns else Verdict({})
 
     verdicts = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
@@ -114,13 +118,10 @@ def _file_rows(
             problems.append(
                 (column, pd.Series("is not yes or no", text.index[found[column].isna()]))
             )
-        elif column in PER_TIME and (unit := unit_in(theirs)) not in (None, params.time_unit):
-            findings.header_fault(
-                reading,
-                theirs,
-                f"is in {unit}s, but time_unit is {params.time_unit}; convert the column and "
-                "rename it, or set time_unit",
-            )
+        elif problem := _unit_problem(column, theirs, text[column], params):
+            findings.header_fault(reading, theirs, problem)
+        elif "%" in theirs and found[column].max() > 1 and not text[column].str.contains("%").any():
+            found[column] = found[column] / 100
     empty = blank_rows(table, text.index[:0])
     rows = pd.DataFrame(
         {c: found[c] if c in found else pd.Series(None, text.index, empty[c].dtype) for c in empty}
@@ -129,13 +130,32 @@ def _file_rows(
     keys = [c for c in table.required if kind_of(c) in ("code", "date")]
     summed = next((c for c in reading.columns if kind_of(c) in ("number", "fraction")), None)
     if summed and not reading.across:
-        totals = pd.Series(summing_rows(text, keys, rows[summed]), text.index)
-        if totals.any():
-            rows = findings.leave_out(rows, totals, "with a total or a footer")
+        totals, others = summing_rows(text, keys, rows[summed])
+        if others.any():
+            findings.warn(
+                f"Counted {counted(int(others.sum()), 'row')} marked as a total, as the numbers "
+                f"are no sums. The first is {findings.place(rows[others].iloc[0])}."
+            )
+        rows = findings.leave_out(rows, pd.Series(totals, text.index), "with a total or a footer")
     for column, why in problems:
         for problem, cells in why.groupby(why):
             findings.fault(table.name, cells.index.intersection(rows.index), column, str(problem))
     return rows
+
+
+def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Params) -> str | None:
+    """A header that states another unit than the column is taken in."""
+    if "%" in header and kind_of(column) != "fraction":
+        hint = " (for a yearly share of cost, set defaults.holding_rate_per_year)"
+        return f"is a percentage, but {column} is an amount" + hint * (column == "holding_cost")
+    unit = unit_in(header) if column in PER_TIME else None
+    clocks = unit == "hour" and cells.str.contains(":|^$").all()
+    if unit in (None, params.time_unit) or clocks:
+        return None
+    return (
+        f"is in {unit}s, but time_unit is {params.time_unit}; convert the column and rename it, "
+        "or set time_unit"
+    )
 
 
 def _damage(codes: pd.Series[str]) -> pd.Series[str]:

@@ -25,6 +25,7 @@ SHAPES = {
     "current": ("share", ("facility", "product")),
 }
 _SAMPLE = 200
+_SUMMARY = r"total (qty|quantity|units|demand)|average|avg\.?|mean|ytd"
 
 
 def wide_columns(
@@ -42,7 +43,12 @@ def wide_columns(
     taken = {i for ours, places in found.items() if ours != across for i in places}
     taken |= {i for column in source.where for i in positions(grid.header, column)}
     header = pd.Series(grid.header, dtype="str").str.strip()
-    free = header[~header.index.isin(taken) & (header != "") & ~are_labels(header)]
+    free = header[
+        ~header.index.isin(taken)
+        & (header != "")
+        & ~are_labels(header)
+        & ~header.str.lower().str.fullmatch(_SUMMARY)
+    ]
     if across == "date":
         columns = list(free.index[are_dates(free, source.date_format)])
     else:

@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 from xml.etree import ElementTree
@@ -25,6 +26,7 @@ from basestock.tasks.reading.grid import (
     find_header,
     is_filled,
 )
+from basestock.tasks.tables import TABLES
 
 EVERY_SHEET = "*"
 _FAR_CELL = re.compile(rb'c r="([A-Z]{2,})\d+"[^>]*[^/]>')
@@ -64,7 +66,23 @@ class Workbook:
                 f"with inputs.{table}.sheet, or all with '{EVERY_SHEET}'"
             )
             raise InputError([Fault(self._name, problem)])
-        return rivals or [best]
+        chosen = rivals or [best]
+        if sheet in (None, EVERY_SHEET):
+            if named:
+                grids += [
+                    self.grid(t, score)
+                    for t in self.titles
+                    if t not in named and t.strip().casefold() not in TABLES
+                ]
+            least = 1 if sheet else max(int(score(best.header)), 2)
+            if near := [
+                str(g.sheet)
+                for g in grids
+                if g not in chosen and score(g.header) >= least and len(g.row_numbers)
+            ]:
+                doubt = f"{self._name}: {listed(near)} may hold {table} too, but is not read."
+                chosen[0] = replace(chosen[0], doubts=[doubt])
+        return chosen
 
     def grid(self, title: str, score: HeaderScore) -> Grid:
         with self._reading():

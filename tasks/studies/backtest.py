@@ -20,6 +20,10 @@ from basestock.tasks.wording import percent
 
 _WARM_UP_DAYS = 365
 _NOTABLE_MISS = 0.03
+_ADVICE = (
+    "Setting model.stock_levels to cautious allows for swings in demand and errors in estimates.",
+    "Demand has outrun what its history allowed for: raise the targets, or give a forecast.",
+)
 _COSTS = ["production_cost", "holding_cost", "backorder_cost"]
 _SUMS = ["units", "unplanned_units", "served_units", *_COSTS, "moves"]
 
@@ -74,7 +78,7 @@ class Backtester:
                     )
         table = pd.DataFrame(rows, columns=["month", "policy", *_SUMS, "promised", "note"])
         table = _with_rates(table.astype({"note": "str"}))
-        totals, findings = _totals(table)
+        totals, findings = _totals(table, _ADVICE[params.model.stock_levels == "cautious"])
         if self._past.has_forecast:
             findings.append("The demand table was left out, as it was not known at the time.")
         return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
@@ -117,7 +121,7 @@ def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _totals(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
     findings, present = [], table.dropna(subset="units")
     counts, ours = present["policy"].value_counts(), int((present["policy"] == PLAN).sum())
     for policy, rows in table[table["note"].notna()].groupby("policy"):
@@ -142,6 +146,6 @@ def _totals(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         if row["promised"] - row["planned_fill_rate"] > _NOTABLE_MISS:
             findings.append(
                 f"For the products that it planned, basestock promised {percent(row['promised'])} "
-                f"and achieved {percent(row['planned_fill_rate'])}."
+                f"and achieved {percent(row['planned_fill_rate'])}. {advice}"
             )
     return totals, findings

@@ -124,7 +124,7 @@ class Scenarios:
     def _job(self, estimates: Bundle, params: Params) -> Job:
         network = assemble(estimates, params)
         choose(network, params.model)  # it refuses a model that the data gives no meaning to
-        if params.model.stock_levels != "replay":
+        if not params.model.replays:
             network = replace(network, history=None)
         return Job(network, params.model, params.search)
 

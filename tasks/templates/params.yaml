@@ -44,7 +44,7 @@ model:
   stock: factory          # factory | central: where stock is held
   classes: fcfs           # fcfs | rationing: keep reserves for demanding customers?
   queue: auto             # auto | markov | mg1 | heavy_traffic | general
-  stock_levels: auto      # auto | formula | simulation | replay
+  stock_levels: auto      # auto | formula | simulation | replay | cautious
   make_to_order: false
   max_utilisation: 0.98
 

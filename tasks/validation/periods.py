@@ -43,8 +43,8 @@ def _spacing(dates: pd.Series[pd.Timestamp]) -> Period | None:
     if len(days) < 2:
         return None
     gaps = np.diff(days) / np.timedelta64(1, "D")
-    if gaps.min() >= 28 and (days.day.nunique() == 1 or days.is_month_end.all()):
-        return "quarter" if gaps.min() >= 89 else "month"
+    if gaps.min() >= 24 and days.to_period("M").is_unique and ((gaps % 7).any() or len(days) > 3):
+        return "quarter" if gaps.min() >= 85 else "month"
     return "week" if not (gaps % 7).any() and np.median(gaps) == 7 else None
 
 

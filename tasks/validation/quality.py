@@ -10,6 +10,7 @@ from basestock.errors import counted, listed
 from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
 from basestock.tasks.bundle import Window
 from basestock.tasks.validation.findings import Findings
+from basestock.tasks.validation.periods import period_step
 
 # Something is flagged only if chance would give it less often than this, and it is large.
 _CHANCE = 1e-3
@@ -34,6 +35,11 @@ def describe_history(
         _partial_last_day(lines, day, window, findings)
     if window.period in (None, "day"):
         _silence(day, window, findings)
+    else:
+        _thin_periods(lines, window, findings)
+    if (classless := int(lines["customer_class"].isna().sum())) < len(lines):
+        text = f"No customer class for {counted(classless, 'order line')}, so it is 'default'."
+        findings.notes.observe("no class", classless, text, warn=True)
     changed = _comings_and_goings(product, day, names, seen_before, window, findings)
     _trends(product, day, quantity, names, changed, window, findings)
 
@@ -73,6 +79,24 @@ def _silence(day: Ints, window: Window, findings: Findings) -> None:
             "with no demand. Is a file missing?",
             warn=True,
         )
+
+
+def _thin_periods(lines: pd.DataFrame, window: Window, findings: Findings) -> None:
+    assert window.period
+    starts = pd.date_range(window.first_day, window.last_day, freq=period_step(window.period))
+    totals = lines.groupby("date")["quantity"].sum().reindex(starts, fill_value=0)
+    empty, before = totals.index[totals == 0], totals.iloc[:-1]
+    text = (
+        f"There is no demand at all in {counted(len(empty), window.period)}, from "
+        f"{listed((str(day.date()) for day in empty), 4)}. If it is missing, rates are too low."
+    )
+    findings.notes.observe("empty periods", len(empty), text, warn=True)
+    if len(before) >= 3 and 0 < totals.iloc[-1] < min(0.6 * before.median(), before.min()):
+        text = (
+            f"The last {window.period} may be partial: it has {totals.iloc[-1]:,.0f} units against "
+            f"a usual {before.median():,.0f}. An earlier as_of would leave it out."
+        )
+        findings.notes.observe("partial last period", 1, text, warn=True)
 
 
 def _comings_and_goings(

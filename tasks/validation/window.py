@@ -8,28 +8,31 @@ import pandas as pd
 from basestock.errors import counted, listed
 from basestock.params import Params, Period
 from basestock.tasks.bundle import Window
-from basestock.tasks.tables import READING
 from basestock.tasks.validation.findings import Findings
+from basestock.tasks.validation.oddities import (
+    huge_orders,
+    warn_of_overlap,
+    without_endless_runs,
+    without_strays,
+)
 from basestock.tasks.validation.periods import find_period, period_starts, period_step
 from basestock.tasks.validation.quality import describe_history
 
 _DAY = pd.Timedelta(days=1)
-_FEWEST_DAYS = 8  # with fewer, nothing can be called unusual
-_HUGE = 10
 
 
 def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
     """Sets the window. Negative lines remain only under `returns: net`."""
     if not (sound := findings.sound("orders", orders)).all():
         orders = orders[sound]
-    _warn_of_overlap(orders, findings)
     if period := find_period(orders, params.inputs.orders, findings):
         orders = orders.assign(date=period_starts(orders["date"], period))
+    warn_of_overlap(orders, bool(period), findings)
     step = period_step(period or "day")
     if params.as_of:
         late = orders["date"] >= pd.Timestamp(params.as_of) + _DAY - step + _DAY  # or ends after it
         orders = findings.leave_out(orders, late, "after as_of")
-    orders = _without_strays(orders, params, findings)
+    orders = without_strays(orders, params, findings)
     # A total of 0 says that its period is covered. A line of 0 says nothing.
     days = orders.loc[(orders["quantity"] > 0) | bool(period), "date"].dt.normalize()
     zero = orders["quantity"] == 0
@@ -51,7 +54,7 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
     seen_before = set(orders.loc[old, "product"].unique())
     orders = findings.leave_out(orders, old, "before the window")
     orders = findings.leave_out(orders, orders["date"] >= last + _DAY, "after as_of")
-    orders = _huge_orders(_returns(orders, params, findings), params, findings)
+    orders = huge_orders(_returns(orders, params, findings), params, findings)
 
     if not period:
         _doubt_the_window(days, window, findings)
@@ -73,32 +76,6 @@ def _window(days: pd.Series[pd.Timestamp], period: Period | None, params: Params
     return Window(first_day=first.date(), last_day=(end - _DAY).date(), period=period)
 
 
-def _without_strays(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """A few lines a year or more from all the rest would stretch the window, or drag it away."""
-    per_day = orders.loc[orders["quantity"] > 0, "date"].dt.normalize().value_counts().sort_index()
-    if len(per_day) < _FEWEST_DAYS:
-        return orders
-    gaps, before = per_day.index.to_series().diff(), per_day.cumsum() - per_day
-    wide = gaps >= max(365 * _DAY, 20 * gaps.median())
-    few = min(max(3, 0.01 * per_day.sum()), 0.1 * per_day.sum())
-    starts, ends = (per_day.index[wide & (n <= few)] for n in (before, per_day.sum() - before))
-    stray = pd.Series(False, orders.index)
-    if len(starts):
-        stray |= orders["date"] < starts[-1]
-    if len(ends) and not params.as_of:
-        stray |= orders["date"] >= ends[0]
-    if stray.any():
-        row = orders[stray].iloc[0]
-        findings.notes.observe(
-            "stray dates",
-            int(stray.sum()),
-            f"Left out {counted(int(stray.sum()), 'order line')} dated a year or more from all the "
-            f"rest, and so perhaps mistyped: {row['date'].date()} in {findings.place(row)} is one.",
-            warn=True,
-        )
-    return findings.leave_out(orders, stray, "with a stray date")
-
-
 def _returns(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
     negative = orders["quantity"] < 0
     count, lines = int(negative.sum()), counted(int(negative.sum()), "negative order line")
@@ -112,60 +89,6 @@ def _returns(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.Dat
     return findings.leave_out(
         orders, negative & (params.returns != "net"), "with a negative quantity"
     )
-
-
-def _huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """A product's largest line, if it dwarfs all its others and is much of its demand."""
-    if orders.empty:
-        return orders
-    product, size = pd.factorize(orders["product"])[0], orders["quantity"].to_numpy().clip(0)
-    largest, second = np.zeros((2, product.max() + 1))
-    np.maximum.at(largest, product, size)
-    top = size == largest[product]
-    np.maximum.at(second, product, np.where(top, 0, size))
-    odd = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
-    odd &= (np.bincount(product, top) == 1) & (np.bincount(product, size > 0) > _FEWEST_DAYS)
-    huge = pd.Series(top & odd[product], orders.index)
-    if not huge.any():
-        return orders
-    row, keep = (
-        orders[huge].sort_values(["quantity", "product"]).iloc[-1],
-        params.huge_orders == "keep",
-    )
-    fate = (
-        "They are kept, and raise stock; `huge_orders: leave_out` drops them"
-        if keep
-        else "They are left out"
-    )
-    findings.notes.observe(
-        "huge orders",
-        int(huge.sum()),
-        f"One order is over {_HUGE} times any other for {counted(int(huge.sum()), 'product')}, "
-        f"such as {row['quantity']:,.10g} of {row['product']!r} on {row['date'].date()}. {fate}.",
-        warn=True,
-    )
-    return findings.leave_out(orders, huge & (not keep), "with a huge quantity")
-
-
-def _warn_of_overlap(orders: pd.DataFrame, findings: Findings) -> None:
-    """Equal lines are real orders, but equal whole days in two files are one export saved twice."""
-    if orders.empty or orders[READING].iloc[0] == orders[READING].iloc[-1]:
-        return
-    marks = pd.util.hash_pandas_object(orders[["date", "product", "quantity"]], index=False)
-    days = marks.groupby([orders[READING], orders["date"].dt.normalize()]).agg(["sum", "size"])
-    days = days.reset_index()
-    again = days.duplicated(["date", "sum"])
-    if again.sum() > days.duplicated("date").sum() / 2:
-        twins = days[days["sum"] == days.loc[again, "sum"].iloc[0]]
-        files = listed(findings.notes.readings[key].file for key in twins[READING])
-        count = int(days.loc[again, "size"].sum())
-        findings.notes.observe(
-            "overlapping files",
-            count,
-            f"{counted(int(again.sum()), 'day')} of orders, with {counted(count, 'line')}, stand "
-            f"alike in two files and are counted twice. Do {files} overlap?",
-            warn=True,
-        )
 
 
 def _doubt_the_window(days: pd.Series[pd.Timestamp], window: Window, findings: Findings) -> None:
@@ -230,6 +153,7 @@ def select_runs(runs: pd.DataFrame, params: Params, findings: Findings) -> pd.Da
         runs = findings.leave_out(runs, late, "after as_of")
     if runs["end"].isna().all():
         return runs
+    runs = without_endless_runs(runs, findings)
     last = pd.Timestamp(params.as_of) if params.as_of else runs["end"].max().normalize()
     first = last - (params.history_days - 1) * _DAY
     _warn_of_gap(runs["end"].dt.normalize(), first, 60 * _DAY, "production runs", findings)

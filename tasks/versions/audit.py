@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from basestock.tasks.plan import Plan
 from basestock.tasks.sources import freeze
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings
 from basestock.tasks.versions.environment import BYSTANDERS, environment
-from basestock.tasks.versions.record import Record, Version, open_versions, pick
+from basestock.tasks.versions.record import Record, Version, open_versions, pick, tag_name
 from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import copy_out
 
@@ -57,6 +58,10 @@ def audit(
             _compare_working_copy(repository.workspace, one.record, result)
         result.passed = not result.problems
         results.append(result)
+    if every:
+        absent = set(range(1, versions[-1].number)) - {one.number for one in versions}
+        problems = ["its tag is missing; in a clone, run `git fetch --tags`"]
+        results += [Audit(tag_name(repository, n), problems=problems) for n in sorted(absent)]
     return results
 
 
@@ -108,12 +113,20 @@ def _differs(file: Path, sha256: str) -> bool:
     return not file.is_file() or digest(file) != sha256
 
 
+def _is_edited(file: Path, sha256: str) -> bool:
+    """git may have checked the summary out with other line ends."""
+    content = file.read_bytes()
+    return all(
+        hashlib.sha256(c).hexdigest() != sha256 for c in (content, content.replace(b"\r\n", b"\n"))
+    )
+
+
 def _compare_working_copy(workspace: Path, record: Record, result: Audit) -> None:
     """People read reports/current, so an edit there matters. A whole other plan is no edit."""
     changed = [
         name
         for name, sha256 in record.hashes("output").items()
-        if (workspace / name).exists() and _differs(workspace / name, sha256)
+        if (workspace / name).exists() and _is_edited(workspace / name, sha256)
     ]
     if {layout.SUMMARY_FILE, layout.REPORT_FILE} <= {Path(name).name for name in changed}:
         result.notes.append(f"{layout.CURRENT.as_posix()} holds another plan than this version.")

@@ -55,6 +55,8 @@ def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
         for table, stamps in dates.items()
         if len(stamps)
     }
+    if (window := estimates.notes.window) and window.period and len(dates["orders"]):
+        newest[_file_of(estimates, "orders")] = "its last period ends on", window.last_day
     if dates["orders"].empty and job.params.as_of:
         newest["params.yaml"] = "as_of is", job.params.as_of
     elif dates["orders"].empty:
@@ -65,7 +67,10 @@ def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
                     datetime.fromtimestamp(file.stat().st_mtime).date(),
                 )
     for name, (what, day) in newest.items():
-        if (age := (today - day).days) > limit:
+        if (age := (today - day).days) < -1:  # a day allows for time zones
+            problem = f"cannot be checked for age: {what} {day}, which is in the future; set as_of"
+            yield Fault(name, problem)
+        elif age > limit:
             problem = f"is stale: {what} {day}, {age:,} days ago (guards.max_age_days is {limit})"
             yield Fault(name, problem)
 

@@ -127,7 +127,7 @@ def finish(repository: Repository, build: Path) -> tuple[str, ...]:
 
 def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str]:
     replace_folder(build / layout.CURRENT, workspace / layout.CURRENT, keep_others=True)
-    for path in (*layout.DERIVED, layout.EXTERNAL):
+    for path in (*layout.DERIVED, layout.FETCHED):
         if (build / path).exists():
             replace_folder(build / path, workspace / path)
         elif (workspace / f"{path}.dvc").exists():

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +104,7 @@ def publish(job: Job, overrides: Sequence[str], flow_run: str | None = None) -> 
     own = [layout.RECORD, *(Path(name) for name, file in stored.files.items() if not file.md5)]
     files = {**{path: build / path for path in own}, **shared}
     files |= {p: repository.workspace / p for p in OWN_FILES if (job.workspace / p).exists()}
-    notes = []
+    notes = estimates.notes.window.doubts_on(date.today()) if estimates.notes.window else []
     if changed := changed_since(job.workspace, job.params, build):
         notes.append(
             f"{listed(changed)} changed during the run. The version holds the files as they were "

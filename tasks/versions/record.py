@@ -94,6 +94,20 @@ def read_versions(repository: Repository) -> list[Version]:
     return [Version(n, numbers[n], _parse(n, raw)) for n, raw in zip(names, stored, strict=True)]
 
 
+def refuse_without_history(workspace: Path) -> None:
+    """A shallow clone or a moved folder lacks its tags, and a run would use their names again."""
+    repository = Repository(workspace)
+    if not repository.exists() or not (raw := repository.read([("HEAD", RECORD.as_posix())])[0]):
+        return
+    names = {version.name for version in read_versions(repository)}
+    if (record := _parse(RECORD.as_posix(), raw)) and record.version not in names:
+        problem = (
+            "names a version that has no tag here. In a clone, run `git fetch --tags`. If the "
+            "workspace has moved, move it back; or remove this file from git to start afresh"
+        )
+        raise InputError([Fault(RECORD.as_posix(), problem, value=record.version)])
+
+
 def open_versions(workspace: Path) -> tuple[Repository, list[Version]]:
     if not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is not a folder")])

@@ -11,11 +11,13 @@ from basestock.errors import Fault, InputError, TransientError
 from basestock.params import PARAMS_FILE, Params, load_params
 from basestock.tasks import layout, pipeline
 from basestock.tasks.files import digest, remove
+from basestock.tasks.ownership import refuse_to_replace_foreign_files
 from basestock.tasks.reading import limits
 from basestock.tasks.sources import copy_path, freeze, input_paths, is_external, is_frozen
 from basestock.tasks.steps import write_settings
+from basestock.tasks.versions.record import refuse_without_history
 
-_WRITTEN_BY_A_RUN = (*layout.DERIVED, layout.EXTERNAL, layout.CURRENT, layout.SCRATCH)
+_WRITTEN_BY_A_RUN = (*layout.DERIVED, layout.FETCHED, layout.CURRENT, layout.SCRATCH)
 
 
 def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Params:
@@ -25,6 +27,8 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     (build / PARAMS_FILE).write_bytes(pipeline.params_for_dvc(workspace))
     params = load_params(build, overrides)
     _refuse_outputs_as_inputs(params)
+    refuse_to_replace_foreign_files(workspace)
+    refuse_without_history(workspace)
     files = _sources(workspace, params)
     before = _stamps(files)
     for copy, (_, size) in before.items():
@@ -54,7 +58,8 @@ def changed_since(workspace: Path, params: Params, build: Path) -> list[str]:
     return [
         copy.as_posix()
         for copy, file in _sources(workspace, params).items()
-        if not (build / copy).is_file() or digest(file) != digest(build / copy)
+        if copy.suffix != ".dvc"
+        and (not (build / copy).is_file() or digest(file) != digest(build / copy))
     ]
 
 

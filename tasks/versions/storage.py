@@ -34,13 +34,13 @@ def store_build(
     inputs = [
         path
         for path in input_paths(build, params.inputs)
-        if not is_external(path) and not path.is_relative_to(layout.EXTERNAL)
+        if not is_external(path) and not path.is_relative_to(layout.FETCHED)
     ]
     whole, in_git, gone = _share_out(repository, build, inputs)
-    if (build / layout.EXTERNAL).exists():
-        whole.append(layout.EXTERNAL)
+    if (build / layout.FETCHED).exists():
+        whole.append(layout.FETCHED)
     else:
-        gone += repository.tracked(_pointer(layout.EXTERNAL))
+        gone += repository.tracked(_pointer(layout.FETCHED))
     for path in whole:
         stub = {"outs": [{"hash": "md5", "path": path.name}]}
         (build / _pointer(path)).write_text(yaml.safe_dump(stub), "utf-8")
@@ -56,16 +56,17 @@ def store_build(
     live = input_paths(build, params.inputs)
     pipeline.write(build, [copies.get(path, path) for path in live], overrides)
     (build / pipeline.LOCK_FILE).unlink(missing_ok=True)
-    store.commit(build, [*map(_pointer, whole), pipeline.DVC_FILE])
+    pointers = [*_users_pointers(build, in_git), *map(_pointer, whole)]
+    store.commit(build, [*pointers, pipeline.DVC_FILE])
     pipeline.write(build, live, overrides)
     lock = pipeline.rename_inputs(build, {copy: path for path, copy in copies.items()})
 
     roles: dict[Path, Role] = {
         **dict.fromkeys(layout.DERIVED, "derived"),
         **dict.fromkeys([Path(PARAMS_FILE), layout.SETTINGS, layout.PREVIOUS], "input"),
-        **dict.fromkeys([*inputs, layout.EXTERNAL], "input"),
+        **dict.fromkeys([*inputs, layout.FETCHED], "input"),
         layout.CURRENT: "output",
-        **dict.fromkeys(map(_pointer, whole), "pipeline"),
+        **dict.fromkeys(pointers, "pipeline"),
     }
     in_git |= {p.as_posix() for p in (Path(PARAMS_FILE), layout.SETTINGS, _SUMMARY)}
     files = {}
@@ -85,11 +86,21 @@ def store_build(
         for out in listed
         if (md5 := out["md5"]).endswith(".dir")
     }
-    return Stored(dict(sorted(files.items())), folders, [_pointer(p) for p in whole], gone)
+    return Stored(dict(sorted(files.items())), folders, pointers, gone)
 
 
 def _pointer(path: Path) -> Path:
     return path.with_name(f"{path.name}.dvc")
+
+
+def _users_pointers(build: Path, in_git: set[str]) -> list[Path]:
+    """Those of a plain `dvc add` among the inputs. Left stale, they would lead to other data."""
+    pointers = [Path(name) for name in sorted(in_git) if name.endswith(".dvc")]
+    return [
+        p
+        for p in pointers
+        if (build / p).with_suffix("").exists() and b"deps:" not in (build / p).read_bytes()
+    ]
 
 
 def _share_out(
@@ -110,7 +121,7 @@ def _share_out(
             continue
         ignored = repository.ignored(names)
         for name in ignored:
-            link_file(build / name, build / layout.EXTERNAL / "ignored" / f"{name}.copy")
+            link_file(build / name, build / layout.FETCHED / "ignored" / f"{name}.copy")
         in_git |= set(names) - ignored
         gone += sorted(set(tracked) - set(names))
     return whole, in_git, gone
