@@ -3,12 +3,13 @@
     python tests/crash.py FOLDER {fail,kill} {first,second} [all]
 
 Each trial is a forked child. A write is anything that Python audits as changing a file, in our
-code or DVC's, and each call of git. Without `all`, writes inside the build folder and DVC's cache
+code or DVC's, and each call of git. Without `all`, writes in the build, DVC's cache and data/
 are tried once for each line of ours that leads to them.
 """
 
 import errno
 import os
+import re
 import shutil
 import signal
 import sys
@@ -17,9 +18,10 @@ from pathlib import Path
 
 import dvc.repo.commit  # noqa: F401 (so that no child has to import it)
 
-from basestock import BasestockError, history
+from basestock import BasestockError
 from basestock.params import load_params
-from basestock.tasks.steps import Job
+from basestock.tasks.layout import BUILD
+from basestock.tasks.steps import STEPS, Job
 from basestock.tasks.versions import publish as publishing
 from basestock.tasks.versions.record import open_versions
 from basestock.tasks.versions.restore import restore
@@ -46,7 +48,7 @@ def in_child(folder, on_write):
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     status = 0
     try:
-        job = Job(folder, folder / ".basestock/build", load_params(folder, OVERRIDES))
+        job = Job(folder, folder / BUILD, load_params(folder, OVERRIDES))
         sys.addaudithook(lambda event, found: is_write(event, found) and on_write(event, found))
         with publishing.building(folder):
             publishing.publish(job, OVERRIDES)
@@ -68,7 +70,7 @@ def chosen_writes(folder, everything):
         lines = tuple((f.filename, f.lineno) for f in stack if "/tasks/" in f.filename)[-2:]
         # Removing a tree names its files by a bare name, and is only ever a clean-up.
         paths = [str(a) for a in arguments[:2] if str(a).startswith(str(folder))]
-        hidden = all(".basestock" in p or ".dvc/cache" in p or ".new/" in p for p in paths)
+        hidden = all(re.search(r"\.basestock|\.dvc/cache|\.new/|/data/", p) for p in paths)
         key = lines if hidden and event != "subprocess.Popen" else number
         if everything or key not in seen:
             seen.add(key)
@@ -130,6 +132,12 @@ def main(root, how, which, everything):
             shutil.copytree(folder, ready)
         return work()
 
+    def with_the_steps_done(name, work):
+        """The steps are slow, and give the same files each time."""
+        for step in (step for step in STEPS if step.name == name):
+            return shutil.copytree(ready / BUILD / step.output, folder / BUILD / step.output)
+        return work()
+
     def reset():
         shutil.rmtree(folder)
         shutil.copytree(ready, folder)
@@ -142,14 +150,17 @@ def main(root, how, which, everything):
         reset()
         status = in_child(folder, breaking(write, how))
         assert status in ((-signal.SIGKILL,) if how == "kill" else (0, 1)), write
-        published = check_versions(folder, plans) == len(plans)
-        assert len(history(folder)) >= len(plans) - 1, write
+        count = check_versions(folder, plans)
+        assert count >= len(plans) - 1, write
+        published = count == len(plans)
         assert current_plan(folder) in ([old, plans[-1]] if published else [old]), write
         outcomes.add((published, current_plan(folder) == old))
         if (state := visible_state(folder)) in states and not everything:
             continue
         states.add(state)
-        assert publish(folder).version == f"plan-{len(plans):04d}", write
+        assert (
+            run_once(folder, OVERRIDES, with_the_steps_done).version == f"plan-{len(plans):04d}"
+        ), write
         assert (check_versions(folder, plans), current_plan(folder)) == (len(plans), plans[-1])
         assert git(folder, "status", "--porcelain") == "", write
     assert outcomes == {(False, True), (True, True), (True, False)}

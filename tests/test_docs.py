@@ -23,7 +23,7 @@ def test_links_lead_somewhere_and_measured_tables_are_filled(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
         if anchor:
-            headings = (page.parent / target).read_text().lower().replace(",", "")
+            headings = (page.parent / target).read_text().lower().replace(",", "").replace("-", " ")
             assert f"# {anchor.replace('-', ' ')}\n" in headings
     assert "-->\n<!-- end -->" not in text
 

@@ -45,7 +45,7 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         saving=wording.saving(summary),
         proof=wording.proof(summary),
         products=len(held),
-        unstocked=int((held == 0).sum()),
+        unstocked=list(held.index[held == 0]),
         plant_count=len(plan.tables["facilities"]),
         top_moves=moves[:4].to_dict("records"),
         counts={
