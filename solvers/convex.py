@@ -23,11 +23,10 @@ def waiting_prices(costing: Costing) -> Floats | None:
     net, needs = costing.network, costing.needs
     if not (costing.split and needs.to_order.all() and isinstance(costing.queue, Markov)):
         return None
-    price, time = np.zeros((2, len(net.facilities)))
-    price[net.facility], time[net.facility] = needs.backorder_cost[:, 0], net.process_time
+    price = np.zeros(len(net.facilities))
+    price[net.facility] = needs.backorder_cost[:, 0]
     same_cost = np.isclose(needs.backorder_cost, price[net.facility, None], 1e-12, 0)
-    same_time = np.isclose(net.process_time, time[net.facility], 1e-12, 0)
-    return price if (same_cost | (needs.mix == 0)).all() and same_time.all() else None
+    return price if (same_cost | (needs.mix == 0)).all() and net.one_time_a_plant else None
 
 
 def cheapest_to_order(linear: LinearModel, price: Floats, limits: Floats, cap: float) -> Assignment:

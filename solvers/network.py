@@ -135,6 +135,13 @@ class Network:
         return self.production_cost + self.opening_cost
 
     @cached_property
+    def one_time_a_plant(self) -> bool:
+        """Whether each plant takes the same time for any of its products."""
+        time = np.zeros(len(self.facilities))
+        time[self.facility] = self.process_time
+        return bool(np.allclose(self.process_time, time[self.facility], rtol=1e-12, atol=0))
+
+    @cached_property
     def pinned(self) -> Bools:
         return (self.min_share > 0) | (self.max_share < 1)
 

@@ -65,6 +65,7 @@ def test_a_month_that_can_be_worked_out_by_hand(tmp_path):
     assert [row["production_cost"], row["holding_cost"]] == approx(
         [2 * 325 + 3 * 40, 0.5 * 10 * 31], rel=1e-4
     )
+    assert (row["outsize_units"], row["overloaded_units"]) == (25, 0)
     assert "cautious" in found.findings[-1]
     write_backtest(found, tmp_path / "out")
     assert "95.4%" in (tmp_path / "out/backtest.html").read_text()

@@ -34,15 +34,13 @@ class _Box:
 
 def applies(costing: Costing) -> bool:
     net = costing.network
-    time = np.zeros(len(net.facilities))
-    time[net.facility] = net.process_time
     return bool(
         isinstance(costing.queue, Markov)
         and costing.split
         and not costing.central
         and costing.classes == 1
         and len(net.product) <= _MOST_PAIRS
-        and np.allclose(net.process_time, time[net.facility], rtol=1e-12, atol=0)
+        and net.one_time_a_plant
     )
 
 

@@ -99,7 +99,7 @@ def _shrinkage_doubts(pairs: pd.DataFrame, time_unit: str) -> list[str]:
         doubts.append(
             f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
             f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
-            f"{most['observed_time']:.3g} {time_unit}s over {most['units']:g} units, and "
+            f"{most['observed_time']:.3g} {time_unit}s each over {most['units']:g} units, and "
             f"{most['process_time']:.3g} is used. See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):

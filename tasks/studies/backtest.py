@@ -25,7 +25,15 @@ _ADVICE = (
     "Demand has outrun what its history allowed for: raise the targets, or give a forecast.",
 )
 _COSTS = ["production_cost", "holding_cost", "backorder_cost"]
-_SUMS = ["units", "unplanned_units", "served_units", *_COSTS, "moves"]
+_SUMS = [
+    "units",
+    "unplanned_units",
+    "outsize_units",
+    "overloaded_units",
+    "served_units",
+    *_COSTS,
+    "moves",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +154,9 @@ def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
         if row["promised"] - row["planned_fill_rate"] > _NOTABLE_MISS:
             findings.append(
                 f"For the products that it planned, basestock promised {percent(row['promised'])} "
-                f"and achieved {percent(row['planned_fill_rate'])}. {advice}"
+                f"and achieved {percent(row['planned_fill_rate'])}. Of all units, "
+                f"{percent(row['outsize_units'] / row['units'], 0)} came in lines larger than any "
+                f"before, and {percent(row['overloaded_units'] / row['units'], 0)} went to a plant "
+                f"that got more than a month's work that month. {advice}"
             )
     return totals, findings

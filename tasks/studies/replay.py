@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from basestock.solvers.arrays import group_sum
 from basestock.solvers.model import Model
 from basestock.solvers.network import Lines, Network
 from basestock.solvers.pins import cheapest_shares
@@ -57,7 +58,20 @@ def replay_month(
     product = np.take(truth.products, truth.customers.product[policy.claim_customer])
     planned = np.isin(product, decided.allocation["product"].unique().to_numpy(str))
     demanded, served = (length * flows.mean(axis=0) for flows in (seen.demanded, seen.served))
+    assert truth.history is not None
+    real = truth.history.lines
+    within = (real.time > start - 1e-9) & (real.time < start + length - 1e-9)
+    customer, quantity = real.customer[within], real.quantity[within]
+    largest = decided.largest.reindex(truth.products).to_numpy()[truth.customers.product[customer]]
+    routed = (
+        group_sum(customer, quantity, len(truth.customers.rate))[policy.route_customer]
+        * policy.route_share
+    )
+    plant = truth.facility[policy.route_pair]
+    work = group_sum(plant, routed * truth.process_time[policy.route_pair], 0)
     return {
+        "outsize_units": float(quantity[quantity > largest].sum()),
+        "overloaded_units": float(routed[work[plant] > length].sum()),
         "units": float(demanded.sum()),
         "unplanned_units": float(demanded[~planned].sum()),
         "served_units": float(served.sum()),

@@ -38,14 +38,16 @@ class Decided:
     stock: pd.DataFrame
     rationing: pd.DataFrame
     promise: float
+    largest: pd.Series[float]  # by product: the largest order line known at the time
 
 
 def decide(job: Job) -> dict[str, Decided | str]:
     """For each way of planning, its decisions or why it has none."""
     net, found = job.network, dict[str, Decided | str]()
+    largest = pd.Series([sizes[-1] for sizes in net.lots.samples], net.products, dtype=float)
     try:
         plan = solve_network(net, job.model, job.search)
-        found[PLAN] = Decided(plan.allocation, plan.stock, plan.rationing, plan.fill_rate)
+        found[PLAN] = Decided(plan.allocation, plan.stock, plan.rationing, plan.fill_rate, largest)
     except InfeasibleError as error:
         found[PLAN] = str(error).splitlines()[0]
     costing = Costing(net, job.model, choose(net, job.model).queue)
@@ -62,7 +64,9 @@ def decide(job: Job) -> dict[str, Decided | str]:
         outcome = work_out(costing, shares)
         promise = float(np.average(outcome.performance.fill_rate, weights=outcome.stakes.rate))
         found[name] = Decided(
-            *decisions(net, _normal_stock(net, outcome) if name == USUAL else outcome), promise
+            *decisions(net, _normal_stock(net, outcome) if name == USUAL else outcome),
+            promise,
+            largest,
         )
     return found
 
