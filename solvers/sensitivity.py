@@ -45,9 +45,10 @@ def capacity_values(
     net, model, position = costing.network, costing.model, Position(costing, shares)
     plants, used = len(net.facilities), position.active
     kept_still, part = np.zeros(plants), net.only(used)
+    present = Costing(part, model, queue).total(shares[used])
     for plant in np.unique(net.facility[used]):
         quicker = Costing(faster(part, plant, STEP), model, queue)
-        kept_still[plant] = position.cost - quicker.total(shares[used])
+        kept_still[plant] = present - quicker.total(shares[used])
     estimate = kept_still + _refill(position)
 
     allowed, kept = without_banned_pairs(net, costing.split)

@@ -72,9 +72,8 @@ def simulate_stock(
         priority = policy.priority[claims]
         if not stakes.to_order[point]:
             terms = stakes.holding_cost[point], stakes.backorder_cost[claims], stakes.target[claims]
-            best = best_levels(path, *terms, priority)
-            if not cautious or best[0] > level[point]:
-                level[point], reserve[claims] = best
+            best, reserve[claims] = best_levels(path, *terms, priority)
+            level[point] = max(best, level[point]) if cautious else best
         tally = operate(path, level[point], reserve[claims], priority)
         inventory[point], backorders[claims] = tally.inventory, tally.backorders
         fill_rate[claims] = np.clip(1 - tally.late / path.demanded, 0, 1)

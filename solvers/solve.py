@@ -72,7 +72,7 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
         formula_cost=cost,
         formula_bound=bound,
         interrupted=interrupted,
-        warnings=(*doubts, *choice.warnings, *notes),
+        warnings=(*notes, *choice.warnings, *doubts),  # the gravest first
     )
 
 

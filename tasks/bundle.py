@@ -80,6 +80,7 @@ class Notes(BaseModel):
     window: Window | None = None
     baseline: str | None = None  # `current`, or the version that stands in for it
     remarks: list[str] = []  # on the explanations, and not on the plan
+    alarms: list[str] = []  # where a simulation contradicts the plan
     summary: dict[str, Any] = {}
 
     def observe(self, kind: str, count: int, text: str, warn: bool = False) -> None:

@@ -21,16 +21,15 @@ def sources(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
-    """Products in both whose shares change, those that move the most units first.
+    """Products in both whose shares change by 0.5% or more, those that move the most units first.
 
     Both tables have product, facility and share, and `after` has rate.
     """
     both = after.merge(before[[*PAIR, "share"]], on=PAIR, how="outer", suffixes=("", "_before"))
     both = both[both["product"].isin(before["product"]) & both["product"].isin(after["product"])]
     gain = (both["share"].fillna(0) - both["share_before"].fillna(0)).clip(lower=0)
-    totals = both.assign(gain=gain, opens=both["share_before"].isna()).groupby("product")
-    sums = totals[["gain", "rate", "opens"]].sum()
-    notable = (sums["gain"] >= _NOTABLE_SHARE) | (sums["opens"] > 0)
+    sums = both.assign(gain=gain).groupby("product")[["gain", "rate"]].sum()
+    notable = sums["gain"] >= _NOTABLE_SHARE
     units = (sums["gain"] * sums["rate"])[notable].sort_values(ascending=False, kind="stable")
     old, new = sources(before), sources(after)
     return [

@@ -13,13 +13,15 @@ from basestock.solvers.reasons import alternatives, open_routes
 from basestock.solvers.sensitivity import capacity_values, service_curve
 from basestock.solvers.simulation.runs import memory
 from basestock.tasks.assemble import assemble
-from basestock.tasks.bundle import Bundle
+from basestock.tasks.bundle import Bundle, Notes
 from basestock.tasks.moves import plant_shares
 from basestock.tasks.plan import Plan
 from basestock.tasks.policies import policy_of, shares_on
 from basestock.tasks.simulate import simulate_plan
+from basestock.tasks.wording import percent
 
 PARTS = ("production", "opening", "congestion", "pooling", "lead_time")
+_NOTABLE_SHORTFALL = 0.03
 _MEMORIES, _LINES = 600, (1e5, 2e6)  # the simulation's length, at an effort of 1
 
 
@@ -38,7 +40,7 @@ def explain(estimates: Bundle, solved: Bundle, params: Params) -> Bundle:
         "capacity": pd.DataFrame({"facility": network.facilities, **vars(values)}),
         "service": pd.DataFrame(curve, columns=["fill_rate", "holding_cost", "inventory"]),
     }
-    return Bundle(tables | _simulate(network, plan, params, notes.remarks), notes)
+    return Bundle(tables | _simulate(network, plan, params, notes), notes)
 
 
 def _reasons(costing: Costing, shares: Floats) -> pd.DataFrame:
@@ -67,7 +69,7 @@ def _reasons(costing: Costing, shares: Floats) -> pd.DataFrame:
 
 
 def _simulate(
-    network: Network, plan: Plan, params: Params, remarks: list[str]
+    network: Network, plan: Plan, params: Params, notes: Notes
 ) -> dict[str, pd.DataFrame]:
     policy = policy_of(
         network, plan.model.stock == "central", plan.allocation, plan.stock, plan.rationing
@@ -77,11 +79,24 @@ def _simulate(
     runs = {"generated": simulate_plan(network, plan, False, lines, params.search.seed, brief=True)}
     if network.history and 10 * network.line_rate * network.history.length <= _LINES[1]:
         runs["replayed"] = simulate_plan(network, plan, True, None, params.search.seed, brief=True)
+    remarks = notes.remarks
     remarks += [f"{runs['generated'].orders:,} order lines were generated."]
     if any("longer run" in warning for warning in runs["generated"].warnings):
         remarks.append(
-            "That is too few for the busiest plant to settle, so the simulated service is too good."
+            "That is too few for the busiest plant to settle, so the simulation flatters the service."
         )
+    for name, run in runs.items():
+        seen = run.summary()["figures"]["fill_rate"]
+        if (
+            seen["high"] is not None
+            and plan.fill_rate - seen["high"] > _NOTABLE_SHORTFALL
+            and not notes.alarms
+        ):
+            where = "in simulation" if name == "generated" else "on the real orders"
+            notes.alarms.append(
+                f"The fill rate is only {percent(seen['simulated'])} {where}, against "
+                f"{percent(plan.fill_rate)} predicted: the queue model does not fit."
+            )
     if plan.model.stock_levels == "cautious":
         remarks.append(
             "The predictions allow for errors in the estimates, and the simulation has none."

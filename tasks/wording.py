@@ -44,7 +44,8 @@ def level(units: float | None) -> str:
 
 
 def plants(shares: Mapping[str, float]) -> str:
-    """'Brno', or 'Brno 60%, Austin 40%'."""
+    """'Brno', or 'Brno 60%, Austin 40%'. Slivers that would show as 0.0% are left out."""
+    shares = {name: share for name, share in shares.items() if share >= 0.0005}
     if len(shares) == 1:
         return next(iter(shares))
     return ", ".join(
@@ -94,6 +95,7 @@ def proof(summary: Mapping[str, Any]) -> str:
         return f"proved optimal{within} for this queue model"
     basis = "" if summary["bound_basis"] == "proved" else "by a numerical bound, "
     return (
-        f"{basis}no plan costs less than {number(summary['lower_bound'], 4)}: a gap of "
-        f"{percent(summary['gap'], 2)}, or {percent(summary['avoidable_gap'])} of avoidable cost"
+        f"{basis}no plan costs less than {number(summary['lower_bound'], 4)} "
+        f"{per_unit(summary['time_unit'])}: a gap of {percent(summary['gap'], 2)}, or "
+        f"{percent(summary['avoidable_gap'])} of the cost above the cheapest production"
     )

@@ -1,5 +1,6 @@
 """report.html in a real browser, where there is one; and plan.xlsx."""
 
+import io
 import re
 import shutil
 import zipfile
@@ -10,6 +11,8 @@ import python_calamine
 from playwright.sync_api import sync_playwright
 from pytest import approx
 
+from basestock import solve_workspace
+from basestock.tasks import demo
 from basestock.tasks.reporting.study_files import write_comparison
 from basestock.tasks.studies.scenarios import Scenarios
 from benchmarks.report import launch, open_page
@@ -147,3 +150,35 @@ def test_the_actions_lead_from_today_and_the_last_version_to_the_plan(folder):
             stock[action["product"], action["location"]] = action["new_level"]
     assert {place: n for place, n in stock.items() if n} == planned
     assert set(plants.items()) == set(planned)
+
+
+def with_classes(folder):
+    tables = {path.stem: text.decode() for path, text in demo.generate(demo.SAMPLE).items()}
+    orders = pd.read_csv(io.StringIO(tables["orders"]))
+    orders["customer_class"] = ["other" if n % 3 else "key" for n in range(len(orders))]
+    classes = "customer_class,fill_rate\nkey,0.99\nother,0.8\n"
+    return make_workspace(folder, **{**tables, "orders": orders}, classes=classes)
+
+
+def test_a_promise_that_the_simulation_refutes_is_put_in_doubt(tmp_path):
+    solve_workspace(
+        with_classes(tmp_path), overrides=["model.sourcing=single", "model.queue=markov"]
+    )
+    first_screen = (tmp_path / "reports/current/report.html").read_text().split("<nav>")[0]
+    assert "In doubt" in first_screen
+    assert "<ul><li>The fill rate is only" in first_screen
+
+
+def test_cautious_reserves_keep_their_targets_and_are_among_the_actions(tmp_path):
+    rules = ["sourcing=single", "classes=rationing", "stock_levels=cautious"]
+    solve_workspace(
+        with_classes(tmp_path), overrides=[*(f"model.{r}" for r in rules), "search.effort=0.1"]
+    )
+    claims = pd.read_csv(tmp_path / "reports/current/rationing.csv")
+    assert (claims["fill_rate"] >= claims["customer_class"].map({"key": 0.99, "other": 0.8})).all()
+    actions = pd.read_excel(tmp_path / "reports/current/plan.xlsx", engine="calamine")
+    assert (
+        list(actions.dropna(subset="customer_class")["new_level"])
+        == [r for r in claims["reserve"] if r]
+        != []
+    )

@@ -67,6 +67,13 @@ def test_an_infeasible_scenario_is_a_result(small):
     assert (table["change"][3], table["products_moved"][3]) == (0, 0)
 
 
+def test_a_scenario_that_changes_nothing_shows_no_change(small):
+    text = "Same:\nKnown pair: {allow: {product: A, facility: South}}\n"
+    assert list(
+        compare(small, text, ["model.stock=central", "search.effort=0.01"]).table["change"]
+    ) == [0, 0, 0]
+
+
 def test_scenarios_can_rescue_an_infeasible_base(tmp_path):
     folder = make_workspace(
         tmp_path, **{**SMALL, "facilities": "facility,rate\nNorth,4\nSouth,3\n"}
@@ -86,6 +93,8 @@ def test_scenarios_can_rescue_an_infeasible_base(tmp_path):
         ("a: {add: {North: {like: South}}}", 1, "a plant already"),
         ("a: {set: {model.stock: centre}}", 1, "'factory' or 'central'"),
         ("a: {demand: 0}", 1, "leaves no demand"),
+        ("a: {demand: +10}", 1, "needs a % sign"),
+        ("Base plan: {}", 1, "is taken"),
         ("a: 5", 1, "should hold changes"),
         ("a: [", 1, "not valid YAML"),
     ],

@@ -59,7 +59,7 @@ def _show_comparison(found: Mapping[str, Any]) -> None:
 
     rows = [
         [row["scenario"], row["message"].splitlines()[0]]
-        if row["status"] == "infeasible"
+        if row["message"]
         else [
             row["scenario"],
             number(row["total_cost"], 4),

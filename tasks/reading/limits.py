@@ -9,7 +9,7 @@ UNPACKED_BYTES = 2_000_000_000
 ROWS = 30_000_000  # in one table, over all its files
 COLUMNS = 16_384
 SHEET_CELLS = 50_000_000  # rows times columns, up to the farthest filled cell
-PAIRS = 2_000_000
+PAIRS = 1_000_000
 
 _ADVICE = "Export fewer rows or columns: only the last history_days count"
 

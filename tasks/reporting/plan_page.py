@@ -15,7 +15,7 @@ from basestock.tasks.layout import REPORT_FILE
 from basestock.tasks.moves import plant_shares
 from basestock.tasks.previous import Previous
 from basestock.tasks.reporting import charts
-from basestock.tasks.reporting.actions import MOVE, PLACE_NEW, STOCK
+from basestock.tasks.reporting.actions import MOVE, PLACE_NEW, STOCK, present_shares
 from basestock.tasks.reporting.pages import Page, Table, numbers
 from basestock.tasks.tables import PAIR
 from basestock.tasks.wording import level, number, percent, signed
@@ -35,6 +35,7 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
     summary, page = plan.notes.summary, Page()
     parts = _Parts(plan, page)
     held = plan.tables["stock"].groupby("product")["base_stock"].sum()
+    plants = plan.tables["facilities"]
     moves = actions[actions["action"] == MOVE]
     return page.render(
         REPORT_FILE,
@@ -46,8 +47,9 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         proof=wording.proof(summary),
         products=len(held),
         unstocked=list(held.index[held == 0]),
-        plant_count=len(plan.tables["facilities"]),
-        top_moves=moves[:4].to_dict("records"),
+        plant_count=len(plants),
+        top_moves=_main_flows(plan, previous),
+        lead_time=np.average(plants["lead_time"].fillna(0), weights=plants["output"]),
         counts={
             k: int((actions["action"] == a).sum())
             for k, a in (("moves", MOVE), ("new", PLACE_NEW), ("stock", STOCK))
@@ -58,6 +60,20 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         since=parts.since(previous) if previous else None,
         parts=parts.all(),
     )
+
+
+def _main_flows(plan: Bundle, previous: Previous | None) -> list[dict[str, Any]]:
+    """The largest moves, each by the plant that loses most and the one that gains most."""
+    flows = []
+    for move in changes.moves(
+        present_shares(plan, previous), plant_shares(plan.tables["allocation"])
+    )[:4]:
+        gains = {
+            p: move["to"].get(p, 0) - move["from"].get(p, 0) for p in move["from"] | move["to"]
+        }
+        ranked = sorted(gains, key=gains.__getitem__)
+        flows.append({**move, "from": ranked[0], "to": ranked[-1], "mainly": len(ranked) > 2})
+    return flows
 
 
 def _ranges(low: Iterable[float], high: Iterable[float], show: Any = number) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
         )
         if len(bars)
         else None,
-        failures=rows[rows["status"] == "infeasible"].to_dict("records"),
+        failures=rows[rows["message"].notna()].to_dict("records"),
         comparison=page.table(
             {
                 "Scenario": rows["scenario"],
@@ -124,7 +124,13 @@ def write_backtest(found: Backtest, out: Path) -> dict[str, Any]:
         steps=steps,
         compared=int(found.totals["months"].max()) if len(found.totals) else 0,
         totals=page.table(columns(found.totals)),
-        months=page.table({"Month": months["month"], **columns(months)}),
+        months=page.table(
+            {
+                "Month": months["month"],
+                **columns(months),
+                "Note": months["note"] if months["note"].notna().any() else None,
+            }
+        ),
         service_chart=charts.lines(
             "Fill rate achieved",
             steps,

@@ -40,7 +40,7 @@ def write_workbook(plan: Bundle, actions: pd.DataFrame, file: Path) -> None:
         ),
         ("Model", summary["reason"]),
         *wording.headlines(summary).items(),
-        *(("Check", warning) for warning in summary["warnings"]),
+        *(("Check", warning) for warning in (*plan.notes.alarms, *summary["warnings"])),
     ]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": "Production and stock plan", "created": datetime(2000, 1, 1)})

@@ -24,6 +24,7 @@ _ADVICE = (
     "Setting model.stock_levels to cautious allows for swings in demand and errors in estimates.",
     "Demand has outrun what its history allowed for: raise the targets, or give a forecast.",
 )
+_OTHER_QUEUE = "The queue model that the parameters ask for may not fit; try model.queue auto."
 _COSTS = ["production_cost", "holding_cost", "backorder_cost"]
 _SUMS = [
     "units",
@@ -86,7 +87,18 @@ class Backtester:
                     )
         table = pd.DataFrame(rows, columns=["month", "policy", *_SUMS, "promised", "note"])
         table = _with_rates(table.astype({"note": "str"}))
-        totals, findings = _totals(table, _ADVICE[params.model.stock_levels == "cautious"])
+        advice = _ADVICE[params.model.stock_levels == "cautious"]
+        totals, findings = _totals(table, advice if params.model.queue == "auto" else _OTHER_QUEUE)
+        first = next(
+            (d for m in self._months if isinstance(d := decided[m.name][PLAN], Decided)), None
+        )
+        if first and (
+            away := _opened(self._past.today[PAIR], first.allocation[PAIR].drop_duplicates())
+        ):
+            findings.append(
+                f"Moves are counted from the second month. The first plan is "
+                f"{counted(away, 'move')} away from today's allocation."
+            )
         if self._past.has_forecast:
             findings.append("The demand table was left out, as it was not known at the time.")
         return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
@@ -133,14 +145,15 @@ def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
     findings, present = [], table.dropna(subset="units")
     counts, ours = present["policy"].value_counts(), int((present["policy"] == PLAN).sum())
     for policy, rows in table[table["note"].notna()].groupby("policy"):
-        findings.append(
-            f"{policy} has no plan in {counted(len(rows), 'month')}. {rows['note'].iloc[0]}"
-        )
+        months = ", ".join(rows["month"])
+        findings.append(f"{policy} has no plan for {months}. {rows['note'].iloc[0]}")
     # A rival that seldom has a plan would leave too few months to compare the others on.
     present = present[present["policy"].map(counts) >= ours / 2]
     shared = present[
         present.groupby("month")["policy"].transform("size") == present["policy"].nunique()
     ]
+    if left := sorted(set(present["month"]) - set(shared["month"])):
+        findings.append(f"The totals leave out {', '.join(left)} for every policy.")
     weight = shared["units"] - shared["unplanned_units"]
     sums = shared[_SUMS].assign(months=1, promised=shared["promised"] * weight, weight=weight)
     totals = sums.groupby(shared["policy"], sort=False).sum().reset_index()

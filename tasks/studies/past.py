@@ -87,6 +87,8 @@ class Past:
         costs = costs[
             costs["process_time"].notna() | costs["facility"].isin({*timed.unique(), *rated})
         ]
+        if costs.empty:
+            raise InputError([Fault("production", "has no runs yet, so no plant's speed is known")])
         tables |= {
             "orders": orders[(orders["date"] < day) & orders["product"].isin(costs["product"])],
             "production": log,

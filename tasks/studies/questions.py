@@ -75,13 +75,17 @@ def _worth_of_rules(base: Base, results: Mapping[str, Result]) -> list[str]:
             getattr(base.plan.model, key) == having,
         )
         if result is None:
-            answers.append(f"{name} needs stock, and classes with terms of their own.")
+            answers.append(f"{name} does not apply, as no stocked class has terms of its own.")
         elif result.plan is None:
             answers.append(f"{name} is needed: without it no plan was found.")
         else:
             worth = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
             verb = "saves" if in_use else "would save"
-            answers.append(f"{name} {verb} {_amount(base, worth)}.")
+            dearer = key == "stock" and worth < -1e-9 * base.plan.total_cost
+            why = (
+                " The warehouse has terms of its own, by default the mean over a product's plants."
+            )
+            answers.append(f"{name} {verb} {_amount(base, worth)}." + why * dearer)
     return answers
 
 
@@ -89,9 +93,9 @@ def _amount(base: Base, saving: float) -> str:
     if saving <= 1e-9 * base.plan.total_cost:
         extra = f", and costs {wording.number(-saving)} {base.per} more"
         return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)
-    return (
-        f"{wording.number(saving)} {base.per} ({wording.percent(saving / base.plan.total_cost, 2)})"
-    )
+    share = saving / base.plan.total_cost
+    unproved = ", less than the base plan's gap" * (share < base.plan.gap)
+    return f"{wording.number(saving)} {base.per} ({wording.percent(share, 2)}{unproved})"
 
 
 def _new_pairs(base: Base) -> dict[str, Scenario]:
@@ -157,7 +161,7 @@ QUESTIONS = {
         _new_pairs,
         _best_of(
             "new pair",
-            " Its cost and speed are inferred from the product's and the plant's others.",
+            " Costs and speeds are inferred from each product's and plant's others.",
         ),
     ),
     "capacity": Question(_more_capacity, _best_of("added capacity", "")),

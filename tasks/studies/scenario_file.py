@@ -15,7 +15,7 @@ from basestock.settings_text import Origins, build_settings, decode_settings, pa
 from basestock.solvers.model import Settings
 
 SCENARIOS_FILE = "scenarios.yaml"
-EVERY = "*"
+BASE, EVERY = "Base plan", "*"
 _BUILT_IN = Fault("--study", "")
 
 
@@ -24,6 +24,8 @@ def _factor(value: object) -> object:
         if value.strip()[0] not in "+-":
             raise ValueError("needs a sign, like +10% or -10%; or give a factor, like 1.1")
         return 1 + float(value.strip()[:-1]) / 100
+    if isinstance(value, str) and value.strip().startswith(("+", "-")):
+        raise ValueError("needs a % sign, like +10%; or give a factor, like 1.1")
     return value
 
 
@@ -96,6 +98,10 @@ def load_scenarios(file: Path) -> list[Named]:
     for name, changes in data.items():
         own = {key[1:]: origin for key, origin in origins.items() if key[0] == name}
         try:
+            if name == BASE:
+                raise InputError(
+                    [Fault(str(file), "is a name that is taken", own[()].row, value=name)]
+                )
             if not isinstance(changes, dict | None):
                 problem = f"{name!r} should hold changes, like `demand: +10%`"
                 raise InputError([Fault(str(file), problem, own[()].row)])

@@ -19,12 +19,11 @@ from basestock.tasks.plan import Plan
 from basestock.tasks.studies import uncertainty
 from basestock.tasks.studies.jobs import Runner, in_turn
 from basestock.tasks.studies.questions import QUESTIONS, Base
-from basestock.tasks.studies.scenario_file import SCENARIOS_FILE, Named, load_scenarios
+from basestock.tasks.studies.scenario_file import BASE, SCENARIOS_FILE, Named, load_scenarios
 from basestock.tasks.studies.solving import Job, Result, figures, solve_scenario
 from basestock.tasks.studies.what_if import apply
 
 STUDIES = (*QUESTIONS, uncertainty.STUDY)
-BASE = "Base plan"
 _COLUMNS = (
     *("study", "scenario", "status", "total_cost", "change", "production_cost", "stock_cost"),
     *("opening_cost", "fill_rate", "inventory", "busiest_plant", "peak_utilisation"),
@@ -91,7 +90,11 @@ class Scenarios:
             for name, job in group.items()
             if isinstance(job, Job)
         }
-        done = run(solve_scenario, jobs)
+        # The base plan gets a second search too, or the gain from that would pass for an effect.
+        again = {BASE: replace(self._base, base=first.plan)} if first.plan else {}
+        done = run(solve_scenario, again | jobs)
+        if (second := done.get(BASE)) and second.plan:
+            first, base = second, replace(base, plan=second.plan)
         results: dict[str, dict[str, Result]] = {"base": {BASE: first}}
         for study, group in groups.items():
             results[study] = {

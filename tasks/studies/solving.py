@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from basestock.errors import InfeasibleError
+from basestock.errors import InfeasibleError, PlanCheckError
 from basestock.solvers.model import Model, Search
 from basestock.solvers.network import Network
 from basestock.tasks.moves import plant_shares
@@ -33,6 +33,7 @@ class Result:
     message: str = ""
     unmoved_cost: float | None = None  # of the base allocation, with its stock levels set anew
     kept_fill_rate: float | None = None  # of the base plan as it is; None if it overloads a plant
+    failed: bool = False  # by a fault of ours, and not for want of a feasible plan
 
 
 def solve_scenario(job: Job) -> Result:
@@ -48,15 +49,17 @@ def solve_scenario(job: Job) -> Result:
         kept = run.summary()["figures"]["fill_rate"]["simulated"]
     try:
         plan = solve_network(network, job.model, job.search)
-    except InfeasibleError as error:
-        return Result(None, str(error), kept_fill_rate=kept)
+    except (InfeasibleError, PlanCheckError) as error:
+        return Result(
+            None, str(error), kept_fill_rate=kept, failed=isinstance(error, PlanCheckError)
+        )
     return Result(plan, "", plan.baseline_cost if whole else None, kept)
 
 
 def figures(result: Result, base: Plan | None) -> dict[str, object]:
     """A row of the comparison."""
     if (plan := result.plan) is None:
-        return {"status": "infeasible", "message": result.message}
+        return {"status": "failed" if result.failed else "infeasible", "message": result.message}
     pairs: list[set[tuple[str, str]]] = [
         set(zip(rows["product"], rows["facility"], strict=True))
         for rows in (plan.allocation, (base or plan).allocation)

@@ -42,10 +42,11 @@ def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
         tables["plants"] = pd.concat([tables["plants"], pd.DataFrame({"facility": [name]})])
     if change.allow:
         given = pd.DataFrame([pair.model_dump() for pair in change.allow]).drop_duplicates(PAIR)
-        new = likely_pairs(pairs, given[PAIR])
+        new = _as_new(likely_pairs(pairs, given[PAIR]), estimates, params)
+        new = given[PAIR].merge(pd.concat([pairs, new]).drop_duplicates(PAIR), on=PAIR)
         for column in ("unit_cost", "process_time"):
             new[column] = given[column].astype(float).set_axis(new.index).fillna(new[column])
-        pairs = pd.concat([_as_new(new, estimates, params), pairs]).drop_duplicates(PAIR)
+        pairs = pd.concat([new, pairs]).drop_duplicates(PAIR)
     pairs = pairs[~pairs["facility"].isin(change.close)].sort_values(PAIR, ignore_index=True)
     pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
     pairs["unit_cost"] *= _by_name(change.unit_cost, pairs["facility"], 1)

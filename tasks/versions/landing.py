@@ -41,7 +41,12 @@ def shared_files(workspace: Path, build: Path, pointers: Sequence[Path]) -> dict
         for name in (pipeline.DVC_FILE, pipeline.LOCK_FILE)
     }
     ignored: dict[Path, list[bytes]] = defaultdict(list)
-    for path in (*layout.DERIVED, *(pointer.with_suffix("") for pointer in pointers)):
+    for path in (
+        *layout.DERIVED,
+        layout.SCENARIOS,
+        layout.BACKTEST,
+        *(pointer.with_suffix("") for pointer in pointers),
+    ):
         ignored[path.parent].append(pipeline.ignore_rule(path.name))
     for name in layout.OUTPUT_FILES:
         if name != layout.SUMMARY_FILE:
