@@ -13,16 +13,20 @@ from benchmarks.tables import CHECKOUT, PUBLIC_DATA, publish
 EMPTY_FLOW = "import basestock.flows; from prefect import flow; flow(lambda: None, name='empty')()"
 
 
-def tree_megabytes(pid):
+def tree_megabytes(pid, parent=None):
     """The resident memory of a process and all its descendants, on Linux."""
     try:
+        if (command := Path(f"/proc/{pid}/cmdline").read_bytes()) == parent:
+            return 0  # forked but not yet started, so its memory is still its parent's
         pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
         children = " ".join(
             task.read_text() for task in Path(f"/proc/{pid}/task").glob("*/children")
         )
     except OSError:
         return 0
-    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(tree_megabytes, children.split()))
+    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(
+        tree_megabytes(child, command) for child in children.split()
+    )
 
 
 def watched(*arguments):

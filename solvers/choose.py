@@ -18,7 +18,7 @@ _HEAVY_LOAD = 0.95
 _HEAVY_UNITS_ON_ORDER = 20
 # A stray order for two among thousands for one does not change the model.
 _SINGLE_UNITS = 0.01
-_NOISY_RATES = 0.2
+_NOISY_RATES = 0.15
 
 
 @dataclass(frozen=True)

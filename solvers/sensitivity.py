@@ -39,8 +39,8 @@ def capacity_values(
 ) -> CapacityValues:
     """The estimate keeps the allocation, but lets a plant at the cap fill its new room.
 
-    Solving again searches on from the plan. The plan itself first gets the same search, so that
-    what the search finds is not put down to capacity.
+    Solving again searches on from the plan. Every allocation so found is then tried with and
+    without the capacity, so that a lucky search is not put down to it.
     """
     net, model, position = costing.network, costing.model, Position(costing, shares)
     plants, used = len(net.facilities), position.active
@@ -56,16 +56,19 @@ def capacity_values(
         return CapacityValues(estimate, kept_still)
     solved = np.full(plants, np.nan)
 
-    def polish(network: Network, start: Floats) -> Position:
-        budget, rng = _WORK_A_PLANT * search.effort, np.random.default_rng(search.seed)
-        return LocalSearch(Costing(network, model, queue), rng, budget, -np.inf, Monitor()).polish(
-            start
-        )
-
-    base = polish(allowed, shares[kept])
-    control = polish(allowed, base.shares).cost
-    for plant in np.argsort(-estimate, kind="stable")[:_MOST_PLANTS]:
-        solved[plant] = control - polish(faster(allowed, plant, STEP), base.shares).cost
+    start, best = shares[kept], np.argsort(-estimate, kind="stable")[:_MOST_PLANTS]
+    worlds = [
+        Costing(n, model, queue) for n in (allowed, *(faster(allowed, j, STEP) for j in best))
+    ]
+    found = []
+    for world in worlds:
+        rng, budget = np.random.default_rng(search.seed), _WORK_A_PLANT * search.effort
+        found.append(LocalSearch(world, rng, budget, -np.inf, Monitor()).polish(start).shares)
+    now, *then = (
+        min(world.total(s) for s in found if world.fits(world.network.utilisation(s)).all())
+        for world in worlds
+    )
+    solved[best] = now - np.array(then)
     return CapacityValues(estimate, solved)
 
 

@@ -83,7 +83,7 @@ def _simulate(
     remarks += [f"{runs['generated'].orders:,} order lines were generated."]
     if any("longer run" in warning for warning in runs["generated"].warnings):
         remarks.append(
-            "That is too few for the busiest plant to settle, so the simulation flatters the service."
+            "That is too few for the busiest plant to settle, which flatters the service."
         )
     for name, run in runs.items():
         seen = run.summary()["figures"]["fill_rate"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Annotated
 
 import typer
@@ -41,4 +42,5 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # importing the libraries would otherwise spend much time collecting
     app(prog_name="basestock")

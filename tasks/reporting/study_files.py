@@ -73,8 +73,11 @@ def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
                 "Units on hand": numbers(rows["inventory"]),
                 "Busiest plant": busiest.fillna("No feasible plan"),
                 "Products moved": numbers(rows["products_moved"], level),
-                f"Moving them saves, {per}": numbers(
-                    (rows["unmoved_cost"] - rows["total_cost"]).round(6).clip(lower=0)
+                f"Saving {per} from that": numbers(
+                    (rows["unmoved_cost"] - rows["total_cost"])
+                    .where(rows["products_moved"] > 0)
+                    .round(6)
+                    .clip(lower=0)
                 ),
                 "Gap": numbers(rows["gap"], lambda gap: percent(gap, 2)),
             }
