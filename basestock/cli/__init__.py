@@ -42,5 +42,9 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(200_000)  # importing the libraries would otherwise spend much time collecting
-    app(prog_name="basestock")
+    # The libraries make so many objects that collecting them slows both their import and our exit.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="basestock")
+    finally:
+        gc.freeze()
