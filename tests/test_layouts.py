@@ -13,6 +13,7 @@ from pytest import approx
 from basestock import check_workspace, solve_workspace
 from basestock.params import load_params
 from basestock.tasks.inspection import estimate_workspace
+from basestock.tasks.reading.recognition import recognise
 
 from workspaces import SMALL, basestock, faults_of, make_workspace, outputs, places
 
@@ -212,6 +213,46 @@ def test_monthly_totals_cover_whole_months(tmp_path, table, params):
     assert found["demand_rate"] == approx(MONTHLY.sum().sum() / 366)
     assert any("totals for each month" in warning for warning in found["warnings"])
     assert check_workspace(tmp_path, ["as_of=2024-07-15"])["window"]["last_day"] == "2024-06-30"
+
+
+@pytest.mark.parametrize(
+    ("periods", "days"),
+    [
+        ("Jan-27,Feb-27,Mar-27", 90),
+        ("31.01.2027,28.02.2027,31.03.2027", 90),
+        ("2027-W01,2027-W02,2027-W03", 21),
+        ("2027-Q1,2027-Q2,2027-Q4", 90 + 91 + 92),
+        ("2027-01-04,2027-01-05,2027-01-06", 3),
+    ],
+)
+def test_a_forecast_by_period_gives_its_mean_rate(tmp_path, periods, days):
+    forecast = f"SKU,{periods},Total\nA,1,2,3,6\nB,4,0,5,9\nC,,,,\nTotal,5,2,8,15\n"
+    make_workspace(tmp_path, **{**SMALL, "demand": forecast})
+    assert list(estimates(tmp_path)["demand"]["rate"]) == approx([6 / days, 9 / days])
+    weekly = estimates(tmp_path, "time_unit=week")["demand"]
+    assert list(weekly["rate"]) == approx([42 / days, 63 / days])
+
+
+@pytest.mark.parametrize(
+    ("forecast", "fault"),
+    [
+        ("SKU,Jan-27,Feb-27\nA,1,2\nB,3,\n", (3, "Feb-27", "")),
+        ("SKU,Jan-27,Feb-27\nA,5,-2\n", (2, "Feb-27", "-2")),
+        ("SKU,Jan-27,Feb-27\nA,5,tbd\n", (2, "Feb-27", "tbd")),
+        ("SKU,Jan-27,Feb-27\nA,1,2\nA,3,4\n", (3, "SKU", "A")),
+        ("SKU,Jan-27,2027-01\nA,1,2\n", (1, "2027-01", None)),
+        ("SKU,2027-01-01,2027-01-11\nA,1,2\n", (1, "2027-01-01", None)),
+    ],
+)
+def test_a_forecast_that_gives_no_one_rate_is_refused(tmp_path, forecast, fault):
+    make_workspace(tmp_path, **{**SMALL, "demand": forecast})
+    assert places(faults_of(tmp_path)) == {("demand.csv", *fault)}
+
+
+@pytest.mark.parametrize(("name", "table"), [("demand", "orders"), ("Forecast 2027", "demand")])
+def test_init_takes_totals_by_period_for_history_unless_called_a_forecast(tmp_path, name, table):
+    (file := tmp_path / f"{name}.csv").write_text("SKU,Jan-27,Feb-27\nA,1,2\n")
+    assert [match.table for match in recognise(file)] == [table]
 
 
 def test_lines_dated_once_a_month_are_questioned(tmp_path):

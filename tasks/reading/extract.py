@@ -30,10 +30,11 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
         across, width = shape[0], len(grid.header)
         count = f"{len(shape[1]):,} {_PLURAL[across]}"
         details = [f"{len(grid.row_numbers):,} rows, and a column for each of {count}"]
-        grid = wide.melt(grid, name, table.name, *shape)
         found |= {across: [width], wide.SHAPES[table.name][0]: [width + 1]}
     if faults := _header_faults(grid, name, table, source, found):
         raise InputError(replace(f, sheet=grid.sheet) if f.file == name else f for f in faults)
+    if shape:
+        grid = wide.melt(grid, name, table.name, *shape)
     notes.faults.extend(grid.faults)
     index = {ours: places[0] for ours, places in found.items() if places}
     filters = {positions(grid.header, column)[0]: kept for column, kept in source.where.items()}

@@ -76,6 +76,8 @@ def _recognise(file: Path, grid: Grid) -> Match | None:
     """The table that the file or sheet is named after, or else the likeliest that fits."""
     name = (grid.sheet or file.name).lower()
     fits = [m for table in _LIKELIEST if (m := _fit(file, grid, TABLES[table]))]
+    if by_period := {match.table: match for match in fits if match.across == "date"}:
+        return by_period.get("demand" if "forecast" in name else "orders")
     named = [match for match in fits if re.search(rf"(?<![a-z]){match.table}(?![a-z])", name)]
     telling = [m for m in fits if m.table not in _TELLTALES or _TELLTALES[m.table] & set(m.columns)]
     if len([cell for cell in grid.header if cell.strip()]) > 2:  # a list of stock is no allocation

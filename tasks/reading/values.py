@@ -10,6 +10,7 @@ import pandas as pd
 from basestock.errors import counted
 from basestock.params import Params, Source
 from basestock.tasks.reading.dates import DateRules, parse_dates
+from basestock.tasks.reading.forecasts import forecast_rates
 from basestock.tasks.reading.grid import by_distinct
 from basestock.tasks.reading.headers import unit_in
 from basestock.tasks.reading.numbers import NumberColumn, NumberRules, Verdict, parse_numbers
@@ -140,6 +141,8 @@ def _file_rows(
     for column, why in problems:
         for problem, cells in why.groupby(why):
             findings.fault(table.name, cells.index.intersection(rows.index), column, str(problem))
+    if table.name == "demand" and reading.across:
+        return forecast_rates(rows, found["date"], reading, params, findings)
     return rows
 
 

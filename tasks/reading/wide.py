@@ -21,6 +21,7 @@ from basestock.tasks.tables import Table
 # For each table that can be wide: the column that its cells hold, and those that can run across.
 SHAPES = {
     "orders": ("quantity", ("product", "date")),
+    "demand": ("rate", ("date",)),
     "costs": ("unit_cost", ("facility", "product")),
     "current": ("share", ("facility", "product")),
 }
@@ -35,7 +36,7 @@ def wide_columns(
     if table.name not in SHAPES:
         return None
     value, axes = SHAPES[table.name]
-    absent = [axis for axis in axes if not found[axis]]
+    absent = [axis for axis in axes if not found.get(axis)]
     across = source.across or (absent[0] if len(absent) == 1 and not found[value] else None)
     if across not in axes or (not source.across and {across, value} & set(source.columns)):
         return None

@@ -22,7 +22,7 @@ def find_period(orders: pd.DataFrame, source: Source, findings: Findings) -> Per
     for key, dates in orders["date"].groupby(orders[READING]):
         reading = findings.notes.readings[int(str(key))]
         found[reading.file] = reading.period or (
-            _spacing(dates) or "day" if reading.across else None
+            spacing(dates) or "day" if reading.across else None
         )
     if len(set(found.values())) > 1:
         kinds = {f"{kind}s' totals" if kind else "order lines": f for f, kind in found.items()}
@@ -30,15 +30,15 @@ def find_period(orders: pd.DataFrame, source: Source, findings: Findings) -> Per
         findings.notes.faults.append(Fault("orders", f"mixes {mixed}; set inputs.orders.period"))
     period = next(iter(found.values()))
     dates = orders["date"].dt.normalize().drop_duplicates()
-    if period is None and len(dates) >= _FEWEST_TO_SUSPECT and (spacing := _spacing(dates)):
+    if period is None and len(dates) >= _FEWEST_TO_SUSPECT and (step := spacing(dates)):
         findings.warn(
-            f"Orders are dated once a {spacing}, and are taken as single lines on those days. If "
-            f"they are totals, set inputs.orders.period to {spacing}; if not, to lines."
+            f"Orders are dated once a {step}, and are taken as single lines on those days. If "
+            f"they are totals, set inputs.orders.period to {step}; if not, to lines."
         )
     return period
 
 
-def _spacing(dates: pd.Series[pd.Timestamp]) -> Period | None:
+def spacing(dates: pd.Series[pd.Timestamp]) -> Period | None:
     days = pd.DatetimeIndex(dates.dropna().dt.normalize().unique()).sort_values()
     if len(days) < 2:
         return None
