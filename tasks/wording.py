@@ -29,6 +29,11 @@ def per_unit(time_unit: str) -> str:
     return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
 
 
+def handy_unit(hours: float) -> tuple[float, str]:
+    """The largest unit of which a time is at least one: how many make an hour, and its name."""
+    return (1, "hours") if hours >= 1 else (60, "minutes") if hours >= 1 / 60 else (3600, "seconds")
+
+
 def rounded(value: float) -> str:
     """Three significant digits, for a headline."""
     return number(float(f"{value:.3g}"))

@@ -178,6 +178,21 @@ def covered(table, name, truth):
     return ((table[f"{name}_low"] <= truth) & (truth <= table[f"{name}_high"])).mean()
 
 
+def test_the_scv_interval_of_a_pair_with_few_runs_allows_for_how_pairs_differ():
+    rng, names = np.random.default_rng(0), [f"P{n:03d}" for n in range(300)]
+    scv, thin = rng.lognormal(-1.5, 0.6, 300), np.arange(300) < 200
+    made = np.repeat(np.arange(300), np.where(thin, 3, 40))
+    length = rng.gamma(1 / scv[made], scv[made])
+    end = DAYS[0] + pd.to_timedelta(np.cumsum(length), "h")
+    log = pd.DataFrame({"facility": "F", "product": np.take(names, made), "quantity": 10})
+    log = log.assign(start=end - pd.to_timedelta(length, "h"), end=end)
+    orders = pd.DataFrame({"date": DAYS[np.linspace(0, 363, 300).astype(int)], "product": names})
+    pairs = estimated({"time_unit": "hour"}, orders=orders, production=log).tables["pairs"]
+    assert covered(pairs[thin], "process_scv", scv[thin]) >= 0.9
+    widths = np.log(pairs["process_scv_high"] / pairs["process_scv_low"])[thin]
+    assert widths.median() == approx(2 * 1.96 * 0.6, rel=0.2)
+
+
 def test_intervals_cover_the_truth():
     rng, names = np.random.default_rng(0), [f"P{n:03d}" for n in range(200)]
     times = np.cumsum(rng.gamma(1 / 2, 2 / 0.8, (200, 500)), axis=1)

@@ -36,3 +36,10 @@ def around_scv(
     return _holding(
         scaled / special.chdtri(freedom, TAIL), scaled / special.chdtri(freedom, 1 - TAIL), used
     )
+
+
+def for_a_member(low: Floats, high: Floats, relative_variance: Floats) -> tuple[Floats, Floats]:
+    """From the interval of a group's mean to that of one member, if members are lognormal."""
+    sigma, z = np.sqrt(np.log1p(relative_variance)), -special.ndtri(TAIL)
+    centre = -(sigma**2) / 2
+    return low * np.exp(centre - z * sigma), high * np.exp(np.maximum(centre + z * sigma, 0))

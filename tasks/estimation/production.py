@@ -16,7 +16,7 @@ from basestock.tasks.estimation.shrinkage import pull, real_variance, shrink_scv
 from basestock.tasks.tables import PAIR
 
 _LEAST_NOISE = 1e-12
-_LEAST_FREEDOM = 5  # below it a pair's own scv could be anything, and its plant's interval stands
+_LEAST_FREEDOM = 5  # below it a pair's own scv could be anything, so other pairs give its interval
 
 
 def estimate_production(
@@ -99,11 +99,19 @@ def _add_intervals(pairs: pd.DataFrame, plants: pd.DataFrame, between: float) ->
         pairs["time"],
     )
     own = pairs["freedom"] >= _LEAST_FREEDOM
-    pairs["scv_low"], pairs["scv_high"] = intervals.around_scv(
+    low, high = intervals.around_scv(
         pairs["observed_scv"].where(own, at_plant["scv"]),
         _scv_noise(pairs["scv"], pairs["freedom"].where(own, at_plant["freedom"])),
         pairs["scv"],
     )
+    seen = pairs[(pairs["freedom"] > 0) & (at_plant["scv"] > 0)]
+    apart = real_variance(
+        np.asarray(seen["observed_scv"] / at_plant["scv"][seen.index] - 1),
+        _scv_noise(seen["scv"], seen["freedom"]),
+        max(seen["facility"].nunique(), 1),
+        chance=1,  # an interval must allow for differences too small to act on
+    )
+    pairs["scv_low"], pairs["scv_high"] = intervals.for_a_member(low, high, np.where(own, 0, apart))
 
 
 def _scv_noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:

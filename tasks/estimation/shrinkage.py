@@ -13,7 +13,9 @@ _CHANCE = 1e-3
 _MOST_STANDARD_ERRORS = 2.0
 
 
-def real_variance(residuals: Floats, noise: Floats, fitted: int = 1) -> float:
+def real_variance(
+    residuals: Floats, noise: Floats, fitted: int = 1, chance: float = _CHANCE
+) -> float:
     """The variance between true values (DerSimonian and Laird), or 0 if chance explains it.
 
     `noise` is each residual's sampling variance, and `fitted` the number of means taken out.
@@ -22,7 +24,7 @@ def real_variance(residuals: Floats, noise: Floats, fitted: int = 1) -> float:
     if freedom < 1:
         return 0.0
     statistic = float((residuals**2 / noise).sum())
-    if statistic <= special.chdtri(freedom, _CHANCE):
+    if statistic <= max(special.chdtri(freedom, chance), freedom):
         return 0.0
     return (statistic - freedom) / float((1 / noise).sum() * freedom / len(residuals))
 

@@ -10,6 +10,7 @@ from basestock.params import Params
 from basestock.tasks.estimation.calendars import working_times
 from basestock.tasks.estimation.production import estimate_production
 from basestock.tasks.tables import PAIR
+from basestock.tasks.wording import handy_unit, number
 
 _NOTABLE_SHRINKAGE = 1.25
 _FEW_RUNS = 20
@@ -85,22 +86,24 @@ def speeds(
         process_scv_high=seen["scv_high"].where(scv.isna()),
     )
     warnings += _shrinkage_doubts(
-        pairs.assign(process_time=seen["time"])[time.isna()], params.time_unit
+        pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit
     )
     return plants.reset_index(), pairs
 
 
-def _shrinkage_doubts(pairs: pd.DataFrame, time_unit: str) -> list[str]:
+def _shrinkage_doubts(pairs: pd.DataFrame, hours: float) -> list[str]:
     doubts = []
     distance = np.log(pairs["observed_time"] / pairs["process_time"]).abs()
     moved = pairs[(distance > np.log(_NOTABLE_SHRINKAGE)) & (pairs["runs"] < _FEW_RUNS)]
     if len(moved):
         most = moved.loc[(moved["observed_time"] - moved["process_time"]).abs().idxmax()]
+        per_hour, unit = handy_unit(most["process_time"] * hours)
+        seen, used = (number(most[c] * hours * per_hour) for c in ("observed_time", "process_time"))
         doubts.append(
             f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
             f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
-            f"{most['observed_time']:.3g} {time_unit}s each over {most['units']:g} units, and "
-            f"{most['process_time']:.3g} is used. See process_times.csv."
+            f"{seen} {unit} each over {most['units']:g} units, and {used} is used. "
+            "See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):
         doubts.append(

@@ -238,12 +238,9 @@ class Parts:
         demand = self.tables["demand"].sort_values("rate", ascending=False, kind="stable")
         times = self.tables["process_times"].merge(self.shares[PAIR], on=PAIR)
         times = times[times["source"] == "production"]
-        scale, unit = next(
-            (hours * MONTH["hour"] / MONTH[self.unit], name)
-            for hours, name in ((1, "hours"), (60, "minutes"), (3600, "seconds"))
-            if name == "seconds"
-            or times["process_time"].median() * hours * 730 / MONTH[self.unit] >= 1
-        )
+        hours = MONTH["hour"] / MONTH[self.unit]
+        per_hour, unit = wording.handy_unit(times["process_time"].median() * hours)
+        scale = hours * per_hour
 
         def rough(value: float) -> str:
             return number(value, 2)
