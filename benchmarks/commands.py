@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -49,7 +50,7 @@ def copy_workspace(source, target):
     return target
 
 
-def main(folder):
+def one_round(folder):
     os.environ["PREFECT_HOME"] = str(folder / "prefect")
     sample = copy_workspace(CHECKOUT, folder / "sample")
     results = {
@@ -63,12 +64,21 @@ def main(folder):
     for name in ("scms", "shop") if PUBLIC_DATA.is_dir() else ():
         workspace = copy_workspace(PUBLIC_DATA / name, folder / name)
         results[f"`run`, {name}"] = watched("-m", "basestock", "run", workspace)
-    rows = [
-        [name, f"{seconds:.1f}", f"{memory:.0f}"] for name, (seconds, memory) in results.items()
-    ]
-    publish("command-times", ["Command", "Seconds", "Peak MB"], rows)
+    return results
+
+
+def main():
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as scratch:
+            rounds.append(one_round(Path(scratch)))
+    rows = []
+    for name in rounds[0]:
+        seconds, memory = zip(*(results[name] for results in rounds), strict=True)
+        spread = f"{min(seconds):.1f} to {max(seconds):.1f}"
+        rows.append([name, f"{statistics.median(seconds):.1f}", spread, f"{max(memory):.0f}"])
+    publish("command-times", ["Command", "Median seconds", "Of three runs", "Peak MB"], rows)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    main()
