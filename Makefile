@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/basestock demo build/demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """What an opening cost does to a year of monthly plans: python -m benchmarks.stability"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,14 +45,17 @@ class Company:
         day, product = (np.repeat(v, counts.ravel()) for v in np.indices(rate.shape).reshape(2, -1))
         return pd.DataFrame({"date": START + pd.to_timedelta(day, "D"), "product": product})
 
+    @cached_property
+    def true_costing(self):
+        data = {**self.data, "demand_rate": self.data["demand_rate"] * self.later}
+        return Costing(basestock.network_from_arrays(**data), Model(), "markov")
+
     def true_cost(self, allocation):
         """At the true rates, with the best stock for the allocation, and no opening cost."""
-        data = {**self.data, "demand_rate": self.data["demand_rate"] * self.later}
-        shares = np.zeros(data["unit_cost"].shape)
+        shares = np.zeros(self.data["unit_cost"].shape)
         at = allocation["product"].astype(int), allocation["facility"].astype(int)
         shares[at] = allocation["share"]
-        costing = Costing(basestock.network_from_arrays(**data), Model(), "markov")
-        return costing.total(shares.ravel())
+        return self.true_costing.total(shares.ravel())
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -14,6 +15,14 @@ os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
 # The developer's own Prefect server and git settings must play no part.
 os.environ.pop("PREFECT_API_URL", None)
 os.environ.update(GIT_CONFIG_GLOBAL=os.devnull, GIT_CONFIG_NOSYSTEM="1")
+gc.set_threshold(200_000)  # as the command line does, for speed
+
+# A file stays with one worker. These start first, so that the workers end together.
+LONG_FILES = ["test_crashes", "test_run", "test_serve", "test_publish", "test_versions"]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -2,6 +2,7 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -26,8 +27,10 @@ import oracles
 QUEUES = ["markov", "mg1", "heavy_traffic", "general"]
 
 
-def random_network(rng, products, plants, queue, classes):
+@cache
+def random_network(seed, products, plants, queue, classes):
     """Stock is most of the cost, so that production cost cannot hide a bound that is too high."""
+    rng = np.random.default_rng([seed, products, plants, QUEUES.index(queue), classes])
     names, sites = [f"P{i}" for i in range(products)], [f"F{j}" for j in range(plants)]
     costs = pd.DataFrame(itertools.product(names, sites), columns=["product", "facility"])
     lot, rate = rng.choice([1, 8, 300]) if queue == "general" else 1, rng.uniform(0.1, 1, products)
@@ -93,7 +96,7 @@ def bound_and_optimum(seed, queue, sourcing, stock, classes):
     )
     if sourcing == "single":
         products, plants, steps = 5, 3, 1
-    network = random_network(rng, products, plants, queue, classes)
+    network = random_network(seed, products, plants, queue, bool(classes))
     model = Model(
         sourcing=sourcing,
         stock=stock,
