@@ -84,6 +84,13 @@ class Source(Settings):
             raise ValueError("needs the name of an environment variable as url_env, not the URL")
         return self
 
+    @field_validator("date_format")
+    @classmethod
+    def _names_a_day(cls, spelled: str | None) -> str | None:
+        if spelled and not (re.search("%[YyGcx]", spelled) and re.search("%[mbBjUWVcx]", spelled)):
+            raise ValueError("needs a year and a month, as in '%d/%m/%Y' (%M is the minute)")
+        return spelled
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +51,9 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     lines, tables = [], {}
     for table, group in matches.items():
         first = group[0]
-        alike = [
-            m
-            for m in group
-            if m.across == first.across and _simple(m.columns) == _simple(first.columns)
-        ]
+        alike = [m for m in group if _read_alike(m, first)]
+        shared = {c: n for c, n in first.columns.items() if all(_same(m, first, c) for m in alike)}
+        first = replace(first, columns=shared)
         notes += [
             f"{m.file} {m.sheet or ''}".strip()
             + f" has other columns than {table}, and was left out."
@@ -62,6 +61,9 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
             if m not in alike
         ]
         sources = list(dict.fromkeys(match.file for match in alike))
+        if len(sources) > 1:
+            names = listed([file.name for file in sources], 12)
+            notes.append(f"{names} are all taken as {table}; remove any that holds something else.")
         folder = RAW / table if len(sources) > 1 else RAW
         for file in sources:
             place = folder / file.name
@@ -84,8 +86,15 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     return {"workspace": str(workspace), "tables": tables, "templates": templates, "notes": notes}
 
 
-def _simple(columns: dict[str, str]) -> dict[str, str]:
-    return {ours: simplify(theirs) for ours, theirs in columns.items()}
+def _same(one: Match, other: Match, column: str) -> bool:
+    return simplify(one.columns[column]) == simplify(other.columns[column])
+
+
+def _read_alike(one: Match, other: Match) -> bool:
+    """Headers may differ where the reader finds the column without being told."""
+    if one.across != other.across or set(one.columns) != set(other.columns):
+        return False
+    return all(_same(one, other, column) for column in {*one.guesses, *other.guesses})
 
 
 def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
@@ -95,7 +104,7 @@ def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
     lines = [f"  {match.table}:", f"    path: {quoted(path.as_posix())}"]
     lines += [f"    sheet: {quoted(sheet)}"] if sheet else []
     lines += [f"    across: {match.across}"] if match.across else []
-    lines.append("    columns:")
+    lines += ["    columns:"] if match.columns else []
     for ours, theirs in match.columns.items():
         others = match.guesses.get(ours)
         doubt = (

@@ -90,10 +90,10 @@ SYNONYMS = {
         "day, week, month, period",
     ),
     "customer_class": ("class",),
-    "start": ("start time, started, start date, start timestamp, begin",),
+    "start": ("start time, start hour, started, start date, start timestamp, begin",),
     "end": (
-        "end time, finish, finished, end date, end timestamp, finish time, complete, completed, "
-        "complete timestamp",
+        "end time, end hour, finish, finished, end date, end timestamp, finish time, complete, "
+        "completed, complete timestamp",
     ),
     "min_share": ("min, minimum, min %",),
     "max_share": ("max, maximum, max %",),

@@ -95,7 +95,7 @@ def test_the_fast_and_the_kind_reader_agree_wherever_the_fast_one_answers():
         data = exports.pick(rng, ["\n", "\r", "\r\n"]).join(["x,y", *rows]).encode()
         if (fast := delimited._regular(data, ",", 0, 2)) is not None:
             answered += 1
-            kind = delimited._irregular(data, ",", 0, 2, 2, "file", faults := [])
+            kind, _ = delimited._irregular(data, ",", 0, 2, 2, "file", faults := [])
             texts = [
                 [[cell.strip() for cell in c.to_pylist()] for c in found] for found in (fast, kind)
             ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _STAMP = (
 )
 _COMPACT = r"^(\d{8})[t ]?(\d\d)(\d\d)(\d\d)(z|[+-]\d{4})?$"
 _SERIAL = r"[2-7]\d{4}([.,]\d+)?"
+_SERIAL_1990 = 32_874
 _SERIAL_ZERO, _MICROSECOND = np.datetime64("1899-12-30", "us"), np.timedelta64(1, "us")
 
 Stamps = NDArray[np.datetime64]
@@ -110,6 +112,9 @@ def _from_iso(text: pd.Series[str]) -> Stamps:
 
 def _as_given(text: pd.Series[str], date_format: str) -> tuple[Stamps, Floats]:
     zoned = "%z" in date_format or "%Z" in date_format
+    if re.fullmatch("(%[dmyYj])+", date_format):  # a spreadsheet drops the first zero of 010126
+        digits = len(datetime(2000, 1, 1).strftime(date_format))
+        text = text.mask(text.str.fullmatch(rf"\d{{{digits - 1}}}"), "0" + text)
     try:
         found = pd.to_datetime(text, format=date_format, errors="coerce", utc=zoned)
     except (ValueError, re.error):  # the format itself is wrong, so no cell fits it
@@ -157,6 +162,11 @@ def _detect(
         numbers = text[serial].str.replace(",", ".").astype(float).to_numpy()
         stamps[serial], seconds[serial] = _SERIAL_ZERO, np.round(numbers * 86_400)
         days.detail = days.detail or "spreadsheet day numbers"
+        if numbers.max() < _SERIAL_1990:
+            days.doubt = (
+                f"{text[serial].iloc[0]!r} was read as a spreadsheet's day number, before 1990. If "
+                f"it is a year and a day, set {days.setting} to '%y%j'."
+            )
     return stamps + np.round(seconds * 1e6).astype(np.int64) * _MICROSECOND, offsets, problems
 
 

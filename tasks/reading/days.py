@@ -48,7 +48,7 @@ _CUT_TIME = re.compile(r"\d\d?:\d\d([.:]\d+)*")
 _WEEK = r"(?:wk?|cw|kw|week)[- ]?"
 _PERIODS: tuple[tuple[Period, re.Pattern[str]], ...] = (
     ("month", re.compile(r"(?P<y>\d{4})[-/. m](?P<n>\d\d?)")),
-    ("month", re.compile(r"(?P<y>(?:19|20)\d\d)(?P<n>0[1-9]|1[0-2])")),
+    ("month", re.compile(r"(?P<y>(?:19|20)\d\d)(?P<n>0[1-9]|[1-4]\d|5[0-3])")),
     ("month", re.compile(r"(?P<n>\d\d?)[-/. ](?P<y>\d{4})")),
     ("month", re.compile(r"(?P<name>[^\W\d_]+)[-/.,' ]*(?P<y>\d{4}|\d\d)")),
     ("month", re.compile(r"(?P<y>\d{4})[-/. ]*(?P<name>[^\W\d_]+)")),
@@ -68,7 +68,7 @@ class Days:
     """Reads one file's days, once `survey` has seen them all."""
 
     def __init__(self, setting: str, day_first: bool | None, weekly: bool) -> None:
-        self._setting, self._day_first = f"{setting}.date_format", day_first
+        self.setting, self._day_first = f"{setting}.date_format", day_first
         self._weekly, self._refusal = weekly, ""
         self.evidence: bool | None = None  # day first, as this file itself shows
         self.period: Period | None = None
@@ -90,19 +90,17 @@ class Days:
         if self._day_first is not None:
             self.detail = f"dates with the {'day' if self._day_first else 'month'} first"
         if short := [m for m in numeric if len(m[4]) == 2 and m[2] == "-"]:
-            self.doubt = (
-                f"{short[0][0]!r} was read with the year last. If not, set {self._setting}."
-            )
+            self.doubt = f"{short[0][0]!r} was read with the year last. If not, set {self.setting}."
         enough = min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
         if enough and day_first + month_first == len(numeric) and iso_days.max() <= 12:
             self._refusal = (
                 "stayed text, while every date with a day up to 12 was converted. A spreadsheet "
                 "has probably swapped their day and month; export the file again, or if it has "
-                f"not, set {self._setting}"
+                f"not, set {self.setting}"
             )
         firsts, years = ({m[n] for m in numeric if len(m[4]) == 2} for n in (1, 4))
         if len(years) > max(len(firsts), 3):
-            self._refusal = f"seems to have the year first; set {self._setting}, such as '%y.%m.%d'"
+            self._refusal = f"seems to have the year first; set {self.setting}, such as '%y.%m.%d'"
 
     def _survey_periods(self, cells: list[str], iso_days: NDArray[Any]) -> None:
         """A spreadsheet may have turned some of the months into their first days."""
@@ -117,7 +115,7 @@ class Days:
         elif self.period == "month" and len({year for _, year, _ in found}) > max(
             len(found) / 3, 2
         ):
-            self._refusal = f"could be a month, or a day with no year; set {self._setting}"
+            self._refusal = f"could be a month, or a day with no year; set {self.setting}"
 
     def read(self, text: str) -> datetime:
         if self._refusal:
@@ -138,17 +136,18 @@ class Days:
             return self._numeric(int(m[1]), int(m[3]), _year(m[4]))
         if _CUT_TIME.fullmatch(text):
             raise UnreadableError(
-                "is a time with no date. A spreadsheet probably cut it short when saving; "
+                "is a time with no date. If another column has the date, join them under columns, "
+                "as in 'Date + Start'. Otherwise a spreadsheet probably cut it short when saving; "
                 "export the file again from its source"
             )
         if re.fullmatch("#+", text):
             raise UnreadableError("was saved from a spreadsheet column too narrow to show it")
-        raise UnreadableError(f"is not a date (for an unusual spelling, set {self._setting})")
+        raise UnreadableError(f"is not a date (for an unusual spelling, set {self.setting})")
 
     def _numeric(self, first: int, second: int, year: int) -> datetime:
         if self._day_first is None:
             raise UnreadableError(
-                f"could have the day or the month first; set {self._setting}, such as '%d/%m/%Y'"
+                f"could have the day or the month first; set {self.setting}, such as '%d/%m/%Y'"
             )
         day, month = (first, second) if self._day_first else (second, first)
         if day <= 12 < month <= 31:

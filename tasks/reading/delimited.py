@@ -28,9 +28,10 @@ from basestock.tasks.reading.grid import (
     from_arrow,
     is_filled,
 )
+from basestock.tasks.reading.joined_rows import Overhangs, swallowed
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
-_HEAD_BYTES, _CELLS_AT_ONCE, _MOST_FAULTS = 1_000_000, 500_000, 1_000
+_HEAD_BYTES, _CELLS_AT_ONCE, _MOST_FAULTS, _MOST_DOUBTS = 1_000_000, 500_000, 1_000, 3
 _QUOTE = ord('"')
 
 
@@ -52,8 +53,18 @@ def text_grid(decoded: Decoded, name: str, score: HeaderScore) -> Grid:
 
     faults: list[Fault] = []
     columns = _regular(data, delimiter, top, len(header)) if width else []
+    doubts: list[str] = []
     if columns is None:
-        columns = _irregular(data, delimiter, top, len(header), width, name, faults)
+        columns, doubts = _irregular(data, delimiter, top, len(header), width, name, faults)
+    joined = swallowed(columns[:width], delimiter, len(header)) if b'"' in data else ()
+    for row, place, inside in islice(joined, _MOST_FAULTS):
+        number, start = row + top + 2, columns[place][row].as_py()[:40]
+        problem = "opens with a quotation mark that takes in the next"
+        if inside > 1:
+            problem += f" {inside} rows; remove it, or export the file with proper quoting"
+            faults.append(Fault(name, problem, number, header[place], start))
+        elif len(doubts) < _MOST_DOUBTS:
+            doubts.append(f"{name}, row {number}: {start!r} {problem} line, which may be a row.")
     kept = _filled_rows(columns)
 
     def cells(index: int) -> tuple[pd.Series[str], Bools]:
@@ -71,6 +82,7 @@ def text_grid(decoded: Decoded, name: str, score: HeaderScore) -> Grid:
         delimiter=delimiter,
         guessed_encoding=decoded.encoding if decoded.guessed else None,
         faults=faults,
+        doubts=doubts,
     )
 
 
@@ -122,8 +134,8 @@ def _quotes_are_regular(data: bytes, delimiter: str) -> bool:
 
 def _irregular(
     data: bytes, delimiter: str, top: int, count: int, width: int, name: str, faults: list[Fault]
-) -> list[Any]:
-    """Short rows are filled with blanks. A long one is a fault, and stands as a blank row."""
+) -> tuple[list[Any], list[str]]:
+    """The columns, and doubts. Short rows are filled; a long one is a fault and stands blank."""
     chunks: list[list[Any]] = [[] for _ in range(width)]
     rows: list[Sequence[str]] = []
 
@@ -132,7 +144,7 @@ def _irregular(
             chunk.append(pa.array(values, pa.large_string()))
         rows.clear()
 
-    number, blanks = 0, [""] * width
+    number, blanks, overhangs = 0, [""] * width, Overhangs(count)
     try:
         for number, row in enumerate(_records(data, delimiter, True), start=1):
             if number <= top + 1:
@@ -145,6 +157,8 @@ def _irregular(
                 if len(faults) == _MOST_FAULTS:
                     raise InputError(faults)
                 row = blanks
+            elif delimiter == ",":
+                overhangs.note(number, row)
             rows.append(row if len(row) >= width else row + blanks[len(row) :])
             if len(rows) * width >= _CELLS_AT_ONCE:
                 flush()
@@ -157,7 +171,7 @@ def _irregular(
             problem = "has a cell of endless length; perhaps a quotation mark is not closed"
         raise InputError([Fault(name, problem, number + 1)]) from None
     flush()
-    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks]
+    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], overhangs.doubts(name)
 
 
 def _filled_rows(columns: Sequence[Any]) -> Ints:

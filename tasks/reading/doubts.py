@@ -14,34 +14,14 @@ from basestock.tasks.reading.grid import Grid
 from basestock.tasks.reading.headers import nearest, simplify
 from basestock.tasks.tables import Table, kind_of
 
-# Columns that we do not read, but that change the meaning of those that we do, if they vary.
-_SIDE_COLUMNS = {
-    "currency|curr|crcy|ccy|währung": "Amounts are taken as all in one currency.",
-    "priceunit|per|costunit|preiseinheit": "Every cost is taken as for one unit.",
-    "uom|unit|unitofmeasure|salesunit|baseunit|einheit": "Quantities are taken as they stand.",
+# Headers that may be one of our optional columns, but too doubtfully to be read as it.
+_RESEMBLE = {
+    "availability": "avail|oee|uptime",
+    "working_days": "daysperweek|days/week|workdays",
+    "working_hours": "hoursperday|hours/day|workhours",
+    "fill_rate": "servicelevel",
+    "process_time": "cycletime|runtime",
 }
-_VOID = r"(?i)cancel|reject|void|storn|delet"
-
-
-def side_doubts(grid: Grid, column: int, kept: Bools, name: str, table: Table) -> list[str]:
-    header = grid.header[column]
-
-    def distinct() -> pd.Series[str]:
-        return pd.Series(sorted(set(grid.cells(column)[0][kept].unique()) - {""}), dtype="str")
-
-    for pattern, assumption in _SIDE_COLUMNS.items():
-        if re.fullmatch(pattern, simplify(header)):
-            values = distinct()
-            if len(values) > 1:
-                return [f"{name}: the column {header!r} has {listed(values, 4)}. {assumption}"]
-    if re.search("status|state", header.lower()):
-        values = distinct()
-        if len(void := values[values.str.contains(_VOID)]):
-            return [
-                f"{name}: rows with {listed(void, 4)} in {header!r} are counted like the others. "
-                f"inputs.{table.name}.where can leave them out."
-            ]
-    return []
 
 
 def filter_doubts(
@@ -78,14 +58,19 @@ def file_doubts(
             doubts.append(
                 f"{name}: {listed(odd)} are not periods like the other columns, and are not read."
             )
-    elif (
-        reading.across
-        and table.name == "costs"
-        and rows["unit_cost"].str.fullmatch(r"0[.,]?0*").any()
-    ):
-        doubts.append(
-            f"{name}: a cost of 0 makes a pair free. To rule one out, leave its cell blank."
-        )
+        keys = [column for column in reading.columns if kind_of(column) in ("code", "date")]
+        if table.name == "orders" and len(again := rows[rows.duplicated(keys)]):
+            doubts.append(
+                f"{name}: several rows have {listed(again['product'].unique())}, and are added up. "
+                f"If some are sums, money or copies, remove them or set {setting}.where."
+            )
+    if table.name == "production":
+        clocks = [c for c in reading.unused_columns if re.search("time|hour|zeit", c.lower())]
+        if clocks and not rows["start"].str.contains(r"[1-9]0?:|^\d{5}[.,]\d").any():
+            doubts.append(
+                f"{name}: runs have no time of day. If it is among {listed(clocks)}, join it on in "
+                f"{setting}.columns, as in 'Start date + Start time'."
+            )
     if table.name == "pins" and len(reading.columns) == 2 and reading.unused_columns:
         doubts.append(
             f"{name} has no min_share or max_share, so each product is kept to the plants named. "
@@ -94,7 +79,10 @@ def file_doubts(
     for ours in table.optional:
         if ours in reading.columns or ours in source.columns:
             continue
-        if close := nearest(ours, reading.unused_columns):
+        alike = (
+            c for c in reading.unused_columns if re.match(_RESEMBLE.get(ours, "$^"), simplify(c))
+        )
+        if close := nearest(ours, reading.unused_columns) or next(alike, None):
             doubts.append(
                 f"{name}: the column {close!r} is not used. If it is {ours}, set "
                 f"{setting}.columns.{ours}."

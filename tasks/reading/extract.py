@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +15,15 @@ from basestock.params import PARAMS_FILE, Source
 from basestock.solvers.arrays import Bools
 from basestock.tasks.bundle import Notes, Reading
 from basestock.tasks.reading import wide
-from basestock.tasks.reading.doubts import file_doubts, filter_doubts, side_doubts
+from basestock.tasks.reading.doubts import file_doubts, filter_doubts
 from basestock.tasks.reading.grid import Grid, by_distinct
 from basestock.tasks.reading.headers import absent, date_and_time, match_columns, positions
+from basestock.tasks.reading.side_columns import side_doubts
 from basestock.tasks.reading.totals import bare_labels, labelled_rows
 from basestock.tasks.tables import LABELLED, READING, ROW, Table, kind_of, typed_marker
 
 _PLURAL = {"product": "products", "facility": "plants", "date": "periods"}
+_MOST_HEADERS = 1_000
 
 
 def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -> pd.DataFrame:
@@ -56,9 +59,8 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     for ours, i in index.items():
         text, typed = grid.cells(i)
         if len(found[ours]) == 2:
-            day, clock = (
-                trim(grid.cells(n)[0]) for n in date_and_time(grid.header, found[ours]) or ()
-            )
+            parts = date_and_time(grid.header, found[ours], source.columns.get(ours))
+            day, clock = (trim(grid.cells(n)[0]) for n in parts or ())
             text = day.str.replace(r"[ T]00:00:00[.0]*$", "", regex=True) + " " + clock
             reading.columns[ours] = " + ".join(grid.header[n].strip() for n in found[ours])
         cells[ours] = trim(text)
@@ -72,7 +74,10 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
         keep[unwanted] = False
 
     fixed = {ours: i for ours, i in index.items() if not across or i < len(grid.header) - 2}
-    leave_out(_repeats(cells, grid, fixed, 1 if across else 2), "repeating the header")
+    repeats = _repeats(cells, grid, fixed, 1 if across else 2)
+    if not across:
+        notes.faults.extend(_other_headers(grid, name, table, source, cells[repeats], found))
+    leave_out(repeats, "repeating the header")
     leave_out(np.all([cells[ours] == "" for ours in index], axis=0), "blank in every column in use")
     keys = [ours for ours in table.required if kind_of(ours) in ("code", "date")]
     dates = [ours for ours in keys if kind_of(ours) == "date"]
@@ -96,7 +101,8 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     if across:
         leave_out((cells[wide.SHAPES[table.name][0]] == "").to_numpy(), "blank")
 
-    notes.warnings += [doubt for i in unused for doubt in side_doubts(grid, i, keep, name, table)]
+    counted = cells if keep.all() else cells[keep]
+    notes.warnings += [d for i in unused for d in side_doubts(grid, i, counted, name, table)]
 
     origin: dict[str, Any] = {
         READING: np.int32(len(notes.readings)),
@@ -137,6 +143,30 @@ def _repeats(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int
     return found
 
 
+def _other_headers(
+    grid: Grid,
+    name: str,
+    table: Table,
+    source: Source,
+    repeats: pd.DataFrame,
+    found: dict[str, list[int]],
+) -> Iterator[Fault]:
+    """A second export, pasted below the first, may have its columns in another order."""
+    said = {ours: grid.header[found[ours][0]].strip() for ours in map(str, repeats)}
+    odd = repeats[(repeats != pd.Series(said)).any(axis=1)].drop_duplicates().index[:_MOST_HEADERS]
+    columns = [grid.cells(i)[0][odd] for i in range(len(grid.header))] if len(odd) else []
+    for place in odd:
+        header = [column[place] for column in columns]
+        theirs = match_columns(header, table, source)
+        if theirs != found and sum(map(bool, theirs.values())) > 1:
+            problem = (
+                f"is a header with other columns than row {grid.header_row}; put each export in "
+                "a file of its own, and the files in one folder"
+            )
+            row = int(grid.row_numbers[place])
+            yield Fault(name, problem, row, value=", ".join(header), sheet=grid.sheet)
+
+
 def _may_lack(ours: str, table: Table, found: dict[str, list[int]]) -> bool:
     """A plant's speed may come from its log, and only its calendar from this table."""
     return (table.name, ours) == ("facilities", "rate") and any(found[c] for c in table.optional)
@@ -155,9 +185,14 @@ def _header_faults(
         faults.append(Fault(PARAMS_FILE, f"{setting}.across does not apply", value=source.across))
     if not any(cell.strip() for cell in grid.header):
         return [*faults, Fault(name, "is empty")]
+    filled = [cell for cell in grid.header if cell.strip()]
+    if len(filled) == 1 and re.search(r"\w[,;\t|]\S", filled[0]) and not any(found.values()):
+        problem = "has a whole line in one cell; split the lines, as with Excel's Text to Columns"
+        return [*faults, Fault(name, problem, row, value=filled[0])]
     for ours, places in found.items():
         theirs = source.columns.get(ours)
-        if len(places) > 1 and not (kind_of(ours) == "date" and date_and_time(grid.header, places)):
+        joined = kind_of(ours) == "date" and date_and_time(grid.header, places, theirs)
+        if len(places) > 1 and not joined:
             names = listed(grid.header[i] for i in places)
             problem = f"could be any of {names}; rename one or set {setting}.columns.{ours}"
             faults.append(Fault(name, problem, row, ours))

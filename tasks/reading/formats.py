@@ -60,6 +60,8 @@ def open_grids(
     """One grid, unless all of a workbook's sheets are asked for. `known` helps tell a code page."""
     if raw.startswith(b"PAR1"):
         return [_parquet_grid(raw, name)]
+    if name.lower().endswith(".zip"):
+        raise InputError([Fault(name, "is a zip archive; unpack it, or pack the file with gzip")])
     if is_workbook(raw):
         return Workbook(raw, name).grids(table, source.sheet, score)
     if (

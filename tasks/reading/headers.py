@@ -17,16 +17,20 @@ _UNITS = {
     "second": "s|sec|seconds?",
     "minute": "mm|min|mins|minutes?",
     "hour": "h|hr|hrs|hours?|hourly",
+    "shift": "shifts?",
     "day": "d|days?|daily",
     "week": "wk|weeks?|weekly",
     "month": "mo|months?|monthly",
+    "quarter": "qtr|quarters?|quarterly",
     "year": "yr|years?|yearly|annual|annum",
 }
 _UNIT = "|".join(_UNITS.values())
+_CLOCK = r"h+:mm(?::ss)?|m+:ss"
 # What may follow a name without changing its meaning: a currency, a count, or a time unit.
 _MEASURE = rf"(?:{CURRENCY}|pcs?|pieces?|units?|ea|each|stk|%)"
 _TAIL = re.compile(
-    rf"\s*[(\[]\s*(?:{_MEASURE}|{_UNIT})?(?:\s*(?:/|per )\s*(?:{_MEASURE}|{_UNIT}))*\s*[)\]]$"
+    rf"\s*[(\[]\s*(?:{_CLOCK}|{_MEASURE}|{_UNIT})?"
+    rf"(?:\s*(?:/|per )\s*(?:{_MEASURE}|{_UNIT}))*\s*[)\]]$"
     rf"|(?:[\s_]per[\s_]|\s*/\s*)(?:{_UNIT})$",
     re.IGNORECASE,
 )
@@ -40,10 +44,14 @@ def simplify(name: str) -> str:
 
 def unit_in(name: str) -> str | None:
     """The time unit that a header states, as in 'Rate (units/hour)'."""
-    words = re.findall(r"[a-z]+", re.sub(r"h+:mm(:ss)?", "h", name.lower()))
+    words = re.findall(r"[a-z]+", re.sub(_CLOCK, "h", name.lower()))
     return next(
         (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
     )
+
+
+def states_minutes_first(name: str) -> bool:
+    return bool(re.search(r"(?<![:m])m+:ss", name.lower()))
 
 
 def positions(header: Sequence[str], name: str) -> list[int]:
@@ -78,13 +86,19 @@ def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[s
     return {c: mapped.get(c, []) if c in source.columns else find(c) for c in table.columns}
 
 
-def date_and_time(header: Sequence[str], places: Sequence[int]) -> tuple[int, int] | None:
+def date_and_time(
+    header: Sequence[str], places: Sequence[int], mapped_to: str | None
+) -> tuple[int, int] | None:
     """Two columns that make one stamp, such as 'Start date' and 'Start time'."""
-    clocks = [i for i in places if re.search(r"(time|zeit)$", header[i].strip().lower())]
+    if len(places) != 2:
+        return None
+    clocks = [i for i in places if re.search(r"(time|zeit|hour)$", header[i].strip().lower())]
     days = [
         i for i in places if re.search(r"date|datum|day", header[i].lower()) and i not in clocks
     ]
-    return (days[0], clocks[0]) if (len(places), len(days), len(clocks)) == (2, 1, 1) else None
+    if len(days) == len(clocks) == 1:
+        return days[0], clocks[0]
+    return (places[0], places[1]) if mapped_to and not positions(header, mapped_to) else None
 
 
 def header_score(header: Sequence[str], table: Table, source: Source) -> float:

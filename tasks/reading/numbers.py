@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,7 @@ class Verdict:
     doubt: str | None = None
     evidence: bool | None = None  # whether the file itself shows decimal commas, or the day first
     period: Period | None = None  # where dates name whole weeks or months
+    currencies: dict[str, str] = field(default_factory=dict)  # of the columns that show one
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class NumberColumn:
     typed: Bools
     percent: bool = False  # whether 95% makes sense here
     hours_per_unit: float | None = None  # set where 2:30 makes sense
+    minutes_first: bool = False  # whether 2:30 is two and a half minutes
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
     comma = rules.decimal == "," if rules.decimal else rules.comma if evidence is None else evidence
     mark, setting = "," if comma else ".", f"{rules.setting}.decimal"
     parsed, doubt, details = {}, None, ["decimal commas"] if comma else []
+    currencies: dict[str, str] = {}
     for name, found in both.items():
         values, other = (found.comma, found.point) if comma else (found.point, found.comma)
         text, problems = found.text, np.full(len(values), "", dtype=object)
@@ -105,7 +108,9 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
             has_comma, delimiter = text.str.contains(",", regex=False).to_numpy(), rules.delimiter
             refused = unsure & (delimiter != ",") & (has_comma | (delimiter == ";"))
             problems[refused] = f"could be thousands or decimals; set {setting} to '.' or ','"
-            if len(assumed := text[unsure & ~refused & (has_comma | (delimiter != ","))]):
+            # Beside 900, 1.200 is no fraction as a program would print it.
+            padded = text.str.endswith("0").to_numpy() & text.str.fullmatch(r"[1-9]\d*").any()
+            if len(assumed := text[unsure & ~refused & (has_comma | padded | (delimiter != ","))]):
                 example = assumed.iloc[0]
                 doubt = f"{example!r} was read with '.' as the decimal mark. If not, set {setting}."
         elif (
@@ -120,25 +125,30 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
         problems[np.isinf(values) | text.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)").to_numpy()] = (
             "is infinite or too large"
         )
-        _refuse_mixed_currencies(found, problems)
+        if currency := _one_currency(found, problems):
+            currencies[name] = currency
         if found.timed.any():
-            details.append(f"{name} converted from hours and minutes")
+            parts = "minutes and seconds" if columns[name].minutes_first else "hours and minutes"
+            details.append(f"{name} converted from {parts}")
             if (~found.timed & ~np.isnan(values)).any():
                 doubt = f"{name} has plain numbers among its durations; they count in time_unit."
         index, faulty = columns[name].text.index, problems != ""
         bad = np.flatnonzero(faulty[found.codes])
         why = pd.Series(problems[found.codes[bad]], index[bad], dtype="str")
         parsed[name] = Parsed(pd.Series(np.where(faulty, np.nan, values)[found.codes], index), why)
-    return Verdict(parsed, ", ".join(details) or None, doubt, evidence)
+    return Verdict(parsed, ", ".join(details) or None, doubt, evidence, currencies=currencies)
 
 
-def _refuse_mixed_currencies(found: _Readings, problems: np.ndarray) -> None:
+def _one_currency(found: _Readings, problems: np.ndarray) -> str | None:
+    """The column's usual currency. Cells in any other get a problem."""
     marked = found.text[found.text.str.contains(CURRENCY) & (problems == "")]
+    if marked.empty:
+        return None
     signs = marked.str.extract(f"({CURRENCY})")[0].replace(_SAME_CURRENCY)
-    if signs.nunique() > 1:
-        rows = pd.Series(np.bincount(found.codes)[signs.index], signs.index)
-        usual = rows.groupby(signs).sum().idxmax()
-        problems[signs.index[signs != usual]] = f"is not in {usual}, as the rest of the column is"
+    rows = pd.Series(np.bincount(found.codes)[signs.index], signs.index)
+    usual = str(rows.groupby(signs).sum().idxmax())
+    problems[signs.index[signs != usual]] = f"is not in {usual}, as the rest of the column is"
+    return usual
 
 
 def _both_ways(column: NumberColumn) -> _Readings:
@@ -174,10 +184,10 @@ def _both_ways(column: NumberColumn) -> _Readings:
         column.hours_per_unit
         and (clock := (original.str.fullmatch(_CLOCK) & original.str.isascii()).to_numpy()).any()
     ):
-        parts = original[clock].str.replace(",", ".").str.extract(_CLOCK).astype(float).fillna(0)
-        point[clock] = comma[clock] = (
-            parts.to_numpy() @ [3600, 60, 1] / 3600 / column.hours_per_unit
-        )
+        parts = original[clock].str.replace(",", ".").str.extract(_CLOCK).astype(float)
+        seconds = parts.fillna(0).to_numpy() @ [3600, 60, 1]
+        seconds[parts[2].isna() & column.minutes_first] /= 60
+        point[clock] = comma[clock] = seconds / 3600 / column.hours_per_unit
         timed = timed | clock
     return _Readings(codes, original, point, comma, timed)
 

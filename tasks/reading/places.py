@@ -58,7 +58,8 @@ class Places:
             and (path.suffix.lower() in SUFFIXES or (path.is_dir() and not path.suffix))
         ]
         books = [p for p, book in self._books.items() if p not in named and book.named(table)]
-        return [_place(RAW / path.name, path, path in books) for path in (*named, *books)]
+        found = [*named, *books] or list((self._workspace / RAW).glob(f"{table}.zip"))
+        return [_place(RAW / path.name, path, path in books) for path in found]
 
     @cached_property
     def _books(self) -> dict[Path, Workbook]:

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from basestock.params import Source
 from basestock.tasks.reading.dates import are_dates
 from basestock.tasks.reading.formats import is_workbook, open_grids, read_bytes
@@ -41,6 +43,8 @@ _LIKELIEST = (
     "products",
 )
 _TELLTALES = {"pins": {"min_share", "max_share"}, "products": set(TABLES["products"].optional)}
+# Names of files that hold dated quantities of products, as orders do.
+_NOT_ORDERS = r"(?<![a-z])stocks?(?![a-z])|inventory|on.?hand|bestand|budget"
 _SAMPLE = 500
 
 
@@ -76,6 +80,8 @@ def _recognise(file: Path, grid: Grid) -> Match | None:
     """The table that the file or sheet is named after, or else the likeliest that fits."""
     name = (grid.sheet or file.name).lower()
     fits = [m for table in _LIKELIEST if (m := _fit(file, grid, TABLES[table]))]
+    if re.search(_NOT_ORDERS, name) and not re.search("order|sales", name):
+        fits = [match for match in fits if match.table != "orders"]
     if by_period := {match.table: match for match in fits if match.across == "date"}:
         return by_period.get("demand" if "forecast" in name else "orders")
     named = [match for match in fits if re.search(rf"(?<![a-z]){match.table}(?![a-z])", name)]
@@ -103,12 +109,8 @@ def _fit(file: Path, grid: Grid, table: Table) -> Match | None:
         places = found[ours] or [i for i in _guesses(grid, ours) if i not in taken]
         if not places and ours in table.required:
             return None
-        if ours == "product":  # beside a material number, an 'Item' is the line's number
-            places = (
-                sorted(places, key=lambda i: -grid.cells(i)[0][:_SAMPLE].str.len().mean())
-                if found[ours]
-                else places
-            )
+        if ours == "product" and found[ours]:
+            places = sorted(places, key=lambda i: _like_line_numbers(grid.cells(i)[0][:_SAMPLE]))
         if places:
             taken.add(places[0])
             match.columns[ours] = grid.header[places[0]].strip()
@@ -124,6 +126,11 @@ def _fit(file: Path, grid: Grid, table: Table) -> Match | None:
         plant = match_columns(grid.header, TABLES["facilities"], Source())["facility"]
         match.plants = list(grid.cells(plant[0])[0].str.strip().unique()) if len(plant) == 1 else []
     return match
+
+
+def _like_line_numbers(cells: pd.Series[str]) -> tuple[bool, float]:
+    """Beside a material number, an 'Item' is the line's number: small, or at least shorter."""
+    return bool(cells.str.fullmatch(r"0*\d{0,3}").all()), -cells.str.len().mean()
 
 
 def _guesses(grid: Grid, ours: str) -> Iterator[int]:

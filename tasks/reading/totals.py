@@ -9,7 +9,7 @@ import pandas as pd
 
 from basestock.solvers.arrays import Bools
 from basestock.tasks.reading.grid import by_distinct
-from basestock.tasks.tables import LABELLED
+from basestock.tasks.tables import LABELLED, kind_of
 
 _WORDS = (
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|result)|(?:gesamt|zwischen)?(?:summe|ergebnis)|"
@@ -18,8 +18,9 @@ _WORDS = (
 _LABEL = rf"[*\s]*(?:{_WORDS})[:*\s]*|\*+"
 _WITHIN = rf"(?:^|\s)(?:{_WORDS})(?:$|[\s:])"
 _FOOTER = (
-    r"\d[\d,. ]* (?:rows?|records?|lines?)\b.*|(?:rows?|records?|page) ?:? ?\d.*|[-=_* ]{3,}|"
-    r"[-=* ]*(?:(?:printed|generated|exported|created|run) (?:on|by|at|from)\b|end of report).*"
+    r"\(?\d[\d,. ]* (?:rows?|records?|lines?)\b.*|(?:rows?|records?|page) ?:? ?\d.*|[-=_* ]{3,}|"
+    r"[-=* ]*(?:(?:printed|generated|exported|created|run) (?:on\b|by\b|at\b|from\b|\d)|"
+    r"(?:printed|generated|exported|created):|end of report|applied filters|no filters applied).*"
 )
 
 
@@ -43,6 +44,9 @@ def labelled_rows(rows: pd.DataFrame, keys: Sequence[str], dates: Sequence[str])
         if column in dates or blank.any():
             said = _among_words(rows[column], _speaks_of_a_total)
             found |= said if column in dates else said & blank.any(axis=0)
+    if len(rows.columns) > 1 and (ruled := rows.iloc[:, 0].str.startswith(("--", "=="))).any():
+        lines = [cells.str.fullmatch("[-=]{2,}") for _, cells in rows[ruled].items()]
+        found[ruled] |= np.all(lines, axis=0)
     if blank.any() or len(keys) == 1:
         lone = (
             np.flatnonzero((rows != "").sum(axis=1) == 1) if len(rows.columns) > 1 else np.arange(0)
@@ -71,17 +75,25 @@ def summing_rows(
     rows with such a label whose number is not.
     """
     blank = np.all([(rows[column] == "").to_numpy() for column in keys], axis=0)
-    labelled = np.any(
-        [bare_labels(rows[c]) for c in (*keys, "customer_class") if c in rows], axis=0
-    )
+    keyless = blank | np.any([bare_labels(rows[c]) for c in keys], axis=0)
+    labelled = keyless & ~blank
+    if "customer_class" in rows:
+        labelled |= bare_labels(rows["customer_class"])
     if LABELLED in rows:
         labelled |= rows[LABELLED].eq(True).to_numpy()
     places, found = np.flatnonzero(blank | labelled), np.zeros(len(rows), dtype=bool)
     if not len(places):
-        return found, labelled & ~found
+        return found, labelled
     numbers = values.fillna(0).to_numpy()
     running = np.cumsum(np.where(blank | labelled, 0, numbers))
     above = running[places]
     sums = np.array([above, np.diff(above, prepend=0), np.full(len(places), running[-1])])
-    found[places] = (np.isclose(sums, numbers[places], rtol=1e-3, atol=0) & (sums != 0)).any(axis=0)
+    equal = np.isclose(sums, numbers[places], rtol=1e-3, atol=0) & (sums != 0)
+
+    # A customer may be called Total, and then some of its orders equal a sum by chance.
+    codes = rows[[c for c in keys if kind_of(c) == "code"]]
+    continues = (codes.iloc[places].to_numpy() == codes.iloc[places - 1].to_numpy()).all(axis=1)
+    found[places] = equal[2] | (equal.any(axis=0) & (keyless[places] | continues))
+    if (coded := labelled & ~keyless).any() and found[coded].mean() < 0.5:
+        found[coded] = False
     return found, labelled & ~found

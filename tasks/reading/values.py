@@ -12,7 +12,7 @@ from basestock.params import Params, Source
 from basestock.tasks.reading.dates import DateRules, parse_dates
 from basestock.tasks.reading.forecasts import forecast_rates
 from basestock.tasks.reading.grid import by_distinct
-from basestock.tasks.reading.headers import unit_in
+from basestock.tasks.reading.headers import states_minutes_first, unit_in
 from basestock.tasks.reading.numbers import NumberColumn, NumberRules, Verdict, parse_numbers
 from basestock.tasks.reading.totals import summing_rows
 from basestock.tasks.spreadsheet_text import restore
@@ -53,7 +53,10 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
                 marker = rows.get(typed_marker(column))
                 typed = np.zeros(len(rows), bool) if marker is None else marker.eq(True).to_numpy()
                 hours = params.hours_per_unit if kind == "duration" else None
-                columns[column] = NumberColumn(rows[column], typed, kind == "fraction", hours)
+                minutes = states_minutes_first(readings[key].columns[column])
+                columns[column] = NumberColumn(
+                    rows[column], typed, kind == "fraction", hours, minutes
+                )
         rules = NumberRules(setting, readings[key].delimiter, source.decimal, comma)
         return parse_numbers(columns, rules)
 
@@ -66,6 +69,7 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
         return parse_dates(columns, rules) if columns else Verdict({})
 
     verdicts = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
+    _refuse_mixed_currencies(verdicts[0], findings)
     parts = [
         _file_rows(rows, key, [v[key] for v in verdicts], table, params, findings)
         for key, rows in files.items()
@@ -83,6 +87,17 @@ def _with_shared_evidence(
         agreed = shown.pop()
         verdicts |= {key: parse(key, agreed) for key, v in verdicts.items() if v.evidence is None}
     return verdicts
+
+
+def _refuse_mixed_currencies(verdicts: Mapping[int, Verdict], findings: Findings) -> None:
+    first: dict[str, tuple[str, str]] = {}
+    for key, verdict in verdicts.items():
+        reading = findings.notes.readings[key]
+        for column, currency in verdict.currencies.items():
+            usual, file = first.setdefault(column, (currency, reading.file))
+            if currency != usual:
+                problem = f"is in {currency}, but in {file} it is in {usual}"
+                findings.header_fault(reading, reading.columns[column], problem)
 
 
 def _file_rows(

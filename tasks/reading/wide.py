@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from basestock.errors import Fault, InputError
 from basestock.params import Source
 from basestock.solvers.arrays import Bools
 from basestock.tasks.reading import limits
@@ -26,6 +27,7 @@ SHAPES = {
     "current": ("share", ("facility", "product")),
 }
 _SAMPLE = 200
+_NONE = r"(?i)\s*(#[A-Z/0]+[!?]?|[-–]|n/a)?\s*"
 _SUMMARY = r"total (qty|quantity|units|demand)|average|avg\.?|mean|ytd"
 
 
@@ -67,14 +69,23 @@ def wide_columns(
 
 
 def _mostly_numbers(text: pd.Series[str]) -> bool:
-    filled = text[text.str.strip() != ""].iloc[:_SAMPLE]
-    return filled.empty or bool(are_numbers(filled).mean() > 0.5)
+    """A mark for 'none' must not hide a column, whose few numbers would then be lost."""
+    filled = text[~text.str.fullmatch(_NONE)].iloc[:_SAMPLE]
+    if filled.empty:
+        return True
+    numbers = are_numbers(filled)
+    return bool(numbers.mean() > 0.5 or (numbers.any() and filled[~numbers].nunique() == 1))
 
 
 def melt(grid: Grid, name: str, table: str, across: str, columns: list[int]) -> Grid:
     """The same grid with a row for each cell, and with two new columns at its end."""
     rows, width = len(grid.row_numbers), len(grid.header)
     limits.refuse_above(name, rows * len(columns), limits.ROWS, "cells")
+    names = pd.Series([grid.header[i].strip() for i in columns], dtype="str")
+    if len(twice := names[names.duplicated()].unique()):
+        problem = "stands twice in the header; keep one set of columns"
+        row = grid.header_row or None
+        raise InputError(Fault(name, problem, row, column, sheet=grid.sheet) for column in twice)
 
     def cells(index: int) -> tuple[pd.Series[str], Bools]:
         if index == width:

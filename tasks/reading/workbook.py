@@ -32,6 +32,7 @@ EVERY_SHEET = "*"
 _FAR_CELL = re.compile(rb'c r="([A-Z]{2,})\d+"[^>]*[^/]>')
 _ROW = re.compile(rb'c r="[A-Z]+(\d+)"[^>]*[^/]>')
 _ERROR_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?v>(#[^<]*)<', re.DOTALL)
+_FORMULA_RESULT = re.compile(rb"</f>(?:<v>([^<]*))?")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, ValueError, EOFError)
 
 
@@ -78,15 +79,23 @@ class Workbook:
             if near := [
                 str(g.sheet)
                 for g in grids
-                if g not in chosen and score(g.header) >= least and len(g.row_numbers)
+                if g not in chosen
+                and len(g.row_numbers)
+                and (score(g.header) >= least or (score(g.header) < 1 and _continues(g, best)))
             ]:
                 doubt = f"{self._name}: {listed(near)} may hold {table} too, but is not read."
-                chosen[0] = replace(chosen[0], doubts=[doubt])
+                chosen[0] = replace(chosen[0], doubts=[*chosen[0].doubts, doubt])
         return chosen
 
     def grid(self, title: str, score: HeaderScore) -> Grid:
         with self._reading():
-            rows = self._rows(title) or [[]]
+            xml = self._zip.read(self._parts[title]) if self._zip and title in self._parts else b""
+            rows = self._rows(title, xml) or [[]]
+        results = set(_FORMULA_RESULT.findall(xml)) if b"<f" in xml else set()
+        uncalculated = (
+            f"{self._name}: every formula in the sheet {title!r} is stored as 0 or blank. If a "
+            "program wrote the file, open and save it in a spreadsheet to calculate them."
+        )
         top = find_header(rows, score)[1]
         numbers = [n for n in range(top + 2, len(rows) + 1) if is_filled(rows[n - 1])]
         return Grid(
@@ -97,11 +106,11 @@ class Workbook:
             cells=lambda index: as_text([rows[n - 1][index] for n in numbers]),
             titles=[[cell_text(cell) for cell in row] for row in rows[:top]],
             sheet=title if len(self.titles) > 1 else None,
+            doubts=[uncalculated] if results and results <= {b"", b"0"} else [],
         )
 
-    def _rows(self, title: str) -> list[list[Any]]:
+    def _rows(self, title: str, xml: bytes) -> list[list[Any]]:
         """calamine fills the whole rectangle, and gives a cell like #N/A as a blank."""
-        xml = self._zip.read(self._parts[title]) if self._zip and title in self._parts else b""
         if far := set(_FAR_CELL.findall(xml)):
             cells = max(map(_column, far)) * max(map(int, _ROW.findall(xml)))
             advice = f"Delete the stray cells far from the table in the sheet {title!r}"
@@ -142,6 +151,11 @@ class Workbook:
                 raise
             problem = f"is a damaged or protected workbook ({error})"
             raise InputError([Fault(self._name, problem)]) from None
+
+
+def _continues(grid: Grid, first: Grid) -> bool:
+    """A table that runs on into another sheet has data where a header would be."""
+    return len(grid.header) == len(first.header) and any(c[:1].isdigit() for c in grid.header)
 
 
 def _column(letters: bytes) -> int:

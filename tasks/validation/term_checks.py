@@ -19,6 +19,11 @@ def check_terms(
     costs = costs[findings.sound("costs", costs) & ~costs["product"].isin(doubtful)]
     if not findings.complete("products", "classes") or costs.empty:
         return
+    if len(free := costs[costs["unit_cost"] == 0]) and (costs["unit_cost"] > 0).any():
+        findings.warn(
+            f"A unit cost of 0 makes a pair free, and stands in {counted(len(free), 'place')}, the "
+            f"first in {findings.place(free.iloc[0])}. To rule a pair out, leave it out of costs."
+        )
     if idle := sorted(set(classes["customer_class"].dropna()) - set(customers["customer_class"])):
         known = listed(sorted(set(customers["customer_class"])))
         findings.warn(
