@@ -46,7 +46,19 @@ def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
 
 def stock_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
     """Stock points whose base stock differs, the largest change first. An absent one has 0."""
-    old, new = (table.set_index(PLACE)["base_stock"].astype(float) for table in (before, after))
+    return _level_changes(before, after, PLACE, "base_stock")
+
+
+def reserve_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
+    """The same for the reserve that is kept from each class, at stock points that remain."""
+    kept = before.merge(after[PLACE].drop_duplicates(), on=PLACE)
+    return _level_changes(kept, after, [*PLACE, "customer_class"], "reserve")
+
+
+def _level_changes(
+    before: pd.DataFrame, after: pd.DataFrame, key: list[str], column: str
+) -> list[dict[str, Any]]:
+    old, new = (table.set_index(key)[column].astype(float) for table in (before, after))
     both = pd.DataFrame({"from": old, "to": new}).fillna(0.0).sort_index()
     change = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable")
     rows = both.loc[change.index[change > 1e-9]].reset_index()

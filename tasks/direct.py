@@ -15,6 +15,7 @@ from basestock.tasks.files import copy_into, scratch, swapped_in
 from basestock.tasks.ownership import refuse_to_replace_foreign_files
 from basestock.tasks.sources import input_paths
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings, write_settings
+from basestock.tasks.unpublished import mark_unpublished
 
 
 def solve_workspace(
@@ -37,6 +38,8 @@ def solve_workspace(
         for step in STEPS:
             step.run(job)
         copy_into(job.root / layout.CURRENT, out)
+    if out.resolve() == (workspace / layout.CURRENT).resolve():
+        mark_unpublished(workspace)
     return read_summary(out)
 
 
@@ -71,3 +74,5 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
         steps[name].run(Job(workspace, workspace, read_settings(workspace), requery=False), root)
         with swapped_in(root, workspace, pipeline.outputs(steps[name].output)):
             pass
+    if steps[name].output == layout.CURRENT:
+        mark_unpublished(workspace)

@@ -21,6 +21,7 @@ from basestock.tasks.reading.formats import open_grids, read_bytes
 from basestock.tasks.reading.grid import frame_grid
 from basestock.tasks.reading.headers import header_score
 from basestock.tasks.reading.places import Place, Places, files_in
+from basestock.tasks.sources import refuse_if_not_pulled
 from basestock.tasks.tables import TABLES, Table, kind_of
 
 
@@ -31,6 +32,8 @@ def ingest(workspace: Path, inputs: Inputs, requery: bool = True) -> Bundle:
     known = {name for s in settings for name in (*s.columns.values(), *s.where) if name}
     known |= {value for s in settings for values in s.where.values() for value in values}
     bundle = reader.read(known)
+    if not bundle.tables:
+        refuse_if_not_pulled(workspace)
     if reader.guessed:  # names in the other files can now settle a code page
         return reader.read(known | reader.sure_names)
     return bundle

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
-from basestock.errors import listed
+from basestock.errors import counted, listed
 from basestock.params import Params
 from basestock.tasks.bundle import Notes
 from basestock.tasks.previous import Previous
 from basestock.tasks.tables import PAIR
+
+_RERUN_DAYS = 7
 
 
 def plant_shares(allocation: pd.DataFrame) -> pd.DataFrame:
@@ -30,6 +34,14 @@ def baseline(
     notes.baseline = "current" if len(today) else None
     if params.moves.against == "last_version" and previous:
         today, notes.baseline = plant_shares(previous.allocation), previous.version
+        days = (
+            (notes.as_of(params) or date.max) - date.fromisoformat(previous.summary["as_of"])
+        ).days
+        if days < _RERUN_DAYS:
+            notes.warnings.append(
+                f"{previous.version} is only {counted(days, 'day')} older, and its moves are taken "
+                "as made. To replace it instead, run with its as_of."
+            )
     elif params.moves.against == "last_version":
         instead = ", so the current table is the baseline" if len(today) else ""
         undated = "" if notes.as_of(params) else " With no orders, as_of must be set on each run."
@@ -60,18 +72,28 @@ def opening_costs(
     costs: pd.DataFrame, today: pd.DataFrame, params: Params, warnings: list[str]
 ) -> pd.Series[float]:
     """By cost row and per time unit: nothing where the product is made today."""
-    once = costs["opening_cost"].fillna(params.moves.opening_cost or 0.0)
-    if today.empty and once.any():
+    cost = spread(costs["opening_cost"], params)
+    if today.empty and cost.any():
         warnings.append("Opening costs are not counted, as there is no baseline to move from.")
     new = costs[PAIR].merge(today, on=PAIR, how="left")["share"].isna() & (not today.empty)
-    return once * new * params.hours_per_unit / (24 * params.moves.payback_days)
+    return cost * new
+
+
+def spread(once: pd.Series[float], params: Params) -> pd.Series[float]:
+    """An opening cost per time unit. A blank takes `moves.opening_cost`."""
+    periods = 24 * params.moves.payback_days / params.hours_per_unit
+    return once.fillna(params.moves.opening_cost or 0.0) / periods
+
+
+def confined(pins: pd.DataFrame) -> pd.Series[str]:
+    """Products with a pin that has no share, and so shuts out the plants that have no pin."""
+    return pins.loc[pins[["min_share", "max_share"]].isna().all(axis=1), "product"]
 
 
 def share_limits(pairs: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:
-    """min_share and max_share by pair. A pin with neither shuts out the plants that have no pin."""
+    """min_share and max_share by pair."""
     columns = ["min_share", "max_share"]
     rows = pairs[PAIR].merge(pins[[*PAIR, *columns]], on=PAIR, how="left", indicator=True)
-    confined = pins.loc[pins[columns].isna().all(axis=1), "product"]
-    shut = rows["product"].isin(confined) & (rows["_merge"] == "left_only")
+    shut = rows["product"].isin(confined(pins)) & (rows["_merge"] == "left_only")
     rows["max_share"] = rows["max_share"].mask(shut, 0.0)
     return rows[columns].fillna({"min_share": 0.0, "max_share": 1.0}).set_axis(pairs.index)

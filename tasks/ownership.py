@@ -8,7 +8,7 @@ from basestock.errors import Fault, InputError
 from basestock.tasks import layout
 from basestock.tasks.tables import TABLES
 
-_PREVIOUS = {"origin.json", "allocation.csv", "stock.csv", layout.SUMMARY_FILE}
+_PREVIOUS = {"origin.json", "allocation.csv", "stock.csv", "rationing.csv", layout.SUMMARY_FILE}
 
 
 def refuse_to_replace_foreign_files(workspace: Path) -> None:

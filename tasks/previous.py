@@ -23,7 +23,7 @@ from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import restore
 
 _ORIGIN = "origin.json"
-_FILES = ("allocation.csv", "stock.csv", layout.SUMMARY_FILE)
+_FILES = ("allocation.csv", "stock.csv", layout.SUMMARY_FILE, "rationing.csv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,15 @@ class Previous:
     summary: dict[str, Any]
     allocation: pd.DataFrame
     stock: pd.DataFrame
+    rationing: pd.DataFrame | None = None  # a stored data/previous may lack it
 
     @classmethod
     def read(cls, folder: Path) -> Previous | None:
         if not (version := _origin(folder).get("version")):
             return None
         summary = json.loads((folder / layout.SUMMARY_FILE).read_bytes())
-        return cls(version, summary, *(read_table(folder / name) for name in _FILES[:2]))
+        tables = (folder / name for name in _FILES if name != layout.SUMMARY_FILE)
+        return cls(version, summary, *(read_table(file) for file in tables if file.exists()))
 
 
 def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) -> None:
@@ -59,7 +61,8 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
     elif not versions and as_of and _origin(recorded).get("as_of", "9") < as_of.isoformat():
         origin = _origin(recorded)
         for name in _FILES:
-            shutil.copyfile(recorded / name, folder / name)
+            if (recorded / name).exists():
+                shutil.copyfile(recorded / name, folder / name)
     (folder / _ORIGIN).write_bytes(f"{json.dumps(origin)}\n".encode())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from basestock.errors import Fault, InputError
 from basestock.params import Inputs, Source
 from basestock.tasks import layout
 
@@ -45,3 +46,10 @@ def input_paths(workspace: Path, inputs: Inputs) -> list[Path]:
         if place := Path(source.path) if source.path else copy_path(table, source):
             paths.add(place)
     return sorted(path for path in paths if is_external(path) or not paths & set(path.parents))
+
+
+def refuse_if_not_pulled(workspace: Path) -> None:
+    """For when no input was found: a fresh clone has only DVC's pointer to them."""
+    if (workspace / f"{layout.RAW}.dvc").exists() and not (workspace / layout.RAW).exists():
+        problem = "is stored by DVC and is not here; run `dvc pull`"
+        raise InputError([Fault(layout.RAW.as_posix(), problem)])

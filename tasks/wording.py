@@ -69,16 +69,27 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         "Cost": f"{cost} ({parts})" if parts else cost,
         "Saving": saving(summary),
         "Fill rate": percent(summary["fill_rate"]),
-        "Figures": f"stock and service are {summary['stock_method']}",
+        "Figures": f"stock and service are {stock_method(summary)}",
         "Proof": proof(summary),
     }
+
+
+def stock_method(summary: Mapping[str, Any]) -> str:
+    methods = summary["stock_method"].split(" and ")
+    return " and ".join(f"partly {m}" for m in methods) if len(methods) > 1 else str(methods[0])
+
+
+def saves(summary: Mapping[str, Any]) -> int:
+    """The saving's sign. A millionth of the cost or less is none."""
+    amount = summary["saving"] or 0
+    return 0 if abs(amount) <= 1e-6 * (summary["baseline_cost"] or 0) else 1 if amount > 0 else -1
 
 
 def saving(summary: Mapping[str, Any]) -> str:
     baseline, amount = summary["baseline_cost"], summary["saving"]
     if baseline is None:
         return "not known, as today's allocation is not given or cannot be priced"
-    if abs(amount) <= 1e-9 * baseline:
+    if not saves(summary):
         return "none: today's allocation costs the same"
     size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
     if baseline:

@@ -11,7 +11,7 @@ import python_calamine
 from playwright.sync_api import sync_playwright
 from pytest import approx
 
-from basestock import solve_workspace
+from basestock import diff, solve_workspace
 from basestock.tasks import demo
 from basestock.tasks.reporting.study_files import write_comparison
 from basestock.tasks.studies.scenarios import Scenarios
@@ -178,7 +178,36 @@ def test_cautious_reserves_keep_their_targets_and_are_among_the_actions(tmp_path
     assert (claims["fill_rate"] >= claims["customer_class"].map({"key": 0.99, "other": 0.8})).all()
     actions = pd.read_excel(tmp_path / "reports/current/plan.xlsx", engine="calamine")
     assert (
-        list(actions.dropna(subset="customer_class")["new_level"])
-        == [r for r in claims["reserve"] if r]
+        sorted(actions.dropna(subset="customer_class")["new_level"])
+        == sorted(r for r in claims["reserve"] if r)
         != []
     )
+
+
+def test_actions_lift_reserves_and_follow_the_current_table(small):
+    def actions(*overrides, **tables):
+        publish(small, *overrides, **tables)
+        return pd.read_excel(small / "reports/current/plan.xlsx", engine="calamine")
+
+    first = actions(
+        "as_of=2026-01-31",
+        "model.classes=rationing",
+        demand="product,class,rate\nA,key,2\nA,other,2\nB,key,3\nC,key,1\nC,other,1\n",
+        classes="class,backorder_cost\nkey,200\nother,2\n",
+    )
+    second = actions("as_of=2026-02-28")
+    set_then, lifted = (
+        a.query("customer_class == 'other' and product == 'C'") for a in (first, second)
+    )
+    assert list(lifted["old_level"]) == list(set_then["new_level"]) != []
+    assert list(lifted["new_level"]) == [0]
+    assert [r["to"] for r in diff(small)["reserves"] if r["product"] == "C"] == [0]
+
+    # B was planned at South both times, and is still at North.
+    rows = second.query("product == 'B'").astype(object).fillna("")
+    assert rows[["action", "location", "old_level"]].to_numpy().tolist() == [
+        ["Move production", "", ""],
+        ["Set base stock", "South", ""],
+        ["Run down any stock", "North", ""],
+    ]
+    assert "elsewhere than plan-0001" in (small / "reports/current/report.html").read_text()

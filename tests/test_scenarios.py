@@ -59,6 +59,29 @@ def test_a_scenario_costs_what_its_twin_workspace_does(small, tmp_path, change):
     assert row["change"] == approx(row["total_cost"] - base["total_cost"]) != 0
 
 
+@pytest.mark.parametrize(
+    ("tables", "saves"),
+    [
+        ({}, True),
+        ({"pins": "product,facility\nC,South\n"}, False),
+        ({"costs": COSTS.replace("t\n", "t,opening_cost\n").replace("9\n", "9,1e6\n")}, False),
+    ],
+)
+def test_a_new_pair_keeps_to_pins_and_opening_costs(tmp_path, tables, saves):
+    text = (
+        "Twin: {add: {West: {like: South, unit_cost: 0.5, products: [C]}}}\n"
+        "Pair: {allow: {product: C, facility: North, unit_cost: 1}}\n"
+    )
+    table = compare(make_workspace(tmp_path, **{**SMALL, **tables}), text).table
+    assert list(table["change"][1:] < -1e-9) == [saves, saves]
+
+
+def test_closing_a_plant_does_not_drop_its_pins(small):
+    (small / "data/raw/pins.csv").write_text("product,facility,min_share\nA,North,0.3\n")
+    table = compare(small, "Closed: {close: North, capacity: 2}", studies=["capacity"]).table
+    assert "pins keep 'A' at a plant that closes" in table["message"][1]
+
+
 def test_an_infeasible_scenario_is_a_result(small):
     table = compare(small, "Boom: {demand: 3}\nClosed: {close: [South]}\nSame:\n").table
     assert list(table["status"]) == ["optimal", "infeasible", "infeasible", "optimal"]
@@ -119,7 +142,9 @@ def test_a_new_pair_takes_after_its_product_and_its_plant():
             "process_time": [4, 1, 8],
         }
     )
-    guess = likely_pairs(pairs, pd.DataFrame({"product": ["B"], "facility": "G"}))
+    guess = likely_pairs(
+        pairs.assign(stated_opening_cost=0.0), pd.DataFrame({"product": ["B"], "facility": "G"})
+    )
     assert [guess["unit_cost"][0], guess["process_time"][0]] == approx([14, 2], rel=1e-3)
 
 

@@ -6,7 +6,17 @@ import tarfile
 
 import pytest
 
-from basestock import AuditError, InputError, audit, diff, export, history, push, solve_workspace
+from basestock import (
+    AuditError,
+    InputError,
+    audit,
+    check_workspace,
+    diff,
+    export,
+    history,
+    push,
+    solve_workspace,
+)
 
 from workspaces import CHECKOUT, SMALL, basestock, command, git, make_workspace, outputs, publish
 
@@ -178,15 +188,63 @@ def test_a_clone_audits_versions_from_before_the_remote_was_set(copy, tmp_path):
     shutil.rmtree(copy)
     results = audit(tmp_path / "elsewhere", every=True)
     assert [(r.passed, r.reproduced) for r in results] == [(True, True)] * 6
+    for attempt in (publish, check_workspace):
+        with pytest.raises(InputError, match="run `dvc pull`"):
+            attempt(tmp_path / "elsewhere")
     command("dvc", "pull", cwd=tmp_path / "elsewhere")
     assert not publish(tmp_path / "elsewhere", "as_of=2026-06-28").new
+
+
+def test_push_mends_a_damaged_remote_and_sends_nothing_damaged(copy, tmp_path):
+    def on_remote(place):
+        return tmp_path / "remote" / place.relative_to(copy / ".dvc/cache")
+
+    command("dvc", "remote", "add", "--default", "store", tmp_path / "remote", cwd=copy)
+    spoilt = stored_place(copy, "plan-0001", "data/raw/demand.csv")
+    spoilt.write_text("product,rate\n")
+    spoilt.chmod(0o444)  # DVC trusts a file that it has made read-only
+    assert push(copy).incomplete == ("plan-0001",)
+    assert not on_remote(spoilt).exists()
+
+    good = stored_place(copy, "plan-0005", "data/raw/pins.csv")
+    on_remote(good).chmod(0o644)
+    on_remote(good).write_bytes(b"")
+    on_remote(good).chmod(0o444)
+    assert push(copy).files_sent == 1
+    assert on_remote(good).read_text() == MONTHS[4]["pins"]
+
+
+def test_a_run_refuses_inputs_that_git_has_left_behind(copy):
+    """As after `git pull` with no `dvc pull`."""
+    git(copy, "checkout", "--quiet", "plan-0004")
+    command("dvc", "checkout", "--force", cwd=copy)
+    git(copy, "checkout", "--quiet", "-")
+    (result,) = audit(copy)
+    assert result.passed
+    assert "holds plan-0004, and not this version; run `dvc pull`" in result.notes[0]
+    with pytest.raises(InputError, match=r"pins\.csv: is as in plan-0004, but git has plan-0005"):
+        publish(copy)
+
+
+def test_only_a_plan_from_solve_is_excused_in_the_workspace(copy):
+    solve_workspace(copy, overrides=["model.sourcing=single", "model.stock=central"])
+    (result,) = audit(copy)
+    assert result.passed
+    assert "unpublished plan" in result.notes[0]
+    (copy / "reports/current/report.html").write_text("<p>All is well.")
+    record = copy / "reports/version.json"
+    record.write_text(record.read_text().replace("2026-05-28", "2026-05-29"))
+    problems = "\n".join(audit(copy)[0].problems)
+    assert "report.html has changed" in problems
+    assert "version.json has changed" in problems
 
 
 def test_missing_tags_are_noticed(copy):
     git(copy, "tag", "--delete", "plan-0001", "plan-0002", "plan-0003", "plan-0005")
     assert [r.version for r in audit(copy, every=True) if not r.passed] == [
-        f"plan-000{n}" for n in (1, 2, 3)
+        f"plan-000{n}" for n in (1, 2, 3, 5)
     ]
+    assert [(r.version, r.passed) for r in audit(copy)][-1] == ("plan-0005", False)
     with pytest.raises(InputError, match="git fetch --tags"):
         publish(copy)
 

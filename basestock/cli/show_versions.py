@@ -76,12 +76,18 @@ def show_diff(found: Mapping[str, Any]) -> None:
     loads = [
         f"{row['facility']}: {percent(row['from'])} to {percent(row['to'])}"
         for row in found["utilisation"]
+        if percent(row["from"]) != percent(row["to"])
     ]
     sections = {
         "Products moved": moves,
         "Products added": found["products_added"],
         "Products dropped": found["products_dropped"],
         "Base stock changed, in units": stock,
+        "Reserves changed, in units": [
+            f"{row['product']} at {row['location']}, kept from {row['customer_class']}: "
+            f"{level(row['from'])} to {level(row['to'])}"
+            for row in found["reserves"]
+        ],
         "Plant load changed": loads,
         f"Demand changed, in units {per}": [
             f"{r['product']}: {change(r)}" for r in found["demand"]

@@ -100,7 +100,7 @@ def audit(
 
 @app.command()
 def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
-    """Send every version's files to the DVC remote."""
+    """Send every version's files to the DVC remote, and check them there."""
     from basestock.cli import terminal
     from basestock.tasks.versions.push import push
 
@@ -108,8 +108,8 @@ def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
         result = push(workspace)
         if result.incomplete:
             raise AuditError(
-                f"Files of {listed(result.incomplete)} are neither in the cache nor on the "
-                "remote; `basestock audit` names them. Everything else was sent."
+                f"Files of {listed(result.incomplete)} are missing or damaged both in the cache "
+                "and on the remote; `basestock audit` names them. Everything else was sent."
             )
     if as_json:
         terminal.show_json(asdict(result))

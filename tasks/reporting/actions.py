@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas as pd
 
 from basestock.tasks import changes, wording
 from basestock.tasks.bundle import Bundle
 from basestock.tasks.moves import plant_shares
 from basestock.tasks.previous import Previous
-from basestock.tasks.tables import PLACE
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
-RESERVE = "Serve this class only above a reserve"
+RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"
+_LEVELS = {
+    STOCK: ("base_stock", changes.stock_changes),
+    RESERVE: ("reserve", changes.reserve_changes),
+}
 _COLUMNS = [
     "action",
     "product",
@@ -31,39 +36,68 @@ def present_shares(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
     return plant_shares(previous.allocation) if today.empty and previous else today
 
 
+def astray(plan: Bundle, previous: Previous | None) -> list[str]:
+    """Products that today's allocation does not have where the previous plan put them."""
+    if previous is None:
+        return []
+    moved = changes.moves(plan.tables["today"], plant_shares(previous.allocation))
+    return [move["product"] for move in moved]
+
+
 def find_actions(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
     """Moves from today's allocation, largest first; then new stock levels, and reserves."""
-    shares, stock = plant_shares(plan.tables["allocation"]), plan.tables["stock"]
-    today = present_shares(plan, previous)
-    rows: list[list[object]] = [
-        [
-            MOVE,
-            m["product"],
-            None,
-            None,
-            wording.plants(m["from"]),
-            wording.plants(m["to"]),
-            m["units"],
-        ]
-        for m in changes.moves(today, shares)
+    shares, today = plant_shares(plan.tables["allocation"]), present_shares(plan, previous)
+    moves = changes.moves(today, shares)
+    rows: list[dict[str, object]] = [
+        {
+            "action": MOVE,
+            "product": move["product"],
+            **{side: wording.plants(move[side]) for side in ("from", "to")},
+            "units_moved": move["units"],
+        }
+        for move in moves
     ]
     new = changes.sources(shares[~shares["product"].isin(today["product"])])
-    rows += [
-        [PLACE_NEW, product, None, None, None, wording.plants(new[product])]
-        for product in sorted(new)
-    ]
-    before = previous.stock if previous else stock[:0]
-    for change in changes.stock_changes(before, stock):
-        old = change["from"] if previous else None
-        rows.append(
-            [STOCK, *(change[key] for key in PLACE), None, None, None, None, old, change["to"]]
-        )
-    claims = plan.tables["rationing"].query("reserve > 0")[[*PLACE, "customer_class", "reserve"]]
-    rows += [
-        [RESERVE, *claim[:3], None, None, None, None, claim[3]]
-        for claim in claims.itertuples(index=False)
-    ]
-    table = pd.DataFrame(
-        [row + [None] * (len(_COLUMNS) - len(row)) for row in rows], columns=_COLUMNS
-    )
+    rows += [{"action": PLACE_NEW, "product": p, "to": wording.plants(new[p])} for p in sorted(new)]
+
+    stock, claims, unknown = plan.tables["stock"], plan.tables["rationing"], astray(plan, previous)
+    levels = _levels(STOCK, previous.stock if previous else None, stock, unknown)
+    rows += levels
+    if plan.notes.summary["model"]["stock"] == "factory":
+        stocked = set(stock.loc[stock["base_stock"] > 0, "product"])
+        told = {(row["product"], row["location"]) for row in levels}
+        rows += [
+            {"action": RUN_DOWN, "product": move["product"], "location": plant, "new_level": 0}
+            for move in moves
+            for plant in move["from"]
+            if move["product"] in stocked
+            and plant not in move["to"]
+            and (move["product"], plant) not in told
+        ]
+    before = previous.rationing if previous else None
+    rows += _levels(RESERVE, before, claims, unknown)
+    table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.astype(dict.fromkeys(_COLUMNS[:6], "str") | dict.fromkeys(_COLUMNS[6:], "float"))
+
+
+def _levels(
+    action: str,
+    before: pd.DataFrame | None,
+    after: pd.DataFrame,
+    unknown: list[str],
+) -> list[dict[str, object]]:
+    """The old levels may never have been set for `unknown` products, so all theirs are listed."""
+    column, compare = _LEVELS[action]
+    known = after[:0] if before is None else before
+    doubtful = known["product"].isin(unknown) & (known[column] > 0)
+    known = known.assign(**{column: known[column].astype(float).mask(doubtful, math.inf)})
+    unsure = set(unknown)
+    return [
+        {
+            "action": action,
+            **{key: row[key] for key in row if key not in ("from", "to")},
+            "old_level": None if before is None or row["product"] in unsure else row["from"],
+            "new_level": row["to"],
+        }
+        for row in compare(known, after)
+    ]

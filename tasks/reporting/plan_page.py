@@ -12,7 +12,14 @@ from basestock.tasks.bundle import Bundle
 from basestock.tasks.layout import REPORT_FILE
 from basestock.tasks.moves import plant_shares
 from basestock.tasks.previous import Previous
-from basestock.tasks.reporting.actions import MOVE, PLACE_NEW, STOCK, present_shares
+from basestock.tasks.reporting.actions import (
+    MOVE,
+    PLACE_NEW,
+    RESERVE,
+    STOCK,
+    astray,
+    present_shares,
+)
 from basestock.tasks.reporting.pages import Page
 from basestock.tasks.reporting.plan_parts import MONTH, Parts
 
@@ -29,7 +36,9 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         notes=plan.notes,
         per=parts.per,
         month=MONTH[summary["time_unit"]],
-        saving=wording.saving(summary),
+        saving=wording.saving(summary).removeprefix("none: "),
+        saves=wording.saves(summary),
+        method=wording.stock_method(summary),
         proof=wording.proof(summary),
         products=len(held),
         unstocked=list(held.index[held == 0]),
@@ -38,10 +47,16 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         lead_time=np.average(plants["lead_time"].fillna(0), weights=plants["output"]),
         counts={
             k: int((actions["action"] == a).sum())
-            for k, a in (("moves", MOVE), ("new", PLACE_NEW), ("stock", STOCK))
+            for k, a in (
+                ("moves", MOVE),
+                ("new", PLACE_NEW),
+                ("stock", STOCK),
+                ("reserves", RESERVE),
+            )
         },
         first_order=bool((plan.tables["reasons"]["method"] == "first order").any()),
         previous=previous,
+        astray=len(astray(plan, previous)),
         moves=parts.moves(moves),
         since=parts.since(previous) if previous else None,
         parts=parts.all(),

@@ -101,7 +101,7 @@ def _amount(base: Base, saving: float) -> str:
 def _new_pairs(base: Base) -> dict[str, Scenario]:
     """Price a move to every pair that is not allowed, and propose the most promising."""
     pairs = base.estimates.tables["pairs"]
-    free = pairs.groupby("product").filter(lambda rows: (rows["max_share"] == 1).all())
+    free = pairs[~pairs["confined"]]
     every = pd.MultiIndex.from_product(
         [free["product"].unique(), pairs["facility"].unique()], names=PAIR
     )

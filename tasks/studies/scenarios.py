@@ -61,7 +61,7 @@ class Scenarios:
             raise InputError(
                 [Fault("--study", f"should be {listed(STUDIES)} or 'all'", value=min(unknown))]
             )
-        if file is None and not studies and (workspace / SCENARIOS_FILE).exists():
+        if file is None and (workspace / SCENARIOS_FILE).exists():
             file = workspace / SCENARIOS_FILE
         if file and not file.is_file():
             raise InputError([Fault("--file", "does not exist", value=str(file))])

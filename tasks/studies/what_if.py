@@ -11,6 +11,7 @@ import pandas as pd
 from basestock.errors import InfeasibleError, InputError, listed
 from basestock.params import Params
 from basestock.tasks.bundle import Bundle
+from basestock.tasks.moves import spread
 from basestock.tasks.reading.headers import nearest
 from basestock.tasks.studies.scenario_file import EVERY, Named
 from basestock.tasks.tables import PAIR
@@ -47,7 +48,9 @@ def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
         for column in ("unit_cost", "process_time"):
             new[column] = given[column].astype(float).set_axis(new.index).fillna(new[column])
         pairs = pd.concat([new, pairs]).drop_duplicates(PAIR)
-    pairs = pairs[~pairs["facility"].isin(change.close)].sort_values(PAIR, ignore_index=True)
+    closed = pairs["facility"].isin(change.close)
+    pinned = pairs.loc[closed & (pairs["min_share"] > 0), "product"].unique()
+    pairs = pairs[~closed].sort_values(PAIR, ignore_index=True)
     pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
     pairs["unit_cost"] *= _by_name(change.unit_cost, pairs["facility"], 1)
     demand["rate"] *= _by_name(change.demand, demand["product"], 1, demand["customer_class"])
@@ -58,7 +61,11 @@ def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
     target = _by_name(change.fill_rate, demand["product"], np.nan, demand["customer_class"])
     own = tables["classes"].notna().any(axis=1) | demand["customer_class"].isin(change.fill_rate)
     _set_target(tables["classes"], target.where(own))
-    return Bundle(_without_idle_products(tables, named), estimates.notes)
+    tables = _without_idle_products(tables, named)
+    if stuck := sorted(set(pinned) & set(tables["demand"]["product"])):
+        message = f"No feasible plan exists: pins keep {listed(stuck)} at a plant that closes."
+        raise InfeasibleError(message, stuck)
+    return Bundle(tables, estimates.notes)
 
 
 def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
@@ -77,16 +84,18 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
             float
         ).fillna(0)
         rows[column] = np.nan_to_num(np.exp(fitted))
+    stated = pairs.groupby("product")["stated_opening_cost"].mean()
+    rows["stated_opening_cost"] = rows["product"].map(stated).astype(float)
     return rows
 
 
 def _as_new(rows: pd.DataFrame, estimates: Bundle, params: Params) -> pd.DataFrame:
-    opening = (
-        (params.moves.opening_cost or 0) * params.hours_per_unit / (24 * params.moves.payback_days)
-    )
-    opening *= not estimates.tables["today"].empty
+    opening = spread(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
     return rows.assign(
-        opening_cost=opening, min_share=0.0, max_share=1.0, current=rows["current"] * 0
+        opening_cost=opening,
+        min_share=0.0,
+        max_share=np.where(rows["confined"], 0.0, 1.0),
+        current=rows["current"] * 0,
     )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,9 +17,10 @@ from basestock.tasks.plan import Plan
 from basestock.tasks.sources import freeze
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings
 from basestock.tasks.versions.environment import BYSTANDERS, environment
-from basestock.tasks.versions.record import Record, Version, open_versions, pick, tag_name
+from basestock.tasks.versions.record import Version, open_versions, pick, tag_name, untagged
 from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import copy_out
+from basestock.tasks.versions.working_copy import compare_outputs
 
 
 @dataclass
@@ -45,6 +45,7 @@ def audit(
     """Audit the latest version, the one named, or `every` one. Nothing stored is changed."""
     repository, versions = open_versions(Path(workspace))
     chosen, results = pick(versions, version), []
+    newest = untagged(repository.workspace, versions)
     for one in versions if every else [chosen]:
         if observer:
             observer.step(f"Auditing {one.name}")
@@ -54,15 +55,17 @@ def audit(
                 _examine(repository, one, Path(folder), result)
             except AuditError as error:
                 result.problems.append(str(error))
-        if one is versions[-1] and one.found:
-            _compare_working_copy(repository.workspace, one.record, result)
+        if one is versions[-1] and one.found and not newest:
+            problems, notes = compare_outputs(repository.workspace, versions)
+            result.problems += problems
+            result.notes += notes
         result.passed = not result.problems
         results.append(result)
-    if every:
-        absent = set(range(1, versions[-1].number)) - {one.number for one in versions}
-        problems = ["its tag is missing; in a clone, run `git fetch --tags`"]
-        results += [Audit(tag_name(repository, n), problems=problems) for n in sorted(absent)]
-    return results
+    gaps = set(range(1, versions[-1].number)) - {one.number for one in versions}
+    absent = {tag_name(repository, number) for number in gaps if every}
+    absent |= {newest} if newest and version in (None, "latest") else set()
+    problems = ["its tag is missing; in a clone, run `git fetch --tags`"]
+    return results + [Audit(name, problems=problems) for name in sorted(absent)]
 
 
 def _examine(repository: Repository, version: Version, folder: Path, result: Audit) -> None:
@@ -111,26 +114,3 @@ def _examine(repository: Repository, version: Version, folder: Path, result: Aud
 
 def _differs(file: Path, sha256: str) -> bool:
     return not file.is_file() or digest(file) != sha256
-
-
-def _is_edited(file: Path, sha256: str) -> bool:
-    """git may have checked the summary out with other line ends."""
-    content = file.read_bytes()
-    return all(
-        hashlib.sha256(c).hexdigest() != sha256 for c in (content, content.replace(b"\r\n", b"\n"))
-    )
-
-
-def _compare_working_copy(workspace: Path, record: Record, result: Audit) -> None:
-    """People read reports/current, so an edit there matters. A whole other plan is no edit."""
-    changed = [
-        name
-        for name, sha256 in record.hashes("output").items()
-        if (workspace / name).exists() and _is_edited(workspace / name, sha256)
-    ]
-    if {layout.SUMMARY_FILE, layout.REPORT_FILE} <= {Path(name).name for name in changed}:
-        result.notes.append(f"{layout.CURRENT.as_posix()} holds another plan than this version.")
-    else:
-        result.problems += [
-            f"{name} has changed in the workspace; `basestock run` puts it back" for name in changed
-        ]

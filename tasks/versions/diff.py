@@ -64,6 +64,7 @@ def diff(
         "products_added": sorted(products[1] - products[0]),
         "products_dropped": sorted(products[0] - products[1]),
         "stock": changes.stock_changes(before.plan.stock, after.plan.stock),
+        "reserves": changes.reserve_changes(before.plan.rationing, after.plan.rationing),
         "utilisation": _changed(*loads),
         "demand": estimates("demand", ["product"], "rate", scale),
         "process_time": estimates("pairs", PAIR, "process_time", 1 / scale),

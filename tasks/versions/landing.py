@@ -121,6 +121,8 @@ def finish(repository: Repository, build: Path) -> tuple[str, ...]:
             notes.append("A merge or rebase is under way, so the version is on no branch.")
         else:
             _advance(repository, build, journal)
+            if journal.new and not repository.ask("symbolic-ref", "--quiet", "HEAD"):
+                notes.append("git has no branch checked out, so the version is on none.")
         (build / _JOURNAL).unlink()
     except (OSError, BasestockError) as error:
         raise TransientError(

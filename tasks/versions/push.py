@@ -12,7 +12,7 @@ from basestock.tasks.versions.store import Store
 
 @dataclass(frozen=True)
 class Pushed:
-    """`incomplete` versions have files that are neither in the cache nor on the remote."""
+    """`incomplete` versions have files that are whole neither in the cache nor on the remote."""
 
     remote: str
     versions: int
@@ -24,7 +24,8 @@ def has_remote(workspace: Path) -> bool:
     return Store(open_versions(workspace)[0]).remote is not None
 
 
-def push(workspace: Path | str = ".") -> Pushed:
+def push(workspace: Path | str = ".", read_back: bool = True) -> Pushed:
+    """With `read_back`, every file on the remote is checked, and sent again if it is damaged."""
     repository, versions = open_versions(Path(workspace))
     if not versions:
         raise InputError([Fault(str(workspace), "has no versions yet; `basestock run` makes one")])
@@ -37,6 +38,6 @@ def push(workspace: Path | str = ".") -> Pushed:
         for v in versions
         if v.found
     }
-    sent, lost = store.push(set[str]().union(*needed.values()))
+    sent, lost = store.push(set[str]().union(*needed.values()), read_back)
     incomplete = [v.name for v in versions if not v.found or needed[v.name] & lost]
     return Pushed(store.remote, len(versions), sent, tuple(incomplete))

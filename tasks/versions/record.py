@@ -91,21 +91,32 @@ def read_versions(repository: Repository) -> list[Version]:
     numbers = {t: int(t[len(stem) :]) for t in tags if re.fullmatch(r"[0-9]{4,}", t[len(stem) :])}
     names = sorted(numbers, key=numbers.__getitem__)
     stored = repository.read([(f"refs/tags/{name}", RECORD.as_posix()) for name in names])
-    return [Version(n, numbers[n], _parse(n, raw)) for n, raw in zip(names, stored, strict=True)]
+    return [
+        Version(n, numbers[n], parse_record(n, raw)) for n, raw in zip(names, stored, strict=True)
+    ]
 
 
-def refuse_without_history(workspace: Path) -> None:
-    """A shallow clone or a moved folder lacks its tags, and a run would use their names again."""
+def checked_out(workspace: Path) -> Record | None:
+    """The record in git's present commit."""
     repository = Repository(workspace)
-    if not repository.exists() or not (raw := repository.read([("HEAD", RECORD.as_posix())])[0]):
-        return
-    names = {version.name for version in read_versions(repository)}
-    if (record := _parse(RECORD.as_posix(), raw)) and record.version not in names:
+    raw = repository.read([("HEAD", RECORD.as_posix())])[0] if repository.exists() else None
+    return parse_record(RECORD.as_posix(), raw)
+
+
+def untagged(workspace: Path, versions: list[Version]) -> str | None:
+    """The version that git has checked out, if its tag is not here."""
+    record = checked_out(workspace)
+    return record.version if record and all(v.name != record.version for v in versions) else None
+
+
+def refuse_without_history(workspace: Path, versions: list[Version]) -> None:
+    """A shallow clone or a moved folder lacks its tags, and a run would use their names again."""
+    if name := untagged(workspace, versions):
         problem = (
             "names a version that has no tag here. In a clone, run `git fetch --tags`. If the "
             "workspace has moved, move it back; or remove this file from git to start afresh"
         )
-        raise InputError([Fault(RECORD.as_posix(), problem, value=record.version)])
+        raise InputError([Fault(RECORD.as_posix(), problem, value=name)])
 
 
 def open_versions(workspace: Path) -> tuple[Repository, list[Version]]:
@@ -142,7 +153,7 @@ def history(workspace: Path | str = ".") -> list[dict[str, Any]]:
     return [entry(version) for version in open_versions(Path(workspace))[1]]
 
 
-def _parse(name: str, raw: bytes | None) -> Record | None:
+def parse_record(name: str, raw: bytes | None) -> Record | None:
     try:
         data = json.loads(raw or b"")
         if data["format_version"] <= FORMAT_VERSION:

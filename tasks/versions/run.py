@@ -46,7 +46,7 @@ def run_once(
             return result
         job.announce("Pushing to the DVC remote")
         try:
-            lost = do("push", partial(push, workspace)).incomplete
+            lost = do("push", partial(push, workspace, read_back=False)).incomplete
             note = f"The remote lacks files of {listed(lost)}, and so does the cache." * bool(lost)
         except (BasestockError, OSError) as error:
             note = f"The version is not on the remote yet; the next run will send it. {error}"

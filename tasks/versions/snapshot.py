@@ -13,9 +13,17 @@ from basestock.tasks import layout, pipeline
 from basestock.tasks.files import digest, remove
 from basestock.tasks.ownership import refuse_to_replace_foreign_files
 from basestock.tasks.reading import limits
-from basestock.tasks.sources import copy_path, freeze, input_paths, is_external, is_frozen
+from basestock.tasks.sources import (
+    copy_path,
+    freeze,
+    input_paths,
+    is_external,
+    is_frozen,
+    refuse_if_not_pulled,
+)
 from basestock.tasks.steps import write_settings
-from basestock.tasks.versions.record import refuse_without_history
+from basestock.tasks.versions.record import open_versions, refuse_without_history
+from basestock.tasks.versions.working_copy import refuse_stale_inputs
 
 _WRITTEN_BY_A_RUN = (*layout.DERIVED, layout.FETCHED, layout.CURRENT, layout.SCRATCH)
 
@@ -28,8 +36,11 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     params = load_params(build, overrides)
     _refuse_outputs_as_inputs(params)
     refuse_to_replace_foreign_files(workspace)
-    refuse_without_history(workspace)
-    files = _sources(workspace, params)
+    versions = open_versions(workspace)[1]
+    refuse_without_history(workspace, versions)
+    refuse_stale_inputs(workspace, versions)
+    if not (files := _sources(workspace, params)) and not any(s.query for _, s in params.inputs):
+        refuse_if_not_pulled(workspace)
     before = _stamps(files)
     for copy, (_, size) in before.items():
         limits.refuse_above(copy.as_posix(), size, limits.FILE_BYTES, "bytes")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -84,20 +85,38 @@ class Store:
     def secure(self, file: Path, md5: str) -> None:
         """Make sure that the cache has this file, whole and on disk. DVC goes by name alone."""
         place = self.place(md5)
-        if not place.is_file() or digest(place, "md5") != md5:
+        if not self._has(md5):
             copy_file(file, place)
             place.chmod(0o444)
         flush(place)
 
-    def push(self, md5s: Iterable[str]) -> tuple[int, set[str]]:
-        """How many files were sent, and those that are neither here nor there."""
+    def push(self, md5s: Iterable[str], read_back: bool) -> tuple[int, set[str]]:
+        """How many files were sent, and those that are whole neither here nor there.
+
+        DVC takes a file's name on the remote for its content, unless we `read_back` each one.
+        """
         with _project(self.root, TransientError, f"push to {self.remote!r}") as project:
             wanted = _hash_infos(md5s)
-            lost = project.cloud.status(wanted).missing
-            result = project.cloud.push(wanted - lost)
-            if failed := {info for info in result.failed if not (lost and info.isdir)}:
+            status = project.cloud.status(wanted)
+            unfit = status.missing | {info for info in status.new if not self._has(info.value)}
+            result = project.cloud.push(wanted - unfit)
+            if failed := {info for info in result.failed if not (unfit and info.isdir)}:
                 raise OSError(f"{len(failed)} files were not accepted")
-        return len(result.transferred), {info.value for info in lost}
+            sent, lost = len(result.transferred), {info.value for info in unfit}
+            remote = project.cloud.get_remote_odb()
+            for md5 in (info.value for info in wanted - unfit - result.failed if read_back):
+                if _is_on(remote, md5):
+                    continue
+                if self._has(md5):
+                    remote.fs.put_file(str(self.place(md5)), remote.oid_to_path(md5))
+                    sent += 1
+                if not _is_on(remote, md5):
+                    lost.add(md5)
+        return sent, lost
+
+    def _has(self, md5: str) -> bool:
+        place = self.place(md5)
+        return place.is_file() and digest(place, "md5") == md5.removesuffix(".dir")
 
     def fetch(self, md5s: Iterable[str]) -> None:
         """Fetch those that the cache lacks, if there is a remote and it has them."""
@@ -110,6 +129,17 @@ class Store:
                 self.place(md5).parent.mkdir(parents=True, exist_ok=True)
                 remote.fs.get_file(remote.oid_to_path(md5), f"{self.place(md5)}.part")
                 Path(f"{self.place(md5)}.part").replace(self.place(md5))
+
+
+def _is_on(remote: Any, md5: str) -> bool:
+    found = hashlib.md5(usedforsecurity=False)
+    try:
+        with remote.fs.open(remote.oid_to_path(md5), "rb") as stream:
+            while part := stream.read(1 << 20):
+                found.update(part)
+    except FileNotFoundError:
+        return False
+    return found.hexdigest() == md5.removesuffix(".dir")
 
 
 def _hash_infos(md5s: Iterable[str]) -> set[Any]:

@@ -1,0 +1,88 @@
+"""How the files in a workspace stand to its versions."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from itertools import takewhile
+from pathlib import Path
+
+from basestock.errors import Fault, InputError, listed
+from basestock.tasks import layout
+from basestock.tasks.unpublished import is_unpublished
+from basestock.tasks.versions.record import Record, Version, checked_out, parse_record
+
+_SUMMARY = (layout.CURRENT / layout.SUMMARY_FILE).as_posix()
+_PULL = "run `dvc pull`, or `dvc checkout` if there is no remote"
+
+
+def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str], list[str]]:
+    """Problems and notes. People read reports/current, so an edit there matters."""
+    records, current = [v.found for v in versions if v.found], layout.CURRENT.as_posix()
+    hashes, problems, notes = records[-1].hashes("output"), [], []
+    file = workspace / layout.RECORD
+    if file.exists() and parse_record(file.name, file.read_bytes()) not in records:
+        problems.append(f"{layout.RECORD.as_posix()} has changed in the workspace")
+    found = _digests(workspace, hashes)
+    if changed := [name for name in found if hashes[name] not in found[name]]:
+        if other := _shown(found, records):
+            behind = f"; {_PULL}" * (hashes[_SUMMARY] in found.get(_SUMMARY, ()))
+            notes.append(f"{current} holds {other.version}, and not this version{behind}.")
+        elif is_unpublished(workspace):
+            notes.append(f"{current} holds an unpublished plan, from `solve` or `dvc repro`.")
+        else:
+            problems += [
+                f"{name} has changed in the workspace; `basestock run` puts it back"
+                for name in changed
+            ]
+    elif set(found) - {_SUMMARY} and (absent := sorted(set(hashes) - set(found))):
+        notes.append(f"The workspace lacks {listed(absent)}, which the version has.")
+    return problems, notes
+
+
+def refuse_stale_inputs(workspace: Path, versions: list[Version]) -> None:
+    """After `git pull` alone, DVC's files are an older version's, and a run would bring them back.
+
+    Inputs that were put back on purpose differ in that reports/current has moved on.
+    """
+    if not (record := checked_out(workspace)):
+        return
+    hashes = record.hashes("output")
+    found = _digests(workspace, hashes)
+    if hashes[_SUMMARY] not in found.get(_SUMMARY, ()) or _shown(found, [record]):
+        return
+    stored = {name: found[name] for name in found if name != _SUMMARY}
+    earlier = takewhile(lambda version: version.name != record.version, versions)
+    if not (old := _shown(stored, [v.found for v in earlier if v.found])):
+        return
+    was, now = old.hashes("input"), record.hashes("input")
+    for name, file in (old.files | record.files).items():
+        is_users = not any(map(Path(name).is_relative_to, (layout.PREVIOUS, layout.FETCHED)))
+        if is_users and file.md5 and was.get(name) != now.get(name):
+            here = _digests(workspace, [name]).get(name, {None})
+            if was.get(name) in here:
+                problem = f"is as in {old.version}, but git has {record.version}; {_PULL}"
+                raise InputError([Fault(name, problem)])
+
+
+def _digests(workspace: Path, names: Iterable[str]) -> dict[str, set[str]]:
+    """For each file that is there. git may have checked the summary out with other line ends."""
+    found = {}
+    for name in names:
+        if (workspace / name).is_file():
+            content = (workspace / name).read_bytes()
+            forms = {content, content.replace(b"\r\n", b"\n") if name == _SUMMARY else content}
+            found[name] = {hashlib.sha256(form).hexdigest() for form in forms}
+    return found
+
+
+def _shown(found: dict[str, set[str]], records: list[Record]) -> Record | None:
+    """The last version that has all of these files. The summary may be another's, from git."""
+    summaries = {record.hashes("output")[_SUMMARY] for record in records}
+    if _SUMMARY in found and not summaries & found[_SUMMARY]:
+        return None
+    for record in reversed(records):
+        hashes = record.hashes("output")
+        if all(hashes.get(name) in found[name] for name in found if name != _SUMMARY):
+            return record
+    return None
