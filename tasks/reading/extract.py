@@ -101,15 +101,14 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     if across:
         leave_out((cells[wide.SHAPES[table.name][0]] == "").to_numpy(), "blank")
 
-    counted = cells if keep.all() else cells[keep]
-    notes.warnings += [d for i in unused for d in side_doubts(grid, i, counted, name, table)]
-
     origin: dict[str, Any] = {
         READING: np.int32(len(notes.readings)),
         ROW: grid.row_numbers.astype(np.int32),
     }
     rows = cells.assign(**origin, **markers)
-    rows = rows if keep.all() else rows[keep].reset_index(drop=True)
+    rows = rows if keep.all() else rows[keep]
+    notes.warnings += [d for i in unused for d in side_doubts(grid, i, rows, name, table)]
+    rows = rows.reset_index(drop=True)
     notes.readings.append(reading)
     notes.warnings.extend(file_doubts(grid, reading, table, source, rows))
     return rows
