@@ -3,6 +3,7 @@
 import json
 import socket
 import time
+import urllib.error
 import urllib.request
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -14,11 +15,18 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def ask(url, body):
-    request = urllib.request.Request(url, json.dumps(body).encode())
+def ask(url, body=None, retries=20):
+    """POST, or GET without a body. It tries again while Prefect says that it is busy."""
+    request = urllib.request.Request(url, None if body is None else json.dumps(body).encode())
     request.add_header("Content-Type", "application/json")
-    with DIRECT.open(request, timeout=30) as response:
-        return json.loads(response.read() or "null")
+    try:
+        with DIRECT.open(request, timeout=30) as response:
+            return json.loads(response.read() or "null")
+    except urllib.error.HTTPError as error:
+        if error.code != 503 or not retries:
+            raise
+    time.sleep(0.3)
+    return ask(url, body, retries - 1)
 
 
 def eventually(attempt, seconds=120):

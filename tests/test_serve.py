@@ -59,7 +59,7 @@ class Served:
         return ask(f"{self.url}/deployments/{self.said['deployment_id']}/create_flow_run", {})["id"]
 
     def state(self, run):
-        return json.load(DIRECT.open(f"{self.url}/flow_runs/{run}"))["state_type"]
+        return ask(f"{self.url}/flow_runs/{run}")["state_type"]
 
     def events(self, what, **payload):
         query = {"filter": {"event": {"name": [f"basestock.plan.{what}"]}}}
@@ -177,7 +177,7 @@ def test_the_schedule_starts_a_run_on_a_work_pool(served, tmp_path):
         folder = make_workspace(tmp_path / "asia", **{**SMALL, "params": params})
         basestock("serve", folder, "--work-pool", "planning", env=environment)
         (event,) = eventually(lambda: served.events("published", workspace=str(folder)))
-        run = json.load(DIRECT.open(f"{served.url}/flow_runs/{event['flow_run']}"))
+        run = ask(f"{served.url}/flow_runs/{event['flow_run']}")
         assert (run["auto_scheduled"], run["work_pool_name"]) == (True, "planning")
         assert [entry["version"] for entry in history(folder)] == ["plan-0001"]
     finally:
