@@ -34,3 +34,8 @@ OUTPUT_FILES = (
     WORKBOOK_FILE,
     SUMMARY_FILE,
 )
+
+# In PREVIOUS: which version it is, and that version's own files.
+ORIGIN_FILE = "origin.json"
+PREVIOUS_TABLES = ("allocation", "stock", "rationing")
+PREVIOUS_FILES = (*(f"{name}.csv" for name in PREVIOUS_TABLES), SUMMARY_FILE)

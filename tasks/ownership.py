@@ -8,7 +8,7 @@ from basestock.errors import Fault, InputError
 from basestock.tasks import layout
 from basestock.tasks.tables import TABLES
 
-_PREVIOUS = {"origin.json", "allocation.csv", "stock.csv", "rationing.csv", layout.SUMMARY_FILE}
+_PREVIOUS = {layout.ORIGIN_FILE, *layout.PREVIOUS_FILES}
 
 
 def refuse_to_replace_foreign_files(workspace: Path) -> None:
@@ -19,7 +19,7 @@ def refuse_to_replace_foreign_files(workspace: Path) -> None:
         if folder == layout.FETCHED:
             ours = {name for name in names if Path(name).stem in (*TABLES, "ignored")}
         elif folder == layout.PREVIOUS:
-            ours = _PREVIOUS if "origin.json" in names else set()
+            ours = _PREVIOUS if layout.ORIGIN_FILE in names else set()
         else:
             ours = {n for n in names if n.endswith(".parquet") and "notes.json" in names} | {
                 "notes.json"

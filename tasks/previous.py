@@ -22,9 +22,6 @@ from basestock.tasks.versions.record import Version, read_versions
 from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import restore
 
-_ORIGIN = "origin.json"
-_FILES = ("allocation.csv", "stock.csv", layout.SUMMARY_FILE, "rationing.csv")
-
 
 @dataclass(frozen=True, eq=False)
 class Previous:
@@ -39,8 +36,8 @@ class Previous:
         if not (version := _origin(folder).get("version")):
             return None
         summary = json.loads((folder / layout.SUMMARY_FILE).read_bytes())
-        tables = (folder / name for name in _FILES if name != layout.SUMMARY_FILE)
-        return cls(version, summary, *(read_table(file) for file in tables if file.exists()))
+        files = {name: folder / f"{name}.csv" for name in layout.PREVIOUS_TABLES}
+        return cls(version, summary, **{n: read_table(f) for n, f in files.items() if f.exists()})
 
 
 def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) -> None:
@@ -60,10 +57,10 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
                 raise kind(f"moves.against needs the last version, but {error}") from None
     elif not versions and as_of and _origin(recorded).get("as_of", "9") < as_of.isoformat():
         origin = _origin(recorded)
-        for name in _FILES:
+        for name in layout.PREVIOUS_FILES:
             if (recorded / name).exists():
                 shutil.copyfile(recorded / name, folder / name)
-    (folder / _ORIGIN).write_bytes(f"{json.dumps(origin)}\n".encode())
+    (folder / layout.ORIGIN_FILE).write_bytes(f"{json.dumps(origin)}\n".encode())
 
 
 def find_previous(workspace: Path, as_of: date | None, params: Params) -> Previous | None:
@@ -74,14 +71,14 @@ def find_previous(workspace: Path, as_of: date | None, params: Params) -> Previo
 
 def _origin(folder: Path) -> dict[str, str]:
     origin: dict[str, str] = {}
-    if (folder / _ORIGIN).exists():
-        origin = json.loads((folder / _ORIGIN).read_bytes())
+    if (folder / layout.ORIGIN_FILE).exists():
+        origin = json.loads((folder / layout.ORIGIN_FILE).read_bytes())
     return origin
 
 
 def _copy(repository: Repository, version: Version, folder: Path) -> None:
     """From the workspace where it has the very files, which spares `solve` the need for DVC."""
-    stored = {name: (layout.CURRENT / name).as_posix() for name in _FILES}
+    stored = {name: (layout.CURRENT / name).as_posix() for name in layout.PREVIOUS_FILES}
     hashes = version.record.hashes("output")
     for place in (repository.workspace / part for part in (layout.CURRENT, layout.PREVIOUS)):
         if all(
@@ -94,7 +91,7 @@ def _copy(repository: Repository, version: Version, folder: Path) -> None:
     try:
         if not place.exists():
             restore(repository, version, folder, lambda name: name in stored.values())
-        for name in _FILES:
+        for name in layout.PREVIOUS_FILES:
             shutil.copyfile(place / name, folder / name)
     finally:
         shutil.rmtree(folder / layout.CURRENT.parts[0], ignore_errors=True)

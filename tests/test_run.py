@@ -199,5 +199,5 @@ def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
     environment = {**os.environ, "PREFECT_API_URL": server}
     printed = command("bash", "-euc", script, cwd=tmp_path, env=environment).stdout
     shown = [line for kind, block in blocks if kind == "text" for line in block.splitlines()]
-    assert len(shown) > 15
+    assert len(shown) > 20
     assert [line for line in shown if line.strip() not in printed] == []

@@ -36,12 +36,12 @@ def present_shares(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
     return plant_shares(previous.allocation) if today.empty and previous else today
 
 
-def astray(plan: Bundle, previous: Previous | None) -> list[str]:
+def astray(plan: Bundle, previous: Previous | None) -> set[str]:
     """Products that today's allocation does not have where the previous plan put them."""
     if previous is None:
-        return []
+        return set()
     moved = changes.moves(plan.tables["today"], plant_shares(previous.allocation))
-    return [move["product"] for move in moved]
+    return {move["product"] for move in moved}
 
 
 def find_actions(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
@@ -84,19 +84,18 @@ def _levels(
     action: str,
     before: pd.DataFrame | None,
     after: pd.DataFrame,
-    unknown: list[str],
+    unknown: set[str],
 ) -> list[dict[str, object]]:
     """The old levels may never have been set for `unknown` products, so all theirs are listed."""
     column, compare = _LEVELS[action]
     known = after[:0] if before is None else before
     doubtful = known["product"].isin(unknown) & (known[column] > 0)
     known = known.assign(**{column: known[column].astype(float).mask(doubtful, math.inf)})
-    unsure = set(unknown)
     return [
         {
             "action": action,
             **{key: row[key] for key in row if key not in ("from", "to")},
-            "old_level": None if before is None or row["product"] in unsure else row["from"],
+            "old_level": None if before is None or row["product"] in unknown else row["from"],
             "new_level": row["to"],
         }
         for row in compare(known, after)

@@ -17,7 +17,14 @@ from basestock.tasks.plan import Plan
 from basestock.tasks.sources import freeze
 from basestock.tasks.steps import STEPS, Job, Observer, read_settings
 from basestock.tasks.versions.environment import BYSTANDERS, environment
-from basestock.tasks.versions.record import Version, open_versions, pick, tag_name, untagged
+from basestock.tasks.versions.record import (
+    Version,
+    checked_out,
+    open_versions,
+    pick,
+    tag_name,
+    untagged,
+)
 from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import copy_out
 from basestock.tasks.versions.working_copy import compare_outputs
@@ -45,7 +52,7 @@ def audit(
     """Audit the latest version, the one named, or `every` one. Nothing stored is changed."""
     repository, versions = open_versions(Path(workspace))
     chosen, results = pick(versions, version), []
-    newest = untagged(repository.workspace, versions)
+    newest = untagged(checked_out(repository), versions)
     for one in versions if every else [chosen]:
         if observer:
             observer.step(f"Auditing {one.name}")

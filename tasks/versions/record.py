@@ -96,22 +96,20 @@ def read_versions(repository: Repository) -> list[Version]:
     ]
 
 
-def checked_out(workspace: Path) -> Record | None:
+def checked_out(repository: Repository) -> Record | None:
     """The record in git's present commit."""
-    repository = Repository(workspace)
     raw = repository.read([("HEAD", RECORD.as_posix())])[0] if repository.exists() else None
     return parse_record(RECORD.as_posix(), raw)
 
 
-def untagged(workspace: Path, versions: list[Version]) -> str | None:
-    """The version that git has checked out, if its tag is not here."""
-    record = checked_out(workspace)
+def untagged(record: Record | None, versions: list[Version]) -> str | None:
+    """The record's version, if its tag is not here."""
     return record.version if record and all(v.name != record.version for v in versions) else None
 
 
-def refuse_without_history(workspace: Path, versions: list[Version]) -> None:
+def refuse_without_history(head: Record, versions: list[Version]) -> None:
     """A shallow clone or a moved folder lacks its tags, and a run would use their names again."""
-    if name := untagged(workspace, versions):
+    if name := untagged(head, versions):
         problem = (
             "names a version that has no tag here. In a clone, run `git fetch --tags`. If the "
             "workspace has moved, move it back; or remove this file from git to start afresh"

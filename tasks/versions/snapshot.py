@@ -22,7 +22,7 @@ from basestock.tasks.sources import (
     refuse_if_not_pulled,
 )
 from basestock.tasks.steps import write_settings
-from basestock.tasks.versions.record import open_versions, refuse_without_history
+from basestock.tasks.versions.record import checked_out, open_versions, refuse_without_history
 from basestock.tasks.versions.working_copy import refuse_stale_inputs
 
 _WRITTEN_BY_A_RUN = (*layout.DERIVED, layout.FETCHED, layout.CURRENT, layout.SCRATCH)
@@ -36,9 +36,10 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     params = load_params(build, overrides)
     _refuse_outputs_as_inputs(params)
     refuse_to_replace_foreign_files(workspace)
-    versions = open_versions(workspace)[1]
-    refuse_without_history(workspace, versions)
-    refuse_stale_inputs(workspace, versions)
+    repository, versions = open_versions(workspace)
+    if head := checked_out(repository):
+        refuse_without_history(head, versions)
+        refuse_stale_inputs(workspace, head, versions)
     if not (files := _sources(workspace, params)) and not any(s.query for _, s in params.inputs):
         refuse_if_not_pulled(workspace)
     before = _stamps(files)

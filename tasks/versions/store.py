@@ -103,15 +103,15 @@ class Store:
             if failed := {info for info in result.failed if not (unfit and info.isdir)}:
                 raise OSError(f"{len(failed)} files were not accepted")
             sent, lost = len(result.transferred), {info.value for info in unfit}
-            remote = project.cloud.get_remote_odb()
-            for md5 in (info.value for info in wanted - unfit - result.failed if read_back):
-                if _is_on(remote, md5):
-                    continue
-                if self._has(md5):
+            if read_back:
+                remote = project.cloud.get_remote_odb()
+                stored = (info.value for info in wanted - unfit - result.failed)
+                damaged = {md5 for md5 in stored if not _is_on(remote, md5)}
+                again = set(filter(self._has, damaged))
+                for md5 in again:
                     remote.fs.put_file(str(self.place(md5)), remote.oid_to_path(md5))
-                    sent += 1
-                if not _is_on(remote, md5):
-                    lost.add(md5)
+                sent += len(again)
+                lost |= damaged - {md5 for md5 in again if _is_on(remote, md5)}
         return sent, lost
 
     def _has(self, md5: str) -> bool:

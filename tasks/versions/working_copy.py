@@ -9,8 +9,9 @@ from pathlib import Path
 
 from basestock.errors import Fault, InputError, listed
 from basestock.tasks import layout
+from basestock.tasks.files import digest
 from basestock.tasks.unpublished import is_unpublished
-from basestock.tasks.versions.record import Record, Version, checked_out, parse_record
+from basestock.tasks.versions.record import Record, Version, parse_record
 
 _SUMMARY = (layout.CURRENT / layout.SUMMARY_FILE).as_posix()
 _PULL = "run `dvc pull`, or `dvc checkout` if there is no remote"
@@ -40,13 +41,11 @@ def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str]
     return problems, notes
 
 
-def refuse_stale_inputs(workspace: Path, versions: list[Version]) -> None:
+def refuse_stale_inputs(workspace: Path, record: Record, versions: list[Version]) -> None:
     """After `git pull` alone, DVC's files are an older version's, and a run would bring them back.
 
     Inputs that were put back on purpose differ in that reports/current has moved on.
     """
-    if not (record := checked_out(workspace)):
-        return
     hashes = record.hashes("output")
     found = _digests(workspace, hashes)
     if hashes[_SUMMARY] not in found.get(_SUMMARY, ()) or _shown(found, [record]):
@@ -59,8 +58,8 @@ def refuse_stale_inputs(workspace: Path, versions: list[Version]) -> None:
     for name, file in (old.files | record.files).items():
         is_users = not any(map(Path(name).is_relative_to, (layout.PREVIOUS, layout.FETCHED)))
         if is_users and file.md5 and was.get(name) != now.get(name):
-            here = _digests(workspace, [name]).get(name, {None})
-            if was.get(name) in here:
+            here = digest(workspace / name) if (workspace / name).is_file() else None
+            if was.get(name) == here:
                 problem = f"is as in {old.version}, but git has {record.version}; {_PULL}"
                 raise InputError([Fault(name, problem)])
 
