@@ -8,10 +8,10 @@ from basestock.tasks.tables import TABLES
 
 from workspaces import CHECKOUT
 
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/data-team/commands.md"])
 def test_examples_give_the_answers_shown(page):
     result = doctest.testfile(str(CHECKOUT / page), module_relative=False, encoding="utf-8")
     assert (result.failed, result.attempted > 0) == (0, True)
@@ -29,7 +29,7 @@ def test_links_lead_somewhere_and_measured_tables_are_filled(page):
 
 
 def test_every_parameter_and_column_is_documented():
-    text = (CHECKOUT / "docs/inputs.md").read_text()
+    text = (CHECKOUT / "docs/planner/input-tables.md").read_text()
     for key, value in Params().model_dump(exclude={"inputs"}).items():
         for name in [f"{key}.{inner}" for inner in value] if isinstance(value, dict) else [key]:
             assert f"`{name}`" in text
