@@ -25,17 +25,17 @@ if TYPE_CHECKING:
     from basestock.flows.studies import backtest, scenarios
     from basestock.flows.trigger import trigger
     from basestock.params import Params
-    from basestock.solvers.network import Network
-    from basestock.tasks.direct import solve_workspace
-    from basestock.tasks.inspection import check_workspace
-    from basestock.tasks.plan import Plan
-    from basestock.tasks.simulate import Simulation
-    from basestock.tasks.versions.audit import Audit, audit
+    from basestock.solvers.problem.network import Network
+    from basestock.tasks.planning.plan import Plan
+    from basestock.tasks.planning.simulate import Simulation
+    from basestock.tasks.publishing.publish import Publication
     from basestock.tasks.versions.diff import diff
-    from basestock.tasks.versions.publish import Publication
     from basestock.tasks.versions.push import push
     from basestock.tasks.versions.record import history
     from basestock.tasks.versions.restore import export
+    from basestock.tasks.workspace.audit import Audit, audit
+    from basestock.tasks.workspace.check import check_workspace
+    from basestock.tasks.workspace.solve import solve_workspace
 
 __version__ = "0.1.0"
 
@@ -72,15 +72,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Audit": "tasks.versions.audit",
-    "Network": "solvers.network",
+    "Audit": "tasks.workspace.audit",
+    "Network": "solvers.problem.network",
     "Params": "params",
-    "Plan": "tasks.plan",
-    "Publication": "tasks.versions.publish",
-    "Simulation": "tasks.simulate",
-    "audit": "tasks.versions.audit",
+    "Plan": "tasks.planning.plan",
+    "Publication": "tasks.publishing.publish",
+    "Simulation": "tasks.planning.simulate",
+    "audit": "tasks.workspace.audit",
     "backtest": "flows.studies",
-    "check_workspace": "tasks.inspection",
+    "check_workspace": "tasks.workspace.check",
     "diff": "tasks.versions.diff",
     "export": "tasks.versions.restore",
     "history": "tasks.versions.record",
@@ -91,7 +91,7 @@ _HOMES = {
     "scenarios": "flows.studies",
     "simulate": "api",
     "solve": "api",
-    "solve_workspace": "tasks.direct",
+    "solve_workspace": "tasks.workspace.solve",
     "trigger": "flows.trigger",
 }
 

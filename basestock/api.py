@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from basestock.errors import Fault, InputError
 from basestock.params import Params, TimeUnit, build_params
-from basestock.solvers.arrays import Floats
-from basestock.solvers.lots import Lots
-from basestock.solvers.model import Model, Queue, Search
-from basestock.solvers.network import Network
-from basestock.tasks.assemble import assemble
-from basestock.tasks.estimate import estimate
-from basestock.tasks.ingest import ingest_frames
-from basestock.tasks.plan import Plan
-from basestock.tasks.simulate import Simulation, simulate_plan
-from basestock.tasks.solve import solve_network
-from basestock.tasks.validate import validate
+from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.order_sizes import Lots
+from basestock.solvers.problem.settings import Model, Queue, Search
+from basestock.tasks.estimation.step import estimate
+from basestock.tasks.planning.network import assemble
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.planning.simulate import Simulation, simulate_plan
+from basestock.tasks.planning.step import solve_network
+from basestock.tasks.reading.step import ingest_frames
+from basestock.tasks.validation.step import validate
 
 
 def network_from_tables(

@@ -20,7 +20,7 @@ from pydantic import (
 
 from basestock.errors import Fault, InputError
 from basestock.settings_text import Origins, build_settings, decode_settings, parse_settings
-from basestock.solvers.model import Model, Search, Settings
+from basestock.solvers.problem.settings import Model, Search, Settings
 from basestock.working_time import parse_hours, parse_weekdays
 
 PARAMS_FILE = "params.yaml"

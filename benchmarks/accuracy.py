@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from basestock import network_from_arrays, network_from_tables, simulate, solve
-from basestock.solvers.simulation.runs import Experiment, memory
-from basestock.tasks.policies import policy_of
+from basestock.solvers.simulation.replications import Experiment, memory
+from basestock.tasks.planning.from_tables import policy_of
 from benchmarks.tables import publish
 
 QUEUES = {

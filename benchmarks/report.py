@@ -11,7 +11,7 @@ import pandas as pd
 from playwright.sync_api import sync_playwright
 
 from basestock import solve_workspace
-from basestock.tasks.demo import make_demo
+from basestock.tasks.workspace.demo import make_demo
 from benchmarks.tables import DOCS, publish, run_parts
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]

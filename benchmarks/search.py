@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from basestock import network_from_arrays, solve
-from basestock.solvers.costing import Costing
-from basestock.solvers.linear import LinearModel
-from basestock.solvers.model import Model, Search
-from basestock.solvers.monitor import Monitor
-from basestock.tasks.solve import solve_network
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.problem.settings import Model, Search
+from basestock.solvers.programmes.linear import LinearModel
+from basestock.solvers.runtime.monitor import Monitor
+from basestock.tasks.planning.step import solve_network
 from benchmarks.instances import instance, with_targets, with_warehouse
 from benchmarks.processes import solve_files, solve_instance
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import basestock
-from basestock.solvers.costing import Costing
-from basestock.solvers.model import Model
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.problem.settings import Model
 from benchmarks.instances import instance
 from benchmarks.tables import publish
 

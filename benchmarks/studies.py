@@ -4,8 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from basestock.tasks.demo import make_demo
-from basestock.tasks.studies.backtest import Backtester
+from basestock.tasks.studies.backtest.backtester import Backtester
+from basestock.tasks.workspace.demo import make_demo
 from benchmarks.cluster import cluster
 from benchmarks.processes import basestock
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from basestock.tasks.versions.run import run_once
+from basestock.tasks.workspace.run import run_once
 from benchmarks.commands import copy_workspace
 from benchmarks.processes import basestock
 from benchmarks.tables import CHECKOUT, publish

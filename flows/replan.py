@@ -18,12 +18,12 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
 from basestock.errors import TransientError
-from basestock.flows import outcomes
+from basestock.flows import events
 from basestock.flows.server import connected
 from basestock.params import Schedule, load_params
-from basestock.tasks.steps import Observer
-from basestock.tasks.versions.publish import Publication
-from basestock.tasks.versions.run import run_once
+from basestock.tasks.common.context import Observer
+from basestock.tasks.publishing.publish import Publication
+from basestock.tasks.workspace.run import run_once
 
 _RECORDING_SECONDS = 10
 _T = TypeVar("_T")
@@ -33,18 +33,18 @@ _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 _tasks_run: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
 
 
-@flow(name=outcomes.FLOW_NAME, persist_result=False, on_crashed=[outcomes.on_crashed])
+@flow(name=events.FLOW_NAME, persist_result=False, on_crashed=[events.on_crashed])
 def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
     """Plan a workspace and publish the plan as a version."""
     folder = Path(workspace)
     try:
         do = partial(_as_task, load_params(folder, overrides).schedule)
-        recovered = partial(outcomes.announce, folder)
+        recovered = partial(events.announce, folder)
         publication = run_once(folder, overrides, do, _observer.get(), flow_run.id, recovered)
     except Exception as error:
-        outcomes.report_failure(folder, error)
+        events.report_failure(folder, error)
         raise
-    outcomes.report(folder, publication)
+    events.report(folder, publication)
     return publication
 
 

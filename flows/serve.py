@@ -25,10 +25,10 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from basestock.errors import BasestockError, Fault, InputError
-from basestock.flows import outcomes, server
+from basestock.flows import events, server
 from basestock.flows.replan import replan
 from basestock.params import PARAMS_FILE, Params, load_params
-from basestock.tasks.versions.publish import run_lock
+from basestock.tasks.publishing.publish import run_lock
 
 _POLL_SECONDS = 2
 
@@ -63,8 +63,8 @@ def serve(
                 {
                     **vars(serving),
                     **params.schedule.model_dump(include={"cron", "timezone"}),
-                    "event": outcomes.REQUESTED,
-                    "resource": outcomes.resource_id(deployment.name),
+                    "event": events.REQUESTED,
+                    "resource": events.resource_id(deployment.name),
                     "work_pool": work_pool,
                     "local_server": process is not None,
                     "guards": params.guards.model_dump(exclude_none=True),
@@ -105,7 +105,7 @@ async def _watch(process: subprocess.Popen[bytes]) -> None:
 def _deployment(
     workspace: Path, params: Params, overrides: Sequence[str], work_pool: str | None
 ) -> RunnerDeployment:
-    name, schedule = outcomes.deployment_name(workspace), params.schedule
+    name, schedule = events.deployment_name(workspace), params.schedule
     if schedule.name not in (None, name):
         raise InputError([Fault("--set", f"schedule.name belongs in {PARAMS_FILE}")])
     try:
@@ -114,7 +114,7 @@ def _deployment(
         problem = "schedule.cron should be five fields, like '0 6 1 * *' for 06:00 on the 1st"
         raise InputError([Fault(PARAMS_FILE, problem, value=schedule.cron)]) from None
     trigger = DeploymentEventTrigger(
-        expect={outcomes.REQUESTED}, match={"prefect.resource.id": outcomes.resource_id(name)}
+        expect={events.REQUESTED}, match={"prefect.resource.id": events.resource_id(name)}
     )
     return RunnerDeployment.from_flow(
         replan,
@@ -139,7 +139,7 @@ def _check_place(workspace: Path, deployment: RunnerDeployment) -> None:
                     [Fault("--work-pool", f"{problem} makes one", value=pool)]
                 ) from None
         with suppress(ObjectNotFound):
-            old = client.read_deployment_by_name(f"{outcomes.FLOW_NAME}/{deployment.name}")
+            old = client.read_deployment_by_name(f"{events.FLOW_NAME}/{deployment.name}")
             other = Path(old.parameters.get("workspace", workspace))
             if other != workspace and other.exists():
                 problem = f"schedule.name is in use for {other}; choose another"
@@ -158,4 +158,4 @@ def _bury_dead_runs(workspace: Path, deployment: UUID) -> None:
         for run in client.read_flow_runs(flow_run_filter=unfinished):
             state: State[Any] = Crashed(message="its process ended without a result")
             client.set_flow_run_state(run.id, state, force=True)
-            outcomes.on_crashed(replan, run, state)
+            events.on_crashed(replan, run, state)

@@ -19,8 +19,8 @@ from prefect import get_client
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from basestock.errors import BasestockError
-from basestock.tasks.files import private_folder, write_file
-from basestock.tasks.layout import SCRATCH
+from basestock.tasks.common.atomic_files import private_folder, write_file
+from basestock.tasks.common.paths import SCRATCH
 
 _HOST, _USUAL_PORT = "127.0.0.1", 4200
 _STARTUP_SECONDS = 180

@@ -12,11 +12,11 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTa
 from basestock.errors import BasestockError, Fault, InputError
 from basestock.flows.server import any_server
 from basestock.flows.study_task import run_as_flow
-from basestock.tasks.layout import BACKTEST, SCENARIOS
-from basestock.tasks.reporting.study_files import write_backtest, write_comparison
-from basestock.tasks.steps import Observer
-from basestock.tasks.studies.backtest import Backtester
-from basestock.tasks.studies.scenarios import Scenarios
+from basestock.tasks.common.context import Observer
+from basestock.tasks.common.paths import BACKTEST, SCENARIOS
+from basestock.tasks.studies.backtest.backtester import Backtester
+from basestock.tasks.studies.output_files import write_backtest, write_comparison
+from basestock.tasks.studies.scenarios.comparison import Scenarios
 
 _CONNECT_SECONDS = 20
 

@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 
 from basestock.errors import BasestockError
-from basestock.tasks.steps import Observer
+from basestock.tasks.common.context import Observer
 from basestock.tasks.studies.jobs import Runner
 from basestock.tasks.versions.environment import environment
 

@@ -13,7 +13,7 @@ from prefect import get_client
 from prefect.exceptions import ObjectNotFound
 
 from basestock.errors import BasestockError
-from basestock.flows import outcomes, server
+from basestock.flows import events, server
 from basestock.params import load_params
 
 _POLL_SECONDS = 0.5
@@ -29,14 +29,14 @@ def trigger(
     workspace = Path(workspace)
     load_params(workspace, overrides)
     serving = server.served(workspace)
-    name = serving.deployment if serving else outcomes.deployment_name(workspace)
+    name = serving.deployment if serving else events.deployment_name(workspace)
     advice = f"start `basestock serve {workspace}`, or plan now with `basestock run`"
     with server.connected(workspace) as url:
         if url is None:
             raise BasestockError(f"No Prefect server is configured or running; {advice}.")
         with get_client(sync_client=True) as client:
             try:
-                deployment = client.read_deployment_by_name(f"{outcomes.FLOW_NAME}/{name}")
+                deployment = client.read_deployment_by_name(f"{events.FLOW_NAME}/{name}")
             except ObjectNotFound:
                 raise BasestockError(f"The server has no deployment {name!r}; {advice}.") from None
             parameters = {"overrides": [*deployment.parameters.get("overrides", []), *overrides]}
@@ -56,7 +56,7 @@ def _await(run: UUID, timeout: float | None) -> dict[str, Any]:
                         f"{timeout:g} seconds, and was left to go on."
                     )
                 time.sleep(_POLL_SECONDS)
-        if outcome := outcomes.read_outcome(run):
+        if outcome := events.read_outcome(run):
             return outcome
     except httpx.HTTPError as error:
         raise BasestockError(

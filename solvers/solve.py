@@ -8,20 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestock.errors import InfeasibleError, counted, listed
-from basestock.solvers.arrays import Floats, Ints
-from basestock.solvers.choose import choose
-from basestock.solvers.compiled import WORKERS
-from basestock.solvers.conflicts import explain_overload, explain_partition, mention_pins
-from basestock.solvers.costing import Costing
-from basestock.solvers.linear import LinearModel
-from basestock.solvers.model import Model, Queue, Search
-from basestock.solvers.monitor import Monitor
-from basestock.solvers.network import Network
-from basestock.solvers.optimise import Optimiser
-from basestock.solvers.pins import broken, without_banned_pairs
-from basestock.solvers.simulated_stock import points_to_simulate, simulate_stock
-from basestock.solvers.solution import Outcome, Solution, work_out
-from basestock.solvers.starts import NoPartitionError, Starts, load_limits
+from basestock.solvers.calibration.final_levels import points_to_simulate, simulate_stock
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.solution import Outcome, Solution, work_out
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.pins import broken, without_banned_pairs
+from basestock.solvers.problem.settings import Model, Queue, Search
+from basestock.solvers.programmes.infeasibility import (
+    explain_overload,
+    explain_partition,
+    mention_pins,
+)
+from basestock.solvers.programmes.linear import LinearModel
+from basestock.solvers.queueing.selection import choose
+from basestock.solvers.runtime.jit import WORKERS
+from basestock.solvers.runtime.monitor import Monitor
+from basestock.solvers.search.initial import NoPartitionError, Starts, load_limits
+from basestock.solvers.search.optimiser import Optimiser
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers import annealing
 from basestock.solvers.bounds.knapsack import best_loads
-from basestock.solvers.compiled import compiled
+from basestock.solvers.runtime.jit import compiled
+from basestock.solvers.search import annealing
 
 
 def warm_up() -> None:

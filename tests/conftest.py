@@ -18,7 +18,7 @@ os.environ.update(GIT_CONFIG_GLOBAL=os.devnull, GIT_CONFIG_NOSYSTEM="1")
 gc.set_threshold(200_000)  # as the command line does, for speed
 
 # A file stays with one worker. These start first, so that the workers end together.
-LONG_FILES = ["test_crashes", "test_run", "test_serve", "test_publish", "test_versions"]
+LONG_FILES = ["test_crashes", "test_replan", "test_serve", "test_publish", "test_versions"]
 
 
 def pytest_collection_modifyitems(items):

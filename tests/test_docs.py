@@ -4,7 +4,7 @@ import re
 import pytest
 
 from basestock.params import Params, Source
-from basestock.tasks.tables import TABLES
+from basestock.tasks.common.tables import TABLES
 
 from workspaces import CHECKOUT
 

@@ -19,7 +19,7 @@ def demo(
 ) -> None:
     """Make a workspace with generated history, and run it."""
     from basestock.cli.terminal import say
-    from basestock.tasks.demo import make_demo
+    from basestock.tasks.workspace.demo import make_demo
 
     with expected_failures(as_json):
         make_demo(workspace)
@@ -51,11 +51,11 @@ def init(
             problem = "is a second folder, or a file that does not exist"
             raise InputError([Fault("init", problem, value=str(others[0]))])
         if exports:
-            from basestock.tasks.adoption import init_from
+            from basestock.tasks.workspace.init_from import init_from
 
             found = init_from(workspace, [*exports, *more])
         else:
-            from basestock.tasks.scaffold import init_workspace
+            from basestock.tasks.workspace.init import init_workspace
 
             init_workspace(workspace)
             found = {"workspace": str(workspace)}
@@ -72,7 +72,7 @@ def check(
     with expected_failures(as_json), terminal.progress_line() as line:
         if line:
             line.step("Reading and checking the files")
-        from basestock.tasks.inspection import check_workspace
+        from basestock.tasks.workspace.check import check_workspace
 
         found = check_workspace(workspace, overrides or [])
     (terminal.show_json if as_json else terminal.show_check)(found)
@@ -89,8 +89,8 @@ def solve(
 ) -> None:
     """Make a plan, with no Prefect, DVC or git."""
     from basestock.cli import terminal
-    from basestock.tasks.direct import solve_workspace
-    from basestock.tasks.layout import CURRENT
+    from basestock.tasks.common.paths import CURRENT
+    from basestock.tasks.workspace.solve import solve_workspace
 
     with expected_failures(as_json), terminal.progress_line() as line:
         summary = solve_workspace(workspace, out, overrides or [], line)
@@ -140,7 +140,7 @@ def simulate(
     from basestock.cli import terminal
 
     with expected_failures(as_json), terminal.progress_line() as line:
-        from basestock.tasks.simulate_workspace import simulate_workspace
+        from basestock.tasks.workspace.simulate import simulate_workspace
 
         result = simulate_workspace(
             workspace, overrides or [], plan, replay, orders, seed, out, line
@@ -154,7 +154,7 @@ def simulate(
 @app.command(hidden=True)
 def stage(name: str, overrides: Overrides = None) -> None:
     """Run one stage of dvc.yaml in the current folder."""
-    from basestock.tasks.direct import run_stage
+    from basestock.tasks.workspace.stage import run_stage
 
     with expected_failures():
         run_stage(Path(), name, overrides or [])

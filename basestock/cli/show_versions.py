@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from basestock.cli.terminal import say, show_table
 from basestock.errors import counted, listed
-from basestock.tasks.wording import level, number, per_unit, percent, plants, signed
+from basestock.tasks.common.formatting import level, number, per_unit, percent, plants, signed
 
 if TYPE_CHECKING:
-    from basestock.tasks.versions.audit import Audit
+    from basestock.tasks.workspace.audit import Audit
 
 _MOST_LINES = 10
 _CAUSES = {

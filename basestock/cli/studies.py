@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
-from basestock.tasks.layout import BACKTEST, SCENARIOS
-from basestock.tasks.wording import level, number, per_unit, percent, signed
+from basestock.tasks.common.formatting import level, number, per_unit, percent, signed
+from basestock.tasks.common.paths import BACKTEST, SCENARIOS
 
 app = typer.Typer()
 

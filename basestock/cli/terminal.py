@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from basestock.errors import counted, listed
-from basestock.tasks import wording
-from basestock.tasks.layout import CURRENT, RAW, REPORT_FILE
+from basestock.tasks.common import formatting
+from basestock.tasks.common import summary as plan_summary
+from basestock.tasks.common.paths import CURRENT, RAW, REPORT_FILE
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -33,8 +34,8 @@ class ProgressLine:
         self._progress.update(self._task, total=1, completed=done)
 
     def search(self, cost: float, bound: float) -> None:
-        gap = wording.percent(1 - bound / cost if cost else 0, 2)
-        text = f"Finding the plan: best cost {wording.number(cost, 5)}, gap {gap}"
+        gap = formatting.percent(1 - bound / cost if cost else 0, 2)
+        text = f"Finding the plan: best cost {formatting.number(cost, 5)}, gap {gap}"
         self._progress.update(self._task, description=text)
 
 
@@ -90,7 +91,7 @@ def show_failure(details: Mapping[str, Any], as_json: bool) -> None:
 
 def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
     say(summary["reason"] + "\n")
-    show_lines({**wording.headlines(summary), "Report": str(folder / REPORT_FILE), **more})
+    show_lines({**plan_summary.headlines(summary), "Report": str(folder / REPORT_FILE), **more})
     show_warnings(summary)
 
 
@@ -105,9 +106,10 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
     what = "replays of the order history" if found["replay"] else "runs on generated demand"
     say(
         f"{found['replications']} {what}: {found['orders']:,} order lines, with a warm-up of "
-        f"{wording.number(found['warm_up'])} {found['time_unit']}s each, and seed {found['seed']}."
+        f"{formatting.number(found['warm_up'])} {found['time_unit']}s each, "
+        f"and seed {found['seed']}."
     )
-    say(f"Costs are {wording.per_unit(found['time_unit'])}; stock is in units.\n")
+    say(f"Costs are {formatting.per_unit(found['time_unit'])}; stock is in units.\n")
     rows = [(name.replace("_", " "), row) for name, row in found["figures"].items()]
     rows += [(f"fill rate: {name}", row) for name, row in found["fill_rate_by_class"].items()]
     rows += [(f"load: {name}", row) for name, row in found["utilisation"].items()]
@@ -116,7 +118,7 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
     for name, row in rows:
         share = name.startswith(("fill rate", "load"))
         predicted, simulated, low, high = (
-            wording.percent(row[key]) if share else wording.number(row[key], 4)
+            formatting.percent(row[key]) if share else formatting.number(row[key], 4)
             for key in ("predicted", "simulated", "low", "high")
         )
         say(f"  {name:<{width}}  {predicted:>12}  {simulated:>12}  {low} to {high}")
@@ -169,7 +171,7 @@ def show_check(found: Mapping[str, Any]) -> None:
         f"Valid: {counted(found['products'], 'product')}, {counted(found['facilities'], 'plant')}, "
         f"{counted(found['pairs'], 'allowed pair')}; demand is "
         f"{found['demand_rate']:,.7g} "
-        f"units {wording.per_unit(found['time_unit'])}."
+        f"units {formatting.per_unit(found['time_unit'])}."
     )
     say("\nData quality:" + ("" if found["quality"] else " nothing unusual was found."))
     for item in found["quality"]:

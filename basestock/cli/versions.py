@@ -60,7 +60,7 @@ def export(
 ) -> None:
     """Write out a version's inputs and outputs."""
     from basestock.cli import terminal
-    from basestock.tasks.layout import CURRENT
+    from basestock.tasks.common.paths import CURRENT
     from basestock.tasks.versions.restore import export
 
     with expected_failures(as_json):
@@ -83,7 +83,7 @@ def audit(
 ) -> None:
     """Check a version's files against their hashes, recompute it, and compare."""
     from basestock.cli import show_versions, terminal
-    from basestock.tasks.versions.audit import audit
+    from basestock.tasks.workspace.audit import audit
 
     with expected_failures(as_json), terminal.progress_line() as line:
         if every and version:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from basestock.solvers.arrays import Floats, Ints
+from basestock.solvers.problem.arrays import Floats, Ints
 
 FREE, BANNED, FORCED = 0, 1, 2
 _MOST_STEPS = 1_500

@@ -12,14 +12,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from basestock.solvers.arrays import Floats, group_sum
-from basestock.solvers.bounds.cells import Cells
 from basestock.solvers.bounds.knapsack import FORCED, FREE, best_loads
-from basestock.solvers.bounds.least_cost import LeastCost
-from basestock.solvers.compiled import WORKERS, compiled, together
-from basestock.solvers.costing import Costing
-from basestock.solvers.monitor import Monitor
-from basestock.solvers.position import Position
+from basestock.solvers.bounds.stock_cost import LeastCost
+from basestock.solvers.bounds.wait_intervals import Cells
+from basestock.solvers.evaluation.allocation import Position
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.runtime.jit import WORKERS, compiled, together
+from basestock.solvers.runtime.monitor import Monitor
 
 # Work is counted in units of about a microsecond, as `Costing` counts it.
 _STEP_WORK = 60

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.arrays import Floats, Ints
-from basestock.solvers.network import History, Lines, Network
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.network import History, Lines, Network
 
 
 def _joined(parts: list[Lines]) -> Lines:

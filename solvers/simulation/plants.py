@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basestock.solvers.arrays import Floats, Ints, group_sum, split_by
-from basestock.solvers.network import Lines, Network
-from basestock.solvers.policy import Policy
+from basestock.solvers.problem.arrays import Floats, Ints, group_sum, split_by
+from basestock.solvers.problem.network import Lines, Network
+from basestock.solvers.problem.policy import Policy
 from basestock.solvers.simulation.demand import unit_mean_gamma
 
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from basestock.errors import listed
 from basestock.params import Calendar
-from basestock.solvers.arrays import Floats
+from basestock.solvers.problem.arrays import Floats
 from basestock.working_time import WEEKDAYS, parse_hours, parse_weekdays
 
 _EVERY_DAY, _ALL_DAY = frozenset(range(7)), (0.0, 24.0)

@@ -11,13 +11,13 @@ from scipy import special
 
 from basestock.errors import counted
 from basestock.params import Params
-from basestock.solvers.arrays import Bools, Floats, Ints, split_by
-from basestock.tasks.bundle import Notes, Window
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, split_by
+from basestock.tasks.common.step_data import Notes, Window
+from basestock.tasks.common.tables import DEFAULT_CLASS
 from basestock.tasks.estimation import intervals
 from basestock.tasks.estimation.period_totals import as_lines
-from basestock.tasks.estimation.rates import KEY, demand_rates
 from basestock.tasks.estimation.shrinkage import shrink_scv
-from basestock.tasks.tables import DEFAULT_CLASS
+from basestock.tasks.validation.demand_rates import KEY, demand_rates
 
 FEW_ORDERS = 10
 _LINES_PER_BUCKET = 25

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from basestock.solvers.arrays import Floats
+from basestock.solvers.problem.arrays import Floats
 
 TAIL = 0.025
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from basestock.tasks.bundle import Window
-from basestock.tasks.validation.periods import period_step
-from basestock.tasks.wording import number
+from basestock.tasks.common.formatting import number
+from basestock.tasks.common.periods import period_step
+from basestock.tasks.common.step_data import Window
 
 _MOST_LINES = 2_000_000
 _FEWEST_WEEKS = 8

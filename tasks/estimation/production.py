@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from basestock.errors import listed
-from basestock.solvers.arrays import Floats
+from basestock.solvers.problem.arrays import Floats
+from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation import intervals
 from basestock.tasks.estimation.calendars import WorkingTime
 from basestock.tasks.estimation.shrinkage import pull, real_variance, shrink_scv
-from basestock.tasks.tables import PAIR
 
 _LEAST_NOISE = 1e-12
 _LEAST_FREEDOM = 5  # below it a pair's own scv could be anything, so other pairs give its interval

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from basestock.solvers.arrays import Floats
+from basestock.solvers.problem.arrays import Floats
 
 # Differences count as real only beyond what chance would give once in a thousand, so that
 # sampling noise does not change the choice of model from one month to the next.

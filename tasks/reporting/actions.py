@@ -6,16 +6,16 @@ import math
 
 import pandas as pd
 
-from basestock.tasks import changes, wording
-from basestock.tasks.bundle import Bundle
-from basestock.tasks.moves import plant_shares
-from basestock.tasks.previous import Previous
+from basestock.tasks.common import formatting, plan_diff
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.previous_plan import Previous
+from basestock.tasks.common.step_data import Bundle
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
 RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"
 _LEVELS = {
-    STOCK: ("base_stock", changes.stock_changes),
-    RESERVE: ("reserve", changes.reserve_changes),
+    STOCK: ("base_stock", plan_diff.stock_changes),
+    RESERVE: ("reserve", plan_diff.reserve_changes),
 }
 _COLUMNS = [
     "action",
@@ -40,25 +40,27 @@ def astray(plan: Bundle, previous: Previous | None) -> set[str]:
     """Products that today's allocation does not have where the previous plan put them."""
     if previous is None:
         return set()
-    moved = changes.moves(plan.tables["today"], plant_shares(previous.allocation))
+    moved = plan_diff.moves(plan.tables["today"], plant_shares(previous.allocation))
     return {move["product"] for move in moved}
 
 
 def find_actions(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
     """Moves from today's allocation, largest first; then new stock levels, and reserves."""
     shares, today = plant_shares(plan.tables["allocation"]), present_shares(plan, previous)
-    moves = changes.moves(today, shares)
+    moves = plan_diff.moves(today, shares)
     rows: list[dict[str, object]] = [
         {
             "action": MOVE,
             "product": move["product"],
-            **{side: wording.plants(move[side]) for side in ("from", "to")},
+            **{side: formatting.plants(move[side]) for side in ("from", "to")},
             "units_moved": move["units"],
         }
         for move in moves
     ]
-    new = changes.sources(shares[~shares["product"].isin(today["product"])])
-    rows += [{"action": PLACE_NEW, "product": p, "to": wording.plants(new[p])} for p in sorted(new)]
+    new = plan_diff.sources(shares[~shares["product"].isin(today["product"])])
+    rows += [
+        {"action": PLACE_NEW, "product": p, "to": formatting.plants(new[p])} for p in sorted(new)
+    ]
 
     stock, claims, unknown = plan.tables["stock"], plan.tables["rationing"], astray(plan, previous)
     levels = _levels(STOCK, previous.stock if previous else None, stock, unknown)

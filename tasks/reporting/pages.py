@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from basestock import __version__
 from basestock.errors import counted
-from basestock.tasks import wording
+from basestock.tasks.common import formatting
 
 # These rows are in the page itself. The others are data, which its script shows on request.
 _FIRST_ROWS = 15
@@ -30,7 +30,9 @@ class Table:
     rows: int
 
 
-def numbers(values: Iterable[Any], show: Callable[[Any], str] = wording.number) -> tuple[str, ...]:
+def numbers(
+    values: Iterable[Any], show: Callable[[Any], str] = formatting.number
+) -> tuple[str, ...]:
     """A column of numbers. A column of text is any other iterable."""
     return tuple(map(show, values))
 
@@ -90,10 +92,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters.update(
-        number=wording.number,
-        percent=wording.percent,
-        rounded=wording.rounded,
-        signed=wording.signed,
+        number=formatting.number,
+        percent=formatting.percent,
+        rounded=formatting.rounded,
+        signed=formatting.signed,
         counted=counted,
         sentence=_sentence,
     )

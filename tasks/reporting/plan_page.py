@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basestock.tasks import changes, wording
-from basestock.tasks.bundle import Bundle
-from basestock.tasks.layout import REPORT_FILE
-from basestock.tasks.moves import plant_shares
-from basestock.tasks.previous import Previous
+from basestock.tasks.common import plan_diff
+from basestock.tasks.common import summary as plan_summary
+from basestock.tasks.common.paths import REPORT_FILE
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.previous_plan import Previous
+from basestock.tasks.common.step_data import Bundle
 from basestock.tasks.reporting.actions import (
     MOVE,
     PLACE_NEW,
@@ -36,10 +37,10 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
         notes=plan.notes,
         per=parts.per,
         month=MONTH[summary["time_unit"]],
-        saving=wording.saving(summary).removeprefix("none: "),
-        saves=wording.saves(summary),
-        method=wording.stock_method(summary),
-        proof=wording.proof(summary),
+        saving=plan_summary.saving(summary).removeprefix("none: "),
+        saves=plan_summary.saves(summary),
+        method=plan_summary.stock_method(summary),
+        proof=plan_summary.proof(summary),
         products=len(held),
         unstocked=list(held.index[held == 0]),
         plant_count=len(plants),
@@ -66,7 +67,7 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
 def _main_flows(plan: Bundle, previous: Previous | None) -> list[dict[str, Any]]:
     """The largest moves, each by the plant that loses most and the one that gains most."""
     flows = []
-    for move in changes.moves(
+    for move in plan_diff.moves(
         present_shares(plan, previous), plant_shares(plan.tables["allocation"])
     )[:4]:
         gains = {

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from basestock.tasks import changes, wording
-from basestock.tasks.bundle import Bundle
-from basestock.tasks.moves import plant_shares
-from basestock.tasks.previous import Previous
+from basestock.tasks.common import formatting, plan_diff
+from basestock.tasks.common.formatting import level, number, percent, signed
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.previous_plan import Previous
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
 from basestock.tasks.reporting import charts
 from basestock.tasks.reporting.pages import Page, Table, numbers
-from basestock.tasks.tables import PAIR
-from basestock.tasks.wording import level, number, percent, signed
 
 _MOST_BARS, _MOST_DOTS = 15, 400
 MONTH = {"hour": 730.0, "day": 365 / 12, "week": 365 / 84}
@@ -40,7 +40,7 @@ class Parts:
         self.tables, self.notes, self.table = plan.tables, plan.notes, page.table
         self.summary, self.shares = plan.notes.summary, plant_shares(plan.tables["allocation"])
         self.unit = self.summary["time_unit"]
-        self.per = wording.per_unit(self.unit)
+        self.per = formatting.per_unit(self.unit)
         self.classed = self.tables["demand"]["customer_class"].nunique() > 1
 
     def all(self) -> dict[str, Table | Markup | None]:
@@ -56,14 +56,14 @@ class Parts:
         )
 
     def since(self, previous: Previous) -> dict[str, Table]:
-        moved = changes.moves(plant_shares(previous.allocation), self.shares)
-        stock = changes.stock_changes(previous.stock, self.tables["stock"])
+        moved = plan_diff.moves(plant_shares(previous.allocation), self.shares)
+        stock = plan_diff.stock_changes(previous.stock, self.tables["stock"])
         return {
             "moves": self.table(
                 {
                     "Product": [move["product"] for move in moved],
-                    "Was planned at": [wording.plants(move["from"]) for move in moved],
-                    "Now planned at": [wording.plants(move["to"]) for move in moved],
+                    "Was planned at": [formatting.plants(move["from"]) for move in moved],
+                    "Now planned at": [formatting.plants(move["to"]) for move in moved],
                     f"Units {self.per} that move": numbers(move["units"] for move in moved),
                 }
             ),
@@ -123,7 +123,7 @@ class Parts:
         rates = self.shares.groupby("product")["rate"].sum()
         why = self.tables["reasons"].join(rates, on="product")
         why = why.sort_values("rate", ascending=False, kind="stable")
-        sources, stock = changes.sources(self.shares), self.tables["stock"]
+        sources, stock = plan_diff.sources(self.shares), self.tables["stock"]
         stock = stock.sort_values("holding_cost", ascending=False, kind="stable")
         claims = self.tables["rationing"].sort_values(
             ["product", "location", "priority"], kind="stable"
@@ -146,7 +146,7 @@ class Parts:
                 {
                     "Product": why["product"],
                     f"Demand, units {self.per}": numbers(why["rate"]),
-                    "Made at": [wording.plants(sources[product]) for product in why["product"]],
+                    "Made at": [formatting.plants(sources[product]) for product in why["product"]],
                     "Next best plant": others,
                     f"Extra cost {self.per}": numbers(self._money(why["extra_cost"]), signed),
                     "Production": part("production"),
@@ -239,7 +239,7 @@ class Parts:
         times = self.tables["process_times"].merge(self.shares[PAIR], on=PAIR)
         times = times[times["source"] == "production"]
         hours = MONTH["hour"] / MONTH[self.unit]
-        per_hour, unit = wording.handy_unit(times["process_time"].median() * hours)
+        per_hour, unit = formatting.handy_unit(times["process_time"].median() * hours)
         scale = hours * per_hour
 
         def rough(value: float) -> str:

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from basestock.tasks import wording
-from basestock.tasks.bundle import Bundle
-from basestock.tasks.layout import OUTPUT_TABLES
-from basestock.tasks.tables import PAIR
+from basestock.tasks.common import formatting
+from basestock.tasks.common import summary as plan_summary
+from basestock.tasks.common.paths import OUTPUT_TABLES
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
 
 _SHARES = (
     "share",
@@ -36,10 +37,10 @@ def write_workbook(plan: Bundle, actions: pd.DataFrame, file: Path) -> None:
         ("As of", summary["as_of"] or "not given"),
         (
             "Units",
-            f"Rates and costs are {wording.per_unit(summary['time_unit'])}; stock is in units.",
+            f"Rates and costs are {formatting.per_unit(summary['time_unit'])}; stock is in units.",
         ),
         ("Model", summary["reason"]),
-        *wording.headlines(summary).items(),
+        *plan_summary.headlines(summary).items(),
         *(("Check", warning) for warning in (*plan.notes.alarms, *summary["warnings"])),
     ]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:

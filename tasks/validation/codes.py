@@ -7,9 +7,9 @@ from collections import defaultdict
 import pandas as pd
 
 from basestock.errors import counted, listed
-from basestock.tasks.reading.grid import by_distinct
-from basestock.tasks.tables import READING, TABLES
-from basestock.tasks.validation.findings import Findings
+from basestock.tasks.common.findings import Findings
+from basestock.tasks.common.tables import READING, TABLES
+from basestock.tasks.reading.formats.grid import by_distinct
 
 # The table that says which codes exist.
 _MASTERS = {"product": "costs", "facility": "costs", "customer_class": "classes"}

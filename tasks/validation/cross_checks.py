@@ -8,13 +8,13 @@ import pandas as pd
 
 from basestock.errors import Fault, counted, listed
 from basestock.params import Params
-from basestock.tasks.estimation.rates import demand_rates
-from basestock.tasks.layout import RAW
-from basestock.tasks.moves import share_limits
-from basestock.tasks.reading.headers import nearest
-from basestock.tasks.tables import PAIR, READING
+from basestock.tasks.common.findings import MOST_FAULTS, Findings
+from basestock.tasks.common.paths import RAW
+from basestock.tasks.common.tables import PAIR, READING
+from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.validation.codes import loose
-from basestock.tasks.validation.findings import MOST_FAULTS, Findings
+from basestock.tasks.validation.demand_rates import demand_rates
+from basestock.tasks.validation.pins import share_limits
 from basestock.tasks.validation.term_checks import check_terms
 from basestock.working_time import parse_hours, parse_weekdays
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import special
 
 from basestock.errors import counted, listed
-from basestock.solvers.arrays import Bools, Floats, Ints, group_sum
-from basestock.tasks.bundle import Window
-from basestock.tasks.validation.findings import Findings
-from basestock.tasks.validation.periods import period_step
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
+from basestock.tasks.common.findings import Findings
+from basestock.tasks.common.periods import period_step
+from basestock.tasks.common.step_data import Window
 
 # Something is flagged only if chance would give it less often than this, and it is large.
 _CHANCE = 1e-3

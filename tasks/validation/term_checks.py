@@ -6,9 +6,9 @@ import pandas as pd
 
 from basestock.errors import counted, listed
 from basestock.params import Params
-from basestock.tasks.estimation import terms
-from basestock.tasks.tables import READING
-from basestock.tasks.validation.findings import Findings
+from basestock.tasks.common.findings import Findings
+from basestock.tasks.common.tables import READING
+from basestock.tasks.validation import terms
 
 
 def check_terms(

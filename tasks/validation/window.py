@@ -7,15 +7,15 @@ import pandas as pd
 
 from basestock.errors import counted, listed
 from basestock.params import Params, Period
-from basestock.tasks.bundle import Window
-from basestock.tasks.validation.findings import Findings
-from basestock.tasks.validation.oddities import (
+from basestock.tasks.common.findings import Findings
+from basestock.tasks.common.periods import find_period, period_starts, period_step
+from basestock.tasks.common.step_data import Window
+from basestock.tasks.validation.outliers import (
     huge_orders,
     warn_of_overlap,
     without_endless_runs,
     without_strays,
 )
-from basestock.tasks.validation.periods import find_period, period_starts, period_step
 from basestock.tasks.validation.quality import describe_history
 
 _DAY = pd.Timedelta(days=1)

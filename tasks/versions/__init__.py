@@ -1,1 +1,1 @@
-"""Plan versions: storing them in git and DVC, and reading them back."""
+"""Stored plan versions: finding them in git and DVC, reading them back and comparing them."""

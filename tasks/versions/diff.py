@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
-from basestock.tasks import changes, layout
-from basestock.tasks.bundle import Bundle
-from basestock.tasks.moves import plant_shares
-from basestock.tasks.plan import Plan
-from basestock.tasks.steps import read_settings
-from basestock.tasks.tables import PAIR
-from basestock.tasks.versions.causes import Side, split_cost_change
+from basestock.tasks.common import paths, plan_diff
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.settings_file import read_settings
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.versions.cost_attribution import Side, split_cost_change
+from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Version, open_versions, pick
-from basestock.tasks.versions.repository import Repository
 from basestock.tasks.versions.restore import restore
 
-_NEEDED = (layout.SETTINGS, layout.ESTIMATED, layout.CURRENT)
-_NOT_THE_USERS = (layout.SETTINGS, layout.PREVIOUS)
+_NEEDED = (paths.SETTINGS, paths.ESTIMATED, paths.CURRENT)
+_NOT_THE_USERS = (paths.SETTINGS, paths.PREVIOUS)
 
 
 def diff(
@@ -60,11 +60,11 @@ def diff(
         "time_unit": after.plan.time_unit,
         "cost": {**cost, "change": cost["to"] - cost["from"], "causes": causes},
         "fill_rate": both("fill_rate"),
-        "moves": changes.moves(*(plant_shares(side.plan.allocation) for side in (before, after))),
+        "moves": plan_diff.moves(*(plant_shares(side.plan.allocation) for side in (before, after))),
         "products_added": sorted(products[1] - products[0]),
         "products_dropped": sorted(products[0] - products[1]),
-        "stock": changes.stock_changes(before.plan.stock, after.plan.stock),
-        "reserves": changes.reserve_changes(before.plan.rationing, after.plan.rationing),
+        "stock": plan_diff.stock_changes(before.plan.stock, after.plan.stock),
+        "reserves": plan_diff.reserve_changes(before.plan.rationing, after.plan.rationing),
         "utilisation": _changed(*loads),
         "demand": estimates("demand", ["product"], "rate", scale),
         "process_time": estimates("pairs", PAIR, "process_time", 1 / scale),
@@ -83,8 +83,8 @@ def _side(repository: Repository, version: Version) -> Side:
     with tempfile.TemporaryDirectory(prefix="basestock-") as name:
         folder = Path(name)
         restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
-        estimates = Bundle.load(folder / layout.ESTIMATED)
-        return Side(read_settings(folder), estimates, Plan.read(folder / layout.CURRENT))
+        estimates = Bundle.load(folder / paths.ESTIMATED)
+        return Side(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
 
 
 def _changed(old: pd.Series[float], new: pd.Series[float]) -> list[dict[str, Any]]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from basestock.errors import Fault, InputError
+from basestock.tasks.versions.dvc_cache import Store
 from basestock.tasks.versions.record import open_versions
-from basestock.tasks.versions.store import Store
 
 
 @dataclass(frozen=True)

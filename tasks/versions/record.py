@@ -12,8 +12,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, field_validator
 
 from basestock.errors import AuditError, Fault, InputError
-from basestock.tasks.layout import RECORD
-from basestock.tasks.versions.repository import Repository
+from basestock.tasks.common.paths import RECORD
+from basestock.tasks.versions.git import Repository
 
 # Covers this record and the tables in data/estimated, which `audit` and `diff` read back.
 FORMAT_VERSION = 1

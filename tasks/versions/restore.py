@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from basestock.errors import AuditError, Fault, InputError
-from basestock.tasks import layout
-from basestock.tasks.files import digest
-from basestock.tasks.sources import freeze
+from basestock.tasks.common import paths
+from basestock.tasks.common.atomic_files import digest
+from basestock.tasks.common.sources import freeze
+from basestock.tasks.versions.dvc_cache import Store
+from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import StoredFile, Version, open_versions, pick
-from basestock.tasks.versions.repository import Repository
-from basestock.tasks.versions.store import Store
 
 
 def restore(
@@ -64,7 +64,7 @@ def export(
     with tempfile.TemporaryDirectory(prefix="basestock-") as scratch:
         folder = Path(scratch, "version")
         restore(repository, chosen, folder, lambda name: files[name].role in ("input", "output"))
-        (folder / layout.RECORD).write_text(chosen.record.model_dump_json(indent=1), "utf-8")
+        (folder / paths.RECORD).write_text(chosen.record.model_dump_json(indent=1), "utf-8")
         freeze(folder)
         shutil.copytree(folder, out, dirs_exist_ok=True)
     return {"version": chosen.name, "out": str(out), "overrides": chosen.record.overrides}

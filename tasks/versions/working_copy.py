@@ -8,22 +8,22 @@ from itertools import takewhile
 from pathlib import Path
 
 from basestock.errors import Fault, InputError, listed
-from basestock.tasks import layout
-from basestock.tasks.files import digest
-from basestock.tasks.unpublished import is_unpublished
+from basestock.tasks.common import paths
+from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.versions.record import Record, Version, parse_record
+from basestock.tasks.versions.unpublished import is_unpublished
 
-_SUMMARY = (layout.CURRENT / layout.SUMMARY_FILE).as_posix()
+_SUMMARY = (paths.CURRENT / paths.SUMMARY_FILE).as_posix()
 _PULL = "run `dvc pull`, or `dvc checkout` if there is no remote"
 
 
 def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str], list[str]]:
     """Problems and notes. People read reports/current, so an edit there matters."""
-    records, current = [v.found for v in versions if v.found], layout.CURRENT.as_posix()
+    records, current = [v.found for v in versions if v.found], paths.CURRENT.as_posix()
     hashes, problems, notes = records[-1].hashes("output"), [], []
-    file = workspace / layout.RECORD
+    file = workspace / paths.RECORD
     if file.exists() and parse_record(file.name, file.read_bytes()) not in records:
-        problems.append(f"{layout.RECORD.as_posix()} has changed in the workspace")
+        problems.append(f"{paths.RECORD.as_posix()} has changed in the workspace")
     found = _digests(workspace, hashes)
     if changed := [name for name in found if hashes[name] not in found[name]]:
         if other := _shown(found, records):
@@ -56,7 +56,7 @@ def refuse_stale_inputs(workspace: Path, record: Record, versions: list[Version]
         return
     was, now = old.hashes("input"), record.hashes("input")
     for name, file in (old.files | record.files).items():
-        is_users = not any(map(Path(name).is_relative_to, (layout.PREVIOUS, layout.FETCHED)))
+        is_users = not any(map(Path(name).is_relative_to, (paths.PREVIOUS, paths.FETCHED)))
         if is_users and file.md5 and was.get(name) != now.get(name):
             here = digest(workspace / name) if (workspace / name).is_file() else None
             if was.get(name) == here:

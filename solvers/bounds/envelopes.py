@@ -1,0 +1,68 @@
+"""Stock cost at a Markov plant as a function of the mean on order, and planes below it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.problem.arrays import Floats
+
+
+class StockCurves:
+    """Each pair's least stock cost as a function of u, and safe values for a box's corners."""
+
+    def __init__(self, costing: Costing) -> None:
+        needs = costing.needs
+        self._whole = costing.model.base_stock == "integer"
+        self._h, self._b = needs.holding_cost, needs.backorder_cost[:, 0]
+        self._targeted = needs.fill_rate[:, 0] > 0
+        tail = np.where(needs.to_order, 1, needs.tolerated_shortage[:, 0])
+        self._log_tail = -np.log(tail)
+        steep = self._h * (self._log_tail - needs.fill_rate[:, 0])
+        self.least_slope = np.where(needs.to_order, self._b, steep)  # of cost over u, at any u
+
+    def _level(self, u: Floats) -> Floats:
+        result: Floats = self._log_tail / np.log1p(1 / u)
+        return result
+
+    def _cost_at(self, u: Floats, level: Floats) -> Floats:
+        short = u * np.exp(-level * np.log1p(1 / u))
+        result: Floats = self._h * (level - u + short) + self._b * short
+        return result
+
+    def cost(self, u: Floats) -> Floats:
+        u = np.maximum(u, 1e-300)
+        level = self._level(u)
+        if self._whole:
+            level = np.where(self._targeted, np.ceil(level * (1 - 1e-12)), np.floor(level))
+        return np.where(u > 1e-200, self._cost_at(u, level), 0.0)
+
+    def corners(self, u: Floats) -> Floats:
+        """For u[share end, y end, pair], values whose every mix is below the true cost."""
+        if not self._whole:
+            return self.cost(u)  # concave in u
+        empty, u = u <= 0, np.maximum(u, 1e-300)
+        level, from_zero = self._level(u), empty[0, 0]
+        # Cost over u never rises with u, so from a share of 0 the chord is safe as it is.
+        least = np.where(from_zero, u[1, 0], u[0, 0])
+        span = np.where(from_zero, 0, u[1, 1] - u[0, 1]) ** 2 + (u[1, 1] - u[1, 0]) ** 2
+        first, last = self._level(least), level[1, 1]
+
+        # Between whole levels, cost hangs below the concave curve (10) by at most `sag`, and
+        # bends upwards by at most `bend`.
+        ratio, decay = least / (1 + least), np.log1p(1 / least)
+        sag = self._h * (least - (1 + np.log(least * decay)) / decay)
+        top = np.floor(last)
+        steepest = np.minimum(self._h / np.maximum(ratio, 1e-9) ** 2, self._h + self._b)
+        bend = steepest * top * (top + 1) / (1 + least) ** 3
+        costed = self._cost_at(u, np.floor(level)) - np.minimum(bend * span / 8, np.maximum(sag, 0))
+
+        # Under a target, (12) is concave and below the cost. Where the level cannot change,
+        # the cost at that level is closer.
+        fixed = np.ceil(last * (1 - 1e-12))
+        bend = self._h * fixed * (fixed + 1) / (1 + least) ** 3
+        settled = (np.ceil(first * (1 - 1e-12)) == fixed) & (~from_zero | (fixed <= 1))
+        targeted = np.where(
+            settled, self._cost_at(u, fixed) - bend * span / 8, self._cost_at(u, level)
+        )
+        return np.where(empty, 0.0, np.where(self._targeted, targeted, costed))

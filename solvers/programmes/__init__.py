@@ -1,0 +1,1 @@
+"""The linear and convex parts of the problem, stated in cvxpy."""

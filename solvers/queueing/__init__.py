@@ -1,0 +1,1 @@
+"""Queue models: from an allocation to the distribution of units on order."""

@@ -1,0 +1,1 @@
+"""Distributions of the units on order, for many stock points at once."""

@@ -1,0 +1,1 @@
+"""How a search runs: its tuning, its compiled loops and its progress."""

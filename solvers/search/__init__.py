@@ -1,0 +1,1 @@
+"""Methods that find an allocation, and the optimiser that chooses among them."""

@@ -1,0 +1,82 @@
+"""The exact DPP for few products, by dynamic programming over the sets that plants may make.
+
+With single sourcing a plant's cost depends only on its own set of products, whatever the
+queue model and wherever stock is held.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.problem.arrays import Floats, Ints, group_sum
+
+_MOST_FREE_PRODUCTS = 16
+
+
+def partition_work(costing: Costing) -> float:
+    """What `best_partition` would cost, in the units of `Costing.work_done`."""
+    net = costing.network
+    free = np.count_nonzero(net.options > 1)
+    if free > _MOST_FREE_PRODUCTS:
+        return np.inf
+    plants = len(net.facilities)
+    optional = np.bincount(net.facility[net.options[net.product] > 1], minlength=plants)
+    sets = 2.0**optional
+    pricing = sets @ (np.bincount(net.facility, minlength=plants) - optional / 2)
+    return float(pricing * costing.expense + sets[1:-1].sum() * (10 + 2.0**free / 200))
+
+
+def best_partition(costing: Costing) -> Floats | None:
+    """The cheapest single-sourced allocation, or None if none is feasible."""
+    net = costing.network
+    free = net.options > 1
+    bit = np.where(free, 1 << np.maximum(np.cumsum(free) - 1, 0), 0)[net.product]
+    everything = (1 << int(free.sum())) - 1
+    best = np.full(everything + 1, np.inf)  # by the set of products placed so far
+    best[0] = 0
+    steps = []
+    for plant in range(len(net.facilities)):
+        pairs = np.flatnonzero(net.facility == plant)
+        sets, costs = _plant_options(costing, pairs, bit[pairs])
+        steps.append((pairs, sets, costs, best))
+        if plant < len(net.facilities) - 1:
+            best = _extend(best, sets, costs)
+
+    shares, left = np.zeros(len(net.product)), everything
+    for pairs, sets, costs, before in reversed(steps):
+        totals = np.where(sets & ~left, np.inf, costs + before[left & ~sets])
+        if not np.isfinite(totals).any():
+            return None
+        chosen = int(sets[np.argmin(totals)])
+        shares[pairs] = (bit[pairs] & ~chosen) == 0
+        left &= ~chosen
+    return shares
+
+
+def _plant_options(costing: Costing, pairs: Ints, bit: Ints) -> tuple[Ints, Floats]:
+    """Every set of products that fits this plant, as a bit mask, and its cost."""
+    sets = np.zeros(1, dtype=np.intp)
+    for value in bit[bit > 0]:
+        sets = np.concatenate([sets, sets | value])
+    made = (bit & ~sets[:, None]) == 0
+    work = np.einsum("sp,pk->sk", made, costing.work(pairs, np.ones(len(pairs))))
+    fits = costing.fits(work[:, 0])
+    option, entry = np.nonzero(made[fits])
+    if not len(entry):
+        return sets[fits], np.zeros(int(fits.sum()))
+    wait = costing.wait(work[fits])[option]
+    cost = costing.product_costs(np.arange(len(entry)), pairs[entry], np.ones(len(entry)), wait)
+    return sets[fits], group_sum(option, cost, int(fits.sum()))
+
+
+def _extend(best: Floats, sets: Ints, costs: Floats) -> Floats:
+    """Add one plant: join each reachable set with each of its options that is disjoint."""
+    reached = np.flatnonzero(np.isfinite(best))
+    few, many = sorted([(reached, best[reached]), (sets, costs)], key=lambda side: len(side[0]))
+    result = np.full_like(best, np.inf)
+    for mask, cost in zip(*few, strict=True):
+        apart = (many[0] & mask) == 0
+        joined = many[0][apart] | mask
+        result[joined] = np.minimum(result[joined], many[1][apart] + cost)
+    return result

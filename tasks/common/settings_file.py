@@ -1,0 +1,30 @@
+"""data/settings.yaml, which records every parameter with its value in force."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import yaml
+
+from basestock import __version__
+from basestock.params import Params, build_params
+from basestock.tasks.common.paths import (
+    SETTINGS,
+)
+
+VERSION_KEY = "basestock_version"
+
+
+def write_settings(params: Params, root: Path) -> None:
+    """Every parameter with its value in force. DVC cannot depend on a key that is absent."""
+    settings = {VERSION_KEY: __version__, **params.for_the_plan()}
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    (root / SETTINGS).parent.mkdir(parents=True, exist_ok=True)
+    header = "# Written by basestock from params.yaml. Make changes there.\n"
+    (root / SETTINGS).write_bytes((header + text).encode())
+
+
+def read_settings(root: Path) -> Params:
+    settings = yaml.safe_load((root / SETTINGS).read_bytes())
+    del settings[VERSION_KEY]
+    return build_params(settings)

@@ -1,0 +1,75 @@
+"""A plan's summary.json: reading it, and putting its figures into words."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from basestock.tasks.common import paths
+from basestock.tasks.common.formatting import number, per_unit, percent
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads((folder / paths.SUMMARY_FILE).read_bytes())
+    return summary
+
+
+def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
+    parts = ", ".join(
+        f"{name} {number(summary[f'{name}_cost'])}"
+        for name in ("production", "holding", "backorder", "opening")
+        if summary[f"{name}_cost"]
+    )
+    cost = f"{number(summary['total_cost'], 4)} {per_unit(summary['time_unit'])}"
+    return {
+        "Cost": f"{cost} ({parts})" if parts else cost,
+        "Saving": saving(summary),
+        "Fill rate": percent(summary["fill_rate"]),
+        "Figures": f"stock and service are {stock_method(summary)}",
+        "Proof": proof(summary),
+    }
+
+
+def stock_method(summary: Mapping[str, Any]) -> str:
+    methods = summary["stock_method"].split(" and ")
+    return " and ".join(f"partly {m}" for m in methods) if len(methods) > 1 else str(methods[0])
+
+
+def saves(summary: Mapping[str, Any]) -> int:
+    """The saving's sign. A millionth of the cost or less is none."""
+    amount = summary["saving"] or 0
+    return 0 if abs(amount) <= 1e-6 * (summary["baseline_cost"] or 0) else 1 if amount > 0 else -1
+
+
+def saving(summary: Mapping[str, Any]) -> str:
+    baseline, amount = summary["baseline_cost"], summary["saving"]
+    if baseline is None:
+        return "not known, as today's allocation is not given or cannot be priced"
+    if not saves(summary):
+        return "none: today's allocation costs the same"
+    size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
+    if baseline:
+        size += f" ({percent(abs(amount) / baseline)})"
+    noise = ", give or take simulation noise" if "simulated" in summary["stock_method"] else ""
+    if amount < 0:
+        return f"none: the plan costs {size} more than today's allocation{noise}"
+    return f"{size} against today's allocation{noise}"
+
+
+def proof(summary: Mapping[str, Any]) -> str:
+    if summary["formula_cost"] != summary["total_cost"] and summary["status"] != "optimal":
+        return (
+            f"not proved optimal (gap {percent(summary['gap'])}); before simulation set the "
+            f"stock levels, the gap by formula was {percent(summary['formula_gap'])}"
+        )
+    if summary["status"] == "optimal":
+        within = f" to within {percent(summary['gap'], 3)}" if summary["gap"] else ""
+        return f"proved optimal{within} for this queue model"
+    basis = "" if summary["bound_basis"] == "proved" else "by a numerical bound, "
+    return (
+        f"{basis}no plan costs less than {number(summary['lower_bound'], 4)} "
+        f"{per_unit(summary['time_unit'])}: a gap of {percent(summary['gap'], 2)}, or "
+        f"{percent(summary['avoidable_gap'])} of the cost above the cheapest production"
+    )

@@ -1,0 +1,113 @@
+"""Each pair's time per unit, from whichever table speaks first, stretched over closed time."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import counted, listed
+from basestock.params import Params
+from basestock.tasks.common.formatting import handy_unit, number
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.estimation.calendars import working_times
+from basestock.tasks.estimation.production import estimate_production
+
+_NOTABLE_SHRINKAGE = 1.25
+_FEW_RUNS = 20
+_ESTIMATES = ["time", "time_low", "time_high", "scv", "scv_low", "scv_high", "runs", "units"]
+
+
+def speeds(
+    costs: pd.DataFrame,
+    facilities: pd.DataFrame,
+    log: pd.DataFrame,
+    params: Params,
+    warnings: list[str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Plants and pairs. A time comes from the cost row, else the plant's rate, else the log."""
+    names = pd.Index(
+        sorted({*costs["facility"].unique(), *facilities["facility"]}), name="facility"
+    )
+    known, log = facilities.set_index("facility").reindex(names), log[log["facility"].isin(names)]
+    stated, in_log = working_times(known, log, params.calendar, warnings)
+    logged = pd.DataFrame(np.nan, names, _ESTIMATES)
+    seen = pd.DataFrame(np.nan, costs.index, [*_ESTIMATES, "observed_time"])
+    if len(log):
+        by_plant, by_pair, doubts = estimate_production(log, costs, in_log, params.hours_per_unit)
+        logged, seen = by_plant.reindex(names), costs[PAIR].merge(by_pair, on=PAIR, how="left")
+        warnings += doubts
+
+    uptime = known["availability"].fillna(1.0)
+    calendar, shown = (
+        pd.Series({n: t.share for n, t in times.items()}) for times in (stated, in_log)
+    )
+    # An availability as low as the days that the log shows has counted those days already.
+    shown = calendar.where(uptime <= shown / calendar + 0.01, shown)
+    known = known.assign(given=uptime * calendar, in_log=uptime * shown)
+    part_day = [name for name in known.index[known["rate"].notna()] if stated[name].hours[1] < 24]
+    if part_day and params.time_unit != "hour":
+        warnings.append(
+            f"The rate of {listed(part_day)} is taken as per {params.time_unit} of nonstop work, "
+            "and is cut to the working hours. If it allows for them already, leave them out."
+        )
+    timed = costs["process_time"].notna().groupby(costs["facility"]).all().reindex(names).eq(True)
+    availability = known["given"].where(known["rate"].notna() | timed, known["in_log"])
+    plants = pd.DataFrame(
+        {
+            "rate": known["rate"].fillna(1 / logged["time"]) * availability,
+            "scv": known["scv"].fillna(logged["scv"]).fillna(1.0),
+            "availability": availability,
+            "runs": logged["runs"].fillna(0).astype(int),
+            "observed_rate": 1 / logged["time"],
+            "observed_rate_low": 1 / logged["time_high"],
+            "observed_rate_high": 1 / logged["time_low"],
+            "observed_scv_low": logged["scv_low"],
+            "observed_scv_high": logged["scv_high"],
+        }
+    )
+    at_plant = known.loc[costs["facility"]].reset_index()
+    time, scv = (
+        costs["process_time"].fillna(1 / at_plant["rate"]),
+        costs["process_scv"].fillna(at_plant["scv"]),
+    )
+    share = at_plant["given"].where(time.notna(), at_plant["in_log"])
+    pairs = costs[PAIR].assign(
+        process_time=time.fillna(seen["time"]) / share,
+        process_scv=scv.fillna(seen["scv"]).fillna(1.0),
+        observed_time=seen["observed_time"],
+        runs=seen["runs"].fillna(0).astype(int),
+        units=seen["units"].fillna(0.0),
+        source=np.select(
+            [costs["process_time"].notna(), time.notna()], ["costs", "facilities"], "production"
+        ),
+        process_time_low=seen["time_low"].where(time.isna()) / share,
+        process_time_high=seen["time_high"].where(time.isna()) / share,
+        process_scv_low=seen["scv_low"].where(scv.isna()),
+        process_scv_high=seen["scv_high"].where(scv.isna()),
+    )
+    warnings += _shrinkage_doubts(
+        pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit
+    )
+    return plants.reset_index(), pairs
+
+
+def _shrinkage_doubts(pairs: pd.DataFrame, hours: float) -> list[str]:
+    doubts = []
+    distance = np.log(pairs["observed_time"] / pairs["process_time"]).abs()
+    moved = pairs[(distance > np.log(_NOTABLE_SHRINKAGE)) & (pairs["runs"] < _FEW_RUNS)]
+    if len(moved):
+        most = moved.loc[(moved["observed_time"] - moved["process_time"]).abs().idxmax()]
+        per_hour, unit = handy_unit(most["process_time"] * hours)
+        seen, used = (number(most[c] * hours * per_hour) for c in ("observed_time", "process_time"))
+        doubts.append(
+            f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
+            f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
+            f"{seen} {unit} each over {most['units']:g} units, and {used} is used. "
+            "See process_times.csv."
+        )
+    if unseen := int(pairs["observed_time"].isna().sum()):
+        doubts.append(
+            f"The log has no output for {counted(unseen, 'allowed pair')}, so time per unit comes "
+            "from the plant's other products and the product's other plants."
+        )
+    return doubts

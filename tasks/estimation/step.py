@@ -1,0 +1,48 @@
+"""From validated tables to the numbers that a plan needs. Known values override estimates."""
+
+from __future__ import annotations
+
+from basestock.params import Params
+from basestock.tasks.common.previous_plan import Previous
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.estimation import baseline
+from basestock.tasks.estimation.demand import estimate_demand
+from basestock.tasks.estimation.process_times import speeds
+from basestock.tasks.estimation.units import MIXED_UNITS, unit_doubts
+from basestock.tasks.validation import pins, terms
+
+
+def estimate(validated: Bundle, params: Params, previous: Previous | None = None) -> Bundle:
+    """Tables: demand, classes, lines, pairs, plants, warehouse and today, sorted by their codes."""
+    given, notes = validated.tables, validated.notes.model_copy(deep=True)
+    demand, lines = estimate_demand(given["orders"], given["demand"], params, notes)
+    costs = given["costs"].sort_values(PAIR, ignore_index=True)
+    plants, pairs = speeds(costs, given["facilities"], given["production"], params, notes.warnings)
+    pairs["unit_cost"] = costs["unit_cost"]
+    pairs[terms.TERMS] = terms.factory_terms(costs, given["products"], params)
+    today = baseline.baseline(given["current"], previous, pairs["product"], params, notes)
+    pairs["current"] = baseline.current_shares(pairs, today, notes.warnings)
+    pairs["opening_cost"] = baseline.opening_costs(costs, today, params, notes.warnings)
+    pairs[["min_share", "max_share"]] = pins.share_limits(costs, given["pins"])
+    pairs["stated_opening_cost"] = costs["opening_cost"]  # this and the next are for what-ifs
+    pairs["confined"] = pairs["product"].isin(pins.confined(given["pins"]))
+    warehouse = terms.central_terms(costs, given["products"], params).reset_index()
+    blended = terms.borrowed_for_warehouse(costs, given["products"])
+    warehouse["blended"] = warehouse["product"].isin(blended)
+    flagged = given["products"].loc[given["products"]["make_to_order"] == 1, "product"]
+    warehouse["make_to_order"] = warehouse["product"].isin(flagged)
+    length = notes.window.days * 24 / params.hours_per_unit if notes.window else 1
+    ordered = (demand["orders"] * demand["mean_lot"]).groupby(demand["product"]).sum() / length
+    for doubt in unit_doubts(demand, ordered, pairs, plants, params.time_unit):
+        notes.observe(MIXED_UNITS, 1, doubt, warn=True)
+    tables = {
+        "demand": demand,
+        "classes": terms.class_terms(demand, given["classes"]),
+        "lines": lines,
+        "pairs": pairs,
+        "plants": plants,
+        "warehouse": warehouse,
+        "today": today,
+    }
+    return Bundle(tables, notes)

@@ -1,0 +1,233 @@
+"""Check a plan's tables against the data, with arithmetic that shares nothing with the solver.
+
+Shares, eligibility, pins, loads, service targets and the sum of costs are checked for every plan.
+The mean units on order, and then stock on hand, are recomputed wherever they have a closed
+form. Beyond that only simulation can test a figure, which is what `simulate` is for.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from basestock.errors import PlanCheckError
+from basestock.solvers.problem.network import Network
+from basestock.tasks.planning.plan import WAREHOUSE, Plan
+
+_LONGEST_CONVOLUTION = 1_000_000
+_PIN_SLACK = 1e-6
+_UNIT_QUEUES = ("markov", "mg1")  # these see single units and Poisson arrivals
+_Row = dict[Hashable, Any]
+_STOCK_COLUMNS = ("base_stock", "expected_inventory", "expected_backorders")
+
+
+@dataclass(frozen=True)
+class _Route:
+    product: int
+    plant: int
+    pair: int
+    rates: dict[str, float]  # by customer class
+    demand: float
+
+    @property
+    def share(self) -> float:
+        return sum(self.rates.values()) / self.demand
+
+
+def check_plan(network: Network, plan: Plan) -> None:
+    """Raises `PlanCheckError`, listing all that is wrong."""
+    routes, problems = _routes(network, plan)
+    if not problems:
+        problems = list(_check_loads(network, plan, routes))
+    if not problems:
+        problems = list(_check_costs(network, plan, routes))
+    if problems:
+        raise PlanCheckError(problems)
+
+
+def _differ(a: float, b: float, scale: float = 0) -> bool:
+    return not math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9 + 1e-6 * scale)
+
+
+def _routes(net: Network, plan: Plan) -> tuple[list[_Route], list[str]]:
+    pair_of = {
+        (net.products[i], net.facilities[j]): pair
+        for pair, (i, j) in enumerate(zip(net.product, net.facility, strict=True))
+    }
+    customers = zip(net.customers.product, net.customers.name, net.customers.rate, strict=True)
+    demand = {(net.products[i], name): rate for i, name, rate in customers}
+    covered: dict[tuple[str, str], float] = dict.fromkeys(demand, 0.0)
+    flow: dict[int, dict[str, float]] = defaultdict(dict)
+    problems = []
+    for product, customer, plant, share, rate in plan.allocation.itertuples(index=False):
+        if (product, plant) not in pair_of or (product, customer) not in demand:
+            problems.append(f"{product!r} may not be made at {plant!r} for {customer!r}")
+            continue
+        if not 0 < share <= 1 + 1e-9 or (plan.model.sourcing == "single" and share != 1):
+            problems.append(f"{product!r} has a share of {share} at {plant!r}")
+        pair = pair_of[product, plant]
+        if share > net.max_share[pair] + _PIN_SLACK:
+            problems.append(f"{product!r} has more than its pin allows at {plant!r}")
+        if _differ(rate, share * demand[product, customer]):
+            problems.append(f"the rate of {product!r} at {plant!r} does not match its share")
+        covered[product, customer] += share
+        flow[pair][customer] = rate
+    problems += [
+        f"{product!r} has less than its pin asks for at {plant!r}"
+        for (product, plant), pair in pair_of.items()
+        if net.min_share[pair]
+        and sum(flow.get(pair, {}).values()) / net.flow[pair] < net.min_share[pair] - _PIN_SLACK
+    ]
+    problems += [
+        f"the shares of {product!r} add up to {total}"
+        for (product, _), total in covered.items()
+        if abs(total - 1) > 1e-9
+    ]
+    routes = [
+        _Route(net.product[p], net.facility[p], p, dict(rates), net.demand_rate[net.product[p]])
+        for p, rates in flow.items()
+    ]
+    if plan.model.sourcing == "single" and len(routes) > len(net.products):
+        problems.append("a product is made at several plants")
+    return routes, problems
+
+
+def _loads(net: Network, routes: list[_Route]) -> list[float]:
+    load = [0.0] * len(net.facilities)
+    for r in routes:
+        load[r.plant] += r.share * net.demand_rate[r.product] * net.process_time[r.pair]
+    return load
+
+
+def _check_loads(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
+    stated = dict(zip(plan.facilities["facility"], plan.facilities["utilisation"], strict=True))
+    for name, load in zip(net.facilities, _loads(net, routes), strict=True):
+        if load > plan.model.max_utilisation + 2e-9:
+            yield f"{name!r} is loaded to {load}, above the cap"
+        if _differ(load, stated.get(name, math.nan)):
+            yield f"{name!r} is loaded to {load}, not {stated.get(name)}"
+
+
+def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[float]:
+    """Little's law: the flow of units times their mean time on order. NaN if not closed form."""
+    queue, load, own = plan.queue, _loads(net, routes), []
+    arriving, units = np.zeros((2, len(net.facilities)))
+    for r in routes:
+        time, flow = net.process_time[r.pair], r.share * r.demand
+        lot, lot_square, _ = net.lots.moments[r.product] if queue not in _UNIT_QUEUES else (1, 1, 1)
+        process = 1 if queue == "markov" else net.process_scv[r.pair]
+        spread = lot_square / lot * (1 + process)
+        if queue not in _UNIT_QUEUES and net.arrival_scv[r.product] != 1:
+            common = queue == "heavy_traffic" and not net.customers.own_terms.any()
+            spread += lot * r.share * (net.arrival_scv[r.product] - 1) if common else math.nan
+        arriving[r.plant] += flow * time**2 * spread
+        units[r.plant] += flow
+        own.append(time * lot_square / lot)
+    means = []
+    for r, processing in zip(routes, own, strict=True):
+        idle = 1 - load[r.plant]
+        wait = arriving[r.plant] / (2 * idle) if idle > 1e-9 else math.inf
+        processing = load[r.plant] / units[r.plant] if queue == "mg1" else processing
+        lead_time = wait / load[r.plant] if queue == "heavy_traffic" else wait + processing
+        means.append(r.share * r.demand * lead_time)
+    return means
+
+
+def _exact_service(queue: str, means: list[float], level: float) -> tuple[float, float] | None:
+    """Expected stock on hand and fill rate without rationing, where they have a closed form."""
+    if queue in ("markov", "heavy_traffic") and len(means) == 1 and 0 < means[0] < math.inf:
+        decay = math.log1p(1 / means[0]) if queue == "markov" else 1 / means[0]
+        fill_rate = -math.expm1(-level * decay)
+        return level - means[0] * fill_rate, fill_rate
+    if queue != "markov" or level % 1 or not 0 < level <= _LONGEST_CONVOLUTION:
+        return None
+    size, mass = int(level), np.ones(1)
+    for mean in means:
+        geometric = (mean / (1 + mean)) ** np.arange(size) / (1 + mean)
+        mass = np.fft.irfft(np.fft.rfft(mass, 2 * size) * np.fft.rfft(geometric, 2 * size))[:size]
+    return float(mass @ (size - np.arange(size))), float(mass.sum())
+
+
+def _check_point(plan: Plan, row: _Row, claims: list[_Row], means: list[float]) -> Iterator[str]:
+    place, mean = f"{row['product']!r} at {row['location']!r}", sum(means)
+    level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
+    if level < 0 or (plan.model.base_stock == "integer" and level % 1):
+        yield f"{place} has a base stock of {level}"
+    if not (0 <= on_hand <= level + 1e-6 * (1 + level) and short >= 0):
+        yield f"{place} has {on_hand} on hand and {short} backordered at a level of {level}"
+    if _differ(short, sum(claim["expected_backorders"] for claim in claims)):
+        yield f"the backorders of the classes of {place} do not add up"
+    reserves = [claim["reserve"] for claim in sorted(claims, key=lambda claim: claim["priority"])]
+    if reserves[0] != 0 or reserves != sorted(reserves) or reserves[-1] > level * (1 + 1e-9):
+        yield f"{place} has reserves of {reserves} within a level of {level}"
+    if reserves[-1] and plan.model.classes != "rationing":
+        yield f"{place} has reserves, but may not ration"
+    if row["method"] == "simulated" or math.isnan(mean):
+        return
+    if _differ(level - on_hand + short, mean, level):
+        yield f"{place} should have {mean} on order, not {level - on_hand + short}"
+    relaxed_sum = plan.model.base_stock == "continuous" and len(means) > 1
+    exact = None if reserves[-1] or relaxed_sum else _exact_service(plan.queue, means, level)
+    if exact and (_differ(on_hand, exact[0], level) or _differ(row["fill_rate"], exact[1], 1)):
+        yield f"{place} should have {exact[0]} on hand and a fill rate of {exact[1]}"
+
+
+def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
+    central, customers = plan.model.stock == "central", net.customers
+    terms = net.central if central else net.factory
+    own_terms = {
+        (customers.product[c], customers.name[c]): (
+            customers.backorder_cost[c],
+            customers.fill_rate[c],
+        )
+        for c in np.flatnonzero(customers.own_terms)
+    }
+    feeds: dict[tuple[str, str], list[tuple[_Route, float]]] = defaultdict(list)
+    for r, mean in zip(routes, _means_on_order(net, plan, routes), strict=True):
+        location = WAREHOUSE if central else net.facilities[r.plant]
+        feeds[net.products[r.product], location].append((r, mean))
+    rows = {(row["product"], row["location"]): row for row in plan.stock.to_dict("records")}
+    claims: dict[tuple[str, str], list[_Row]] = defaultdict(list)
+    for claim in plan.rationing.to_dict("records"):
+        claims[claim["product"], claim["location"]].append(claim)
+    if not set(rows) == set(feeds) == set(claims) or len(rows) != len(plan.stock):
+        yield "the stock points do not match the allocation"
+        return
+
+    holding = backorder = 0.0
+    for place, feed in feeds.items():
+        row, route = rows[place], feed[0][0]
+        index = route.product if central else route.pair
+        to_order = plan.model.make_to_order or net.to_order[route.product]
+        yield from _check_point(plan, row, claims[place], [mean for _, mean in feed])
+        if to_order and row["base_stock"]:
+            yield f"{place} holds stock of a product that is made to order"
+        if {c["customer_class"] for c in claims[place]} != {n for r, _ in feed for n in r.rates}:
+            yield f"the classes of {place} do not match the allocation"
+        holding += terms.holding_cost[index] * row["expected_inventory"]
+        for claim in claims[place]:
+            usual = terms.backorder_cost[index], terms.fill_rate[index]
+            cost, target = own_terms.get((route.product, claim["customer_class"]), usual)
+            cost = usual[0] if to_order and target else cost
+            backorder += cost * claim["expected_backorders"] if cost else 0
+            if not (to_order or claim["fill_rate"] >= target - 1e-6):
+                yield f"{place} has a fill rate of {claim['fill_rate']}, below its target"
+
+    production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)
+    opening = sum(net.opening_cost[r.pair] for r in routes)
+    for name, value in (
+        ("production_cost", production),
+        ("opening_cost", opening),
+        ("holding_cost", holding),
+        ("backorder_cost", backorder),
+        ("total_cost", production + opening + holding + backorder),
+    ):
+        if math.isinf(value) or _differ(value, getattr(plan, name)):
+            yield f"{name} comes to {value}, not {getattr(plan, name)}"
+    if not plan.lower_bound <= plan.total_cost:
+        yield f"the lower bound {plan.lower_bound} is above the cost {plan.total_cost}"

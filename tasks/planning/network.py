@@ -1,0 +1,88 @@
+"""Turn the estimates' tables into the arrays that the solvers work on."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import listed
+from basestock.params import Params
+from basestock.solvers.problem.arrays import group_sum
+from basestock.solvers.problem.network import Customers, History, Lines, Network, StockTerms
+from basestock.solvers.problem.order_sizes import Lots
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.validation.terms import TERMS
+
+
+def assemble(estimates: Bundle, params: Params) -> Network:
+    demand, pairs, warehouse = (estimates.tables[n] for n in ("demand", "pairs", "warehouse"))
+    classes = estimates.tables["classes"]
+    products = pd.Index(warehouse["product"])
+    facilities = pd.Index(estimates.tables["plants"]["facility"])
+    customers = Customers(
+        products.get_indexer(pd.Index(demand["product"])),
+        tuple(demand["customer_class"]),
+        demand["rate"].to_numpy(float),
+        classes.notna().any(axis=1).to_numpy(bool),
+        classes["backorder_cost"].fillna(0.0).to_numpy(float),
+        classes["fill_rate"].fillna(0.0).to_numpy(float),
+    )
+    rate = group_sum(customers.product, customers.rate, len(products))
+    # Merged streams take the mean of their scvs, weighted by lines (Whitt's asymptotic method).
+    lines = customers.rate / demand["mean_lot"].fillna(1.0).to_numpy(float)
+    weighted = np.column_stack([lines * demand["scv"].to_numpy(float), lines])
+    scv_sum, line_sum = group_sum(customers.product, weighted, len(products)).T
+    quantities = estimates.tables["lines"]["quantity"].to_numpy(float)
+    rows = estimates.tables["lines"].groupby("product").indices
+
+    central_warnings = []
+    if warehouse["blended"].any():
+        central_warnings.append(
+            "The products table does not give the warehouse's terms for "
+            f"{listed(warehouse.loc[warehouse['blended'], 'product'])}, so it takes the plants' "
+            "mean costs, or their highest fill rate if any has one."
+        )
+    return Network(
+        products=tuple(products),
+        facilities=tuple(facilities),
+        customers=customers,
+        time_unit=params.time_unit,
+        demand_rate=rate,
+        arrival_scv=scv_sum / line_sum,
+        lots=Lots.from_samples([quantities[rows[p]] if p in rows else [] for p in products]),
+        central=_terms(warehouse),
+        to_order=warehouse["make_to_order"].to_numpy(bool),
+        product=products.get_indexer(pd.Index(pairs["product"])),
+        facility=facilities.get_indexer(pd.Index(pairs["facility"])),
+        unit_cost=pairs["unit_cost"].to_numpy(float),
+        process_time=pairs["process_time"].to_numpy(float),
+        process_scv=pairs["process_scv"].to_numpy(float),
+        factory=_terms(pairs),
+        opening_cost=pairs["opening_cost"].to_numpy(float),
+        min_share=pairs["min_share"].to_numpy(float),
+        max_share=pairs["max_share"].to_numpy(float),
+        current=pairs["current"].to_numpy(float) if pairs["current"].notna().all() else None,
+        history=_history(estimates, params.hours_per_unit),
+        estimated=bool(demand["orders"].any() or (pairs["source"] == "production").any()),
+        warnings=tuple(estimates.notes.warnings),
+        central_warnings=tuple(central_warnings),
+    )
+
+
+def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
+    """The lines of the customers that the plan serves."""
+    key, window = ["product", "customer_class"], estimates.notes.window
+    customers = estimates.tables["demand"][key].reset_index(names="customer")
+    lines = estimates.tables["lines"].merge(customers, on=key)
+    if window is None:
+        return None
+    day = 24 / hours_per_unit
+    days = (lines["date"] - pd.Timestamp(window.first_day)).dt.total_seconds().to_numpy(
+        float
+    ) / 86_400
+    real = Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float))
+    return History(real, window.days * day, day, blur=0 if np.any(days % 1) else day)
+
+
+def _terms(rows: pd.DataFrame) -> StockTerms:
+    return StockTerms(*(rows[column].fillna(0.0).to_numpy(float) for column in TERMS))

@@ -1,0 +1,209 @@
+"""A plan as users meet it: a summary and named tables."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError
+from basestock.solvers.evaluation.solution import Outcome, Solution
+from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.policy import Policy
+from basestock.solvers.problem.settings import Model, Problem, Queue
+from basestock.tasks.common.paths import SUMMARY_FILE
+from basestock.tasks.common.text_files import read_table
+
+FORMAT_VERSION = 1
+WAREHOUSE = "central"
+TABLES = ("allocation", "stock", "rationing", "facilities")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Costs are per time unit. The tables have the columns of the files named after them."""
+
+    problem: Problem
+    queue: Queue
+    reason: str
+    status: Literal["optimal", "feasible"]
+    time_unit: str
+    total_cost: float
+    production_cost: float
+    holding_cost: float
+    backorder_cost: float
+    opening_cost: float  # the one-off costs of new pairs, spread over moves.payback_days
+    lower_bound: float
+    gap: float
+    bound_basis: Literal["proved", "numerical"]
+    least_production_cost: float
+    avoidable_gap: float  # the same difference as in `gap`, over total less least production cost
+    interrupted: bool
+    fill_rate: float
+    baseline_cost: float | None
+    saving: float | None
+    stock_method: str  # exact, approximate or simulated; or several of them, joined by "and"
+    formula_cost: float  # these two equal total_cost and gap unless stock levels are simulated
+    formula_gap: float
+    model: Model
+    warnings: tuple[str, ...]
+    allocation: pd.DataFrame = field(repr=False)
+    stock: pd.DataFrame = field(repr=False)
+    rationing: pd.DataFrame = field(repr=False)
+    facilities: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of summary.json."""
+        figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        figures.update(model=self.model.model_dump(), warnings=list(self.warnings))
+        return {"format_version": FORMAT_VERSION, **figures}
+
+    @classmethod
+    def read(cls, folder: Path) -> Plan:
+        """A plan from the files that `solve` or `run` wrote."""
+        try:
+            summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+            if summary["format_version"] > FORMAT_VERSION:
+                raise InputError([Fault(str(folder), "holds a plan from a newer basestock")])
+            return cls.of(summary, {name: read_table(folder / f"{name}.csv") for name in TABLES})
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                [Fault(str(folder), f"does not hold a whole plan ({error})")]
+            ) from None
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Plan:
+        known = {
+            **summary,
+            "model": Model(**summary["model"]),
+            "warnings": tuple(summary["warnings"]),
+        }
+        known |= {name: tables[name] for name in TABLES}
+        return cls(**{item.name: known[item.name] for item in fields(cls)})
+
+
+def tabulate(network: Network, model: Model, solution: Solution, optimality_gap: float) -> Plan:
+    plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
+    gap, least = _gap(total, solution.lower_bound), solution.least_production_cost
+    return Plan(
+        problem=solution.choice.problem,
+        queue=solution.choice.queue,
+        reason=solution.choice.reason,
+        status="optimal" if gap <= optimality_gap and solution.bound_is_proved else "feasible",
+        time_unit=network.time_unit,
+        total_cost=total,
+        production_cost=plan.stakes.production_cost,
+        holding_cost=float(plan.holding_cost.sum()),
+        backorder_cost=float(plan.backorder_cost.sum()),
+        opening_cost=plan.stakes.opening_cost,
+        lower_bound=solution.lower_bound,
+        gap=gap,
+        bound_basis="proved" if solution.bound_is_proved else "numerical",
+        least_production_cost=least,
+        avoidable_gap=min(_gap(total - least, solution.lower_bound - least), 1.0) if gap else 0.0,
+        interrupted=solution.interrupted,
+        fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.stakes.rate)),
+        baseline_cost=baseline.total_cost if baseline else None,
+        saving=baseline.total_cost - total if baseline else None,
+        stock_method=" and ".join(np.unique(plan.method)),
+        formula_cost=solution.formula_cost,
+        formula_gap=_gap(solution.formula_cost, solution.formula_bound),
+        model=model,
+        warnings=solution.warnings,
+        allocation=_allocation(network, plan.policy),
+        stock=_stock(network, plan),
+        rationing=_rationing(network, plan),
+        facilities=_facilities(network, plan, baseline),
+    )
+
+
+def decisions(net: Network, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The allocation, stock and rationing tables of any priced allocation."""
+    return _allocation(net, outcome.policy), _stock(net, outcome), _rationing(net, outcome)
+
+
+def _gap(cost: float, bound: float) -> float:
+    return (cost - bound) / cost if cost else 0.0
+
+
+def _allocation(net: Network, policy: Policy) -> pd.DataFrame:
+    customer, pair = policy.route_customer, policy.route_pair
+    return pd.DataFrame(
+        {
+            "product": np.take(net.products, net.product[pair]),
+            "customer_class": np.take(net.customers.name, customer),
+            "facility": np.take(net.facilities, net.facility[pair]),
+            "share": policy.route_share,
+            "rate": policy.route_share * net.customers.rate[customer],
+        }
+    )
+
+
+def _places(net: Network, policy: Policy) -> pd.DataFrame:
+    pair = policy.point_pair
+    location = WAREHOUSE if policy.central else np.take(net.facilities, net.facility[pair])
+    return pd.DataFrame({"product": np.take(net.products, net.product[pair]), "location": location})
+
+
+def _units(values: Floats) -> Any:
+    return values.astype(np.int64) if np.all(values % 1 == 0) else values
+
+
+def _stock(net: Network, outcome: Outcome) -> pd.DataFrame:
+    policy, achieved, rate = outcome.policy, outcome.performance, outcome.stakes.rate
+
+    def by_point(values: Floats) -> Floats:
+        return group_sum(policy.claim_point, values, len(policy.level))
+
+    return _places(net, policy).assign(
+        base_stock=_units(policy.level),
+        expected_inventory=achieved.inventory,
+        expected_backorders=by_point(achieved.backorders),
+        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.claim_point])),
+        rate=by_point(rate),
+        holding_cost=outcome.holding_cost,
+        backorder_cost=by_point(outcome.backorder_cost),
+        method=outcome.method,
+    )
+
+
+def _rationing(net: Network, outcome: Outcome) -> pd.DataFrame:
+    policy = outcome.policy
+    places = _places(net, policy).take(policy.claim_point).reset_index(drop=True)
+    return places.assign(
+        customer_class=np.take(net.customers.name, policy.claim_customer),
+        reserve=_units(policy.reserve),
+        fill_rate=outcome.performance.fill_rate,
+        priority=policy.priority + 1,
+        rate=outcome.stakes.rate,
+        expected_backorders=outcome.performance.backorders,
+        method=outcome.method[policy.claim_point],
+    )
+
+
+def _facilities(net: Network, plan: Outcome, baseline: Outcome | None) -> pd.DataFrame:
+    """Where products differ, a plant's rate and scv are those of its planned mix."""
+    plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
+    routed = policy.route_share * net.customers.rate[policy.route_customer]
+    flow = group_sum(policy.route_pair, routed, len(net.product))
+    mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
+    parts = np.column_stack([mix, mix * net.process_time, mix * net.process_scv])
+    units, time, scv = group_sum(net.facility, parts, plants).T
+    units[units == 0] = np.nan
+    return pd.DataFrame(
+        {
+            "facility": net.facilities,
+            "utilisation": achieved.utilisation,
+            "lead_time": achieved.lead_time,
+            "rate": units / np.maximum(time, 1e-300),
+            "scv": scv / units,
+            "output": group_sum(net.facility, flow, plants),
+            "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
+        }
+    )

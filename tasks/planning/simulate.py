@@ -1,0 +1,208 @@
+"""Operate a plan in the simulator, and set what it predicted beside what happened."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError
+from basestock.solvers.evaluation.solution import Stakes
+from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.policy import Policy
+from basestock.solvers.simulation.replications import (
+    Experiment,
+    Observations,
+    interval,
+    memory,
+    observe,
+)
+from basestock.tasks.common.tables import PLACE
+from basestock.tasks.planning.from_tables import policy_of
+from basestock.tasks.planning.plan import Plan
+
+_REPLICATIONS, _BRIEF_REPLICATIONS = 20, 6
+_MOST_REPLAYS = 200
+# By default a replication lasts this many times the slowest plant's memory, within limits.
+_MEMORIES = 100
+_DEFAULT_ORDERS = (2e6, 2e7)
+_MOST_ORDERS_AT_ONCE = 2e6
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Each table has a row for each figure: predicted, simulated, and a 95% interval."""
+
+    replay: bool
+    orders: int
+    replications: int
+    warm_up: float
+    seed: int
+    time_unit: str
+    stock_method: str
+    warnings: tuple[str, ...]
+    totals: pd.DataFrame = field(repr=False)
+    stock: pd.DataFrame = field(repr=False)
+    classes: pd.DataFrame = field(repr=False)
+    facilities: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """What `simulate --json` prints."""
+
+        def keyed(table: pd.DataFrame, key: str) -> dict[str, Any]:
+            rows = table.set_index(key)[["predicted", "simulated", "low", "high"]]
+            return {
+                str(name): {k: v if math.isfinite(v) else None for k, v in row.items()}
+                for name, row in rows.to_dict("index").items()
+            }
+
+        overall = self.totals["customer_class"].isna()
+        return {
+            **{k: v for k, v in vars(self).items() if not isinstance(v, pd.DataFrame)},
+            "figures": keyed(self.totals[overall], "figure"),
+            "fill_rate_by_class": keyed(self.totals[~overall], "customer_class"),
+            "utilisation": keyed(self.facilities.query("figure == 'utilisation'"), "facility"),
+        }
+
+
+def simulate_plan(
+    network: Network,
+    plan: Plan,
+    replay: bool,
+    orders: int | None,
+    seed: int,
+    progress: Callable[[float], None] | None = None,
+    brief: bool = False,
+) -> Simulation:
+    """A `brief` run has few replications, and so wide intervals."""
+    if replay and network.history is None:
+        raise InputError([Fault("--replay", "needs an orders table, and there is none")])
+    policy, warnings = _policy(network, plan)
+    history = network.history if replay else None
+    wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * network.line_rate
+    lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
+    replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
+    if history:
+        replays = (orders or _DEFAULT_ORDERS[0]) / (2 * network.line_rate * history.length)
+        warnings += network.replay_warnings
+        replications = int(np.clip(replays, 5, _MOST_REPLAYS))
+        warnings.append(
+            "A replay's intervals cover chance in processing and routing, not in the orders. The "
+            "plan has seen this history, so next month may go less well."
+        )
+    if brief:
+        replications = _BRIEF_REPLICATIONS
+    experiment = Experiment.sized(network, policy, lines / replications, history)
+    if not experiment.settles:
+        warnings.append(
+            "The busiest plant needs a longer run to settle, so simulated backorders are too low. "
+            "Raise --orders."
+        )
+    # The spawned streams differ from the one that may have set the plan's stock levels.
+    seen = observe(experiment, replications, np.random.SeedSequence(seed), progress)
+    return Simulation(
+        replay,
+        int(seen.lines.sum()),
+        replications,
+        experiment.warm_up,
+        seed,
+        network.time_unit,
+        plan.stock_method,
+        tuple(warnings),
+        *_tables(network, plan, policy, seen),
+    )
+
+
+def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
+    """The plan's decisions, and doubts about how they fit the network."""
+    if plan.time_unit != net.time_unit:
+        raise InputError([Fault("plan", "is in another time unit than the inputs; plan again")])
+    tables = plan.allocation, plan.stock, plan.rationing
+    policy, warnings = policy_of(net, plan.model.stock == "central", *tables), []
+    if np.any(policy.level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
+        policy = replace(policy, level=np.round(policy.level), reserve=np.round(policy.reserve))
+        warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
+    flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
+    present: list[Any] = [np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]]
+    planned = np.sort(tables[0]["rate"]), plan.facilities["utilisation"].sum(), plan.production_cost
+    if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
+        warnings.append("The inputs have changed since this plan was made; present ones are used.")
+    return policy, warnings
+
+
+def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -> pd.DataFrame:
+    """Each figure is its prediction, its samples, and for a ratio their denominators."""
+    parts = []
+    for name, (predicted, samples, per) in figures.items():
+        mean, half = interval(samples, per)
+        low, high = np.maximum(mean - half, 0), mean + half
+        high = np.minimum(high, 1) if name == "fill_rate" else high
+        parts.append(
+            keys.assign(figure=name, predicted=predicted, simulated=mean, low=low, high=high)
+        )
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _tables(
+    net: Network, plan: Plan, policy: Policy, seen: Observations
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    stakes, stock, claims = Stakes.of(net, plan.model, policy), plan.stock, plan.rationing
+    holding, shortage = (
+        seen.inventory * stakes.holding_cost,
+        seen.backorders * stakes.backorder_cost,
+    )
+
+    def by_point(samples: Floats) -> Floats:
+        return group_sum(policy.claim_point, samples.T, len(stock)).T
+
+    stock_cost = holding.sum(axis=1) + shortage.sum(axis=1)
+    totals = _compare(
+        pd.DataFrame({"customer_class": pd.Series([None], dtype="str")}),
+        total_cost=(plan.total_cost, seen.production_cost + plan.opening_cost + stock_cost, None),
+        production_cost=(plan.production_cost, seen.production_cost, None),
+        stock_cost=(plan.holding_cost + plan.backorder_cost, stock_cost, None),
+        holding_cost=(plan.holding_cost, holding.sum(axis=1), None),
+        backorder_cost=(plan.backorder_cost, shortage.sum(axis=1), None),
+        fill_rate=(plan.fill_rate, seen.served.sum(axis=1), seen.demanded.sum(axis=1)),
+        inventory=(stock["expected_inventory"].sum(), seen.inventory.sum(axis=1), None),
+        backorders=(stock["expected_backorders"].sum(), seen.backorders.sum(axis=1), None),
+    )
+    kind, names = pd.factorize(claims["customer_class"], sort=True)
+    if len(names) > 1:
+        promised = group_sum(kind, (claims["fill_rate"] * claims["rate"]).to_numpy(float), 0)
+        promised /= group_sum(kind, claims["rate"].to_numpy(float), 0)
+        served, demanded = (group_sum(kind, s.T, 0).T for s in (seen.served, seen.demanded))
+        keys = pd.DataFrame({"customer_class": names})
+        by_class = _compare(keys, fill_rate=(promised, served, demanded))
+        totals = pd.concat([totals, by_class], ignore_index=True)
+
+    plants = plan.facilities.set_index("facility").reindex(net.facilities).reset_index()
+    return (
+        totals,
+        _compare(
+            stock[[*PLACE, "base_stock", "method"]],
+            stock_cost=(
+                stock["holding_cost"] + stock["backorder_cost"],
+                holding + by_point(shortage),
+                None,
+            ),
+            fill_rate=(stock["fill_rate"], by_point(seen.served), by_point(seen.demanded)),
+            inventory=(stock["expected_inventory"], seen.inventory, None),
+            backorders=(stock["expected_backorders"], by_point(seen.backorders), None),
+        ),
+        _compare(
+            claims[[*PLACE, "customer_class", "reserve", "method"]],
+            fill_rate=(claims["fill_rate"], seen.served, seen.demanded),
+            backorders=(claims["expected_backorders"], seen.backorders, None),
+        ),
+        _compare(
+            plants[["facility"]],
+            utilisation=(plants["utilisation"], seen.utilisation, None),
+            lead_time=(plants["lead_time"], seen.on_order, seen.output),
+        ),
+    )

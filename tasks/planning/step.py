@@ -1,0 +1,56 @@
+"""Choose the model, solve, and check the answer before anyone sees it."""
+
+from __future__ import annotations
+
+from basestock import __version__
+from basestock.errors import InfeasibleError
+from basestock.params import Params
+from basestock.solvers import solve as solvers
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.settings import Model, Search
+from basestock.solvers.runtime.monitor import Monitor
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.estimation.units import MIXED_UNITS
+from basestock.tasks.planning.checker import check_plan
+from basestock.tasks.planning.network import assemble
+from basestock.tasks.planning.plan import Plan, tabulate
+
+
+def solve_network(
+    network: Network, model: Model, search: Search, monitor: Monitor | None = None
+) -> Plan:
+    plan = tabulate(
+        network, model, solvers.solve(network, model, search, monitor or Monitor()), search.gap
+    )
+    check_plan(network, plan)
+    return plan
+
+
+def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> Bundle:
+    """Everything that the report needs: the output tables, today's shares and the summary."""
+    try:
+        plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
+    except InfeasibleError as error:
+        hints = [found.text for found in estimates.notes.quality if found.kind == MIXED_UNITS]
+        error.args = ("\n".join([str(error), *hints]),)
+        raise
+    plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
+    facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
+    tables = {
+        "allocation": plan.allocation,
+        "stock": plan.stock,
+        "rationing": plan.rationing,
+        "facilities": facilities.join(plants.loc[:, "availability":]),
+        "demand": estimates.tables["demand"],
+        "process_times": pairs.loc[:, :"process_scv_high"],
+        "today": estimates.tables["today"],
+    }
+    window, as_of = estimates.notes.window, estimates.notes.as_of(params)
+    summary = {
+        **plan.summary(),
+        "baseline": estimates.notes.baseline,
+        "as_of": as_of.isoformat() if as_of else None,
+        "history_days": window.days if window else None,
+        "basestock_version": __version__,
+    }
+    return Bundle(tables, estimates.notes.model_copy(update={"summary": summary}))

@@ -1,0 +1,1 @@
+"""Turn a finished run into a stored version, completely or not at all."""

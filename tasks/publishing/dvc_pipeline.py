@@ -1,0 +1,156 @@
+"""dvc.yaml, written from the declared steps, and its lock."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from basestock.errors import Fault, InputError
+from basestock.params import PARAMS_FILE, Params
+from basestock.settings_text import decode_settings
+from basestock.tasks.common import paths
+from basestock.tasks.common.settings_file import VERSION_KEY
+from basestock.tasks.common.sources import input_paths
+from basestock.tasks.steps import STEPS
+
+DVC_FILE, LOCK_FILE = Path("dvc.yaml"), Path("dvc.lock")
+CONFIGURE = "configure"
+STAGE_NAMES = (CONFIGURE, *(step.name for step in STEPS))
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_HEADER = "# basestock keeps its own stages here up to date. Stages that you add are left alone.\n"
+
+
+def outputs(folder: Path) -> list[Path]:
+    """The plan's files are listed one by one, so that its summary can be a metric in git."""
+    return [folder / name for name in paths.OUTPUT_FILES] if folder == paths.CURRENT else [folder]
+
+
+def render(inputs: Sequence[Path], overrides: Sequence[str] = ()) -> bytes:
+    """A dvc.yaml with our stages alone."""
+    return _dump(DVC_FILE, {"stages": _stages(inputs, overrides)})
+
+
+def write(folder: Path, inputs: Sequence[Path], overrides: Sequence[str]) -> None:
+    (folder / DVC_FILE).write_bytes(render(inputs, overrides))
+
+
+def merge(workspace: Path, build: Path, name: Path) -> bytes:
+    """The workspace's dvc.yaml or dvc.lock with the build's stages; untouched if it has them."""
+    theirs, ours = _load(workspace, name), _load(build, name)
+    if set(theirs["stages"]) <= set(STAGE_NAMES) and set(theirs) <= set(ours) and name == LOCK_FILE:
+        return (build / name).read_bytes()
+    if all(theirs["stages"].get(stage) == entry for stage, entry in ours["stages"].items()):
+        return (workspace / name).read_bytes()
+    return _dump(name, {**ours, **theirs, "stages": theirs["stages"] | ours["stages"]})
+
+
+def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
+    """Change the paths that the lock has for some inputs, and return the lock."""
+    lock = _load(build, LOCK_FILE)
+    for entry in lock["stages"][STEPS[0].name].get("deps", []):
+        entry["path"] = names.get(Path(entry["path"]), Path(entry["path"])).as_posix()
+    if names:
+        (build / LOCK_FILE).write_bytes(_dump(LOCK_FILE, lock))
+    return lock
+
+
+def other_outputs(workspace: Path) -> list[Path]:
+    """What the user's own stages write."""
+    stages = _load(workspace, LOCK_FILE)["stages"] | _load(workspace, DVC_FILE)["stages"]
+    return [
+        Path(
+            stage.get("wdir", ""), out if isinstance(out, str) else out.get("path", next(iter(out)))
+        )
+        for name, stage in stages.items()
+        if name not in STAGE_NAMES and isinstance(stage, dict)
+        for out in stage.get("outs") or []
+    ]
+
+
+def ignore_rule(name: str) -> bytes:
+    return ("/" + re.sub(r"([\[\]*?\\])", r"\\\1", name)).encode()
+
+
+def params_for_dvc(workspace: Path) -> bytes:
+    """params.yaml with its meaning and comments intact, in a form that DVC can load.
+
+    DVC refuses to open any pipeline beside a params.yaml that is missing, is not UTF-8 or has
+    a date without quotes.
+    """
+    if not (workspace / PARAMS_FILE).exists():
+        return b"time_unit: day\n"
+    text = decode_settings((workspace / PARAMS_FILE).read_bytes(), PARAMS_FILE)
+    try:
+        scalars = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
+    except yaml.YAMLError as error:
+        raise InputError([Fault(PARAMS_FILE, f"is not valid YAML: {error}")]) from None
+    for token in reversed(scalars):
+        if re.match(r"\d{4}-\d\d?-\d\d?\b", token.value):
+            start, end = token.start_mark.index, token.end_mark.index
+            text = text[:start] + json.dumps(token.value, ensure_ascii=False) + text[end:]
+    return text.encode()
+
+
+def check_covers_inputs(workspace: Path, params: Params) -> None:
+    """DVC would miss changes to an input that dvc.yaml does not list."""
+    listed = _load(workspace, DVC_FILE)["stages"].get(STEPS[0].name, {}).get("deps", [])
+    problem = "is an input that the ingest stage does not depend on; `basestock run` adds it"
+    inputs = [path.as_posix() for path in input_paths(workspace, params.inputs)]
+    if missing := [path for path in inputs if _literal(path) not in listed]:
+        raise InputError(Fault(str(DVC_FILE), problem, value=path) for path in missing)
+
+
+def _load(folder: Path, name: Path) -> dict[str, Any]:
+    document: Any = {}
+    try:
+        if (folder / name).exists():
+            document = yaml.load((folder / name).read_bytes(), _LOADER) or {}
+    except yaml.YAMLError as error:
+        raise InputError([Fault(str(name), f"is not valid YAML: {error}")]) from None
+    if not isinstance(document, dict) or not isinstance(document.get("stages") or {}, dict):
+        raise InputError([Fault(str(name), "is not a DVC pipeline; delete it to start anew")])
+    return {**document, "stages": document.get("stages") or {}}
+
+
+def _dump(name: Path, document: dict[str, Any]) -> bytes:
+    text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)
+    return (_HEADER * (name == DVC_FILE) + text).encode()
+
+
+def _literal(text: str) -> str:
+    """DVC would otherwise expand ${...} in a user's text."""
+    return text.replace("${", r"\${")
+
+
+def _stages(inputs: Sequence[Path], overrides: Sequence[str]) -> dict[str, Any]:
+    def kept(path: Path, **flags: bool) -> dict[str, Any]:
+        # Without `persist`, DVC deletes the last plan before it knows that there is a new one.
+        return {path.as_posix(): {"persist": True, **flags}}
+
+    options = "".join(f" --set {_literal(shlex.quote(override))}" for override in overrides)
+    stages: dict[str, Any] = {
+        CONFIGURE: {
+            "desc": "Filling in the parameters",
+            "cmd": f"basestock stage {CONFIGURE}{options}",
+            "params": [{PARAMS_FILE: None}],
+            "outs": [kept(paths.SETTINGS, cache=False)],
+        }
+    }
+    for step in STEPS:
+        written = outputs(step.output)
+        stages[step.name] = {
+            "desc": step.description,
+            "cmd": f"basestock stage {step.name}",
+            "deps": [_literal(path.as_posix()) for path in step.needs or inputs],
+            "params": [{paths.SETTINGS.as_posix(): [VERSION_KEY, *step.params]}],
+            "outs": [kept(path) for path in written if path.name != paths.SUMMARY_FILE],
+        }
+        if metrics := [kept(p, cache=False) for p in written if p.name == paths.SUMMARY_FILE]:
+            stages[step.name]["metrics"] = metrics
+    return stages

@@ -1,0 +1,95 @@
+"""Stop a run whose data is valid, but too old or too unlike the last version's to trust."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date, datetime
+from pathlib import Path
+
+from basestock.errors import Fault, GuardError
+from basestock.params import Params
+from basestock.tasks.common import paths
+from basestock.tasks.common.context import Job
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.record import Record, read_versions
+
+# The others are a planner's short lists, which may well double or vanish.
+_EXPORTS = ("orders", "demand", "production", "facilities", "costs", "products")
+
+
+def measure(estimates: Bundle, params: Params) -> tuple[dict[str, int], float]:
+    """The rows read for each table, and total demand in units a day."""
+    rows: Counter[str] = Counter()
+    for reading in estimates.notes.readings:
+        rows[reading.table] += reading.rows
+    return dict(rows), float(estimates.tables["demand"]["rate"].sum()) * 24 / params.hours_per_unit
+
+
+def check_guards(job: Job, today: date | None = None) -> None:
+    """Raises `GuardError`, with every reason."""
+    if not job.params.guards.model_dump(exclude_none=True):
+        return
+    estimates = Bundle.load(job.root / paths.ESTIMATED)
+    faults = list(_stale(job, estimates, today or date.today()))
+    versions = read_versions(Repository(job.workspace))
+    if last := next((version.found for version in reversed(versions) if version.found), None):
+        faults += _unlike(last, estimates, job.params)
+    if faults:
+        raise GuardError(faults)
+
+
+def _file_of(estimates: Bundle, table: str) -> str:
+    files = [reading.file for reading in estimates.notes.readings_of(table).values()]
+    return files[0] if len(files) == 1 else f"the {table} table"
+
+
+def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
+    if (limit := job.params.guards.max_age_days) is None:
+        return
+    validated = Bundle.load(job.root / paths.VALIDATED).tables
+    dates = {"orders": validated["orders"]["date"], "production": validated["production"]["end"]}
+    newest = {
+        _file_of(estimates, table): ("its newest row in use is from", stamps.max().date())
+        for table, stamps in dates.items()
+        if len(stamps)
+    }
+    if (window := estimates.notes.window) and window.period and len(dates["orders"]):
+        newest[_file_of(estimates, "orders")] = "its last period ends on", window.last_day
+    if dates["orders"].empty and job.params.as_of:
+        newest["params.yaml"] = "as_of is", job.params.as_of
+    elif dates["orders"].empty:
+        for name in (r.file for r in estimates.notes.readings_of("demand").values()):
+            if (file := Path(job.workspace, name)).is_file():
+                newest[name] = (
+                    "it was saved on",
+                    datetime.fromtimestamp(file.stat().st_mtime).date(),
+                )
+    for name, (what, day) in newest.items():
+        if (age := (today - day).days) < -1:  # a day allows for time zones
+            problem = f"cannot be checked for age: {what} {day}, which is in the future; set as_of"
+            yield Fault(name, problem)
+        elif age > limit:
+            problem = f"is stale: {what} {day}, {age:,} days ago (guards.max_age_days is {limit})"
+            yield Fault(name, problem)
+
+
+def _unlike(last: Record, estimates: Bundle, params: Params) -> Iterator[Fault]:
+    guards, (rows, units) = params.guards, measure(estimates, params)
+    sizes: list[tuple[str, float, float, str]] = [
+        (_file_of(estimates, table), last.rows.get(table, 0), rows.get(table, 0), "rows")
+        for table in _EXPORTS
+    ]
+    for what, old, new, unit in [*sizes, ("demand", last.units_a_day, units, "units a day")]:
+        change = new / old - 1 if old else 0
+        for key, limit, size, verb in (
+            ("max_shrink", guards.max_shrink, -change, "shrunk"),
+            ("max_growth", guards.max_growth, change, "jumped"),
+        ):
+            if limit is not None and size > limit + 1e-12:
+                problem = (
+                    f"has {verb} by {size:.0%} since {last.version}, from {old:,.7g} to "
+                    f"{new:,.7g} {unit} (guards.{key} is {limit:g})"
+                )
+                yield Fault(what, problem)

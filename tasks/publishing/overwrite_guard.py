@@ -1,0 +1,33 @@
+"""A run replaces its own folders whole, so it first makes sure that they hold nothing else."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from basestock.errors import Fault, InputError
+from basestock.tasks.common import paths
+from basestock.tasks.common.tables import TABLES
+
+_PREVIOUS = {paths.ORIGIN_FILE, *paths.PREVIOUS_FILES}
+
+
+def refuse_to_replace_foreign_files(workspace: Path) -> None:
+    foreign = []
+    for folder in (*paths.DERIVED, paths.FETCHED):
+        files = [f for f in (workspace / folder).glob("*") if not f.name.startswith(".")]
+        names = {file.name for file in files}
+        if folder == paths.FETCHED:
+            ours = {name for name in names if Path(name).stem in (*TABLES, "ignored")}
+        elif folder == paths.PREVIOUS:
+            ours = _PREVIOUS if paths.ORIGIN_FILE in names else set()
+        else:
+            ours = {n for n in names if n.endswith(".parquet") and "notes.json" in names} | {
+                "notes.json"
+            }
+        foreign += [folder / name for name in sorted(names - ours)]
+    settings = workspace / paths.SETTINGS
+    if settings.is_file() and b"basestock" not in settings.read_bytes():
+        foreign.append(paths.SETTINGS)
+    if foreign:
+        problem = "is where a run writes its own files, and would be lost; move it elsewhere"
+        raise InputError(Fault(path.as_posix(), problem) for path in foreign)

@@ -1,0 +1,163 @@
+"""Make a finished build a version. Until its tag exists, nothing that a user sees has changed."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from basestock.errors import listed
+from basestock.tasks.common import formatting, paths
+from basestock.tasks.common.atomic_files import digest, private_folder, remove, write_file
+from basestock.tasks.common.context import Job
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.summary import read_summary
+from basestock.tasks.publishing import dvc_pipeline, transaction
+from basestock.tasks.publishing.dvc_commit import Stored, store_build
+from basestock.tasks.publishing.guards import measure
+from basestock.tasks.publishing.snapshot import changed_since
+from basestock.tasks.versions.dvc_cache import OWN_FILES, Store
+from basestock.tasks.versions.environment import environment
+from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.record import Record, StoredFile, read_versions, tag_name
+
+_HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
+
+
+@dataclass(frozen=True)
+class Publication:
+    """`new` is False when nothing had changed, and `version` is then the existing one."""
+
+    version: str
+    new: bool
+    summary: dict[str, Any]
+    notes: tuple[str, ...]
+
+    def details(self) -> dict[str, Any]:
+        """What `run --json` prints."""
+        facts = {"version": self.version, "new_version": self.new, "notes": list(self.notes)}
+        return {**self.summary, **facts}
+
+
+def run_lock(workspace: Path) -> FileLock:
+    """The operating system frees it when its process ends, however that happens."""
+    return FileLock(private_folder(workspace) / "run.lock")
+
+
+@contextmanager
+def building(workspace: Path) -> Iterator[Path]:
+    """The folder to build in, for one run at a time. It stays only if the next run needs it."""
+    build = workspace / paths.BUILD
+    with run_lock(workspace):
+        try:
+            yield build
+        finally:
+            if not transaction.is_pending(build):
+                shutil.rmtree(build, ignore_errors=True)
+
+
+def publish(job: Job, overrides: Sequence[str], flow_run: str | None = None) -> Publication:
+    """Safe to call again after any failure."""
+    job.announce("Publishing the version")
+    if finished := resume(job.workspace):
+        return finished
+    build, repository = job.root, _start_repository(job.workspace)
+    versions = read_versions(repository)
+    stored = store_build(repository, build, job.params, list(overrides))
+    summary, estimates = read_summary(build / paths.CURRENT), Bundle.load(build / paths.ESTIMATED)
+    last = versions[-1] if versions else None
+    new = not (last and last.found and _is_same(last.found, stored))
+    shared = transaction.shared_files(job.workspace, build, stored.pointers)
+    if last and not new:
+        record, message = last.record, f"Bring the workspace's files in line with {last.name}\n"
+    else:
+        rows, units = measure(estimates, job.params)
+        described = {
+            path.as_posix(): StoredFile(role="pipeline", sha256=digest(shared[path]))
+            for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
+        }
+        record = Record(
+            version=tag_name(repository, last.number + 1 if last else 1),
+            time=datetime.now(UTC).replace(microsecond=0),
+            author=repository.author(),
+            flow_run=flow_run,
+            as_of=summary["as_of"],
+            overrides=list(overrides),
+            seed=job.params.search.seed,
+            parameters=job.params.for_the_plan(),
+            environment=environment(),
+            plan={key: summary[key] for key in _HEADLINES},
+            rows=rows,
+            units_a_day=units,
+            files=stored.files | described,
+            folders=stored.folders,
+        )
+        message = _message(summary, overrides)
+    write_file(build / paths.RECORD, f"{record.model_dump_json(indent=1)}\n".encode())
+
+    own = [paths.RECORD, *(Path(name) for name, file in stored.files.items() if not file.md5)]
+    files = {**{path: build / path for path in own}, **shared}
+    files |= {p: repository.workspace / p for p in OWN_FILES if (job.workspace / p).exists()}
+    notes = estimates.notes.window.doubts_on(date.today()) if estimates.notes.window else []
+    if changed := changed_since(job.workspace, job.params, build):
+        notes.append(
+            f"{listed(changed)} changed during the run. The version holds the files as they were "
+            "at its start; run again to plan from the new ones."
+        )
+    name = last.name if last and not new else record.version
+    transaction.begin(repository, build, name, new, message, files, stored.gone, stored.pointers)
+    return Publication(name, new, summary, (*notes, *transaction.finish(repository, build)))
+
+
+def resume(workspace: Path) -> Publication | None:
+    """Finish publishing a version whose tag an earlier attempt created."""
+    repository, build = Repository(workspace), workspace / paths.BUILD
+    if not (version := transaction.interrupted(repository, build)):
+        return None
+    summary = read_summary(build / paths.CURRENT)
+    return Publication(version, True, summary, transaction.finish(repository, build))
+
+
+def _start_repository(workspace: Path) -> Repository:
+    """Add git and DVC unless the workspace has them, each in a way that a crash cannot spoil."""
+    if not Repository(workspace).exists():
+        start = private_folder(workspace) / "new-repository"
+        remove(start)
+        start.mkdir()
+        Repository(start).git("init", "--quiet")
+        (start / ".git").rename(workspace / ".git")
+        remove(start)
+    repository = Repository(workspace)
+    if not (Store(repository).root / ".dvc/config").exists():
+        for path, content in OWN_FILES.items():
+            if not (workspace / path).exists():
+                write_file(workspace / path, content)
+    return repository
+
+
+def _is_same(last: Record, now: Stored) -> bool:
+    """data/settings.yaml speaks for params.yaml, so a new comment or schedule is no new plan."""
+
+    def essence(files: dict[str, StoredFile]) -> dict[str, str]:
+        return {
+            name: file.sha256
+            for name, file in files.items()
+            if file.role in ("input", "output") and name != "params.yaml"
+        }
+
+    return essence(last.files) == essence(now.files)
+
+
+def _message(summary: dict[str, Any], overrides: Sequence[str]) -> str:
+    title = f"Plan as of {summary['as_of']}" if summary["as_of"] else "Plan"
+    cost = (
+        f"{formatting.number(summary['total_cost'], 4)} {formatting.per_unit(summary['time_unit'])}"
+    )
+    body = f"{summary['problem']} with the {summary['queue']} queue model, costing {cost}."
+    return "\n".join([title, "", body, *(f"Override: {override}" for override in overrides), ""])

@@ -1,0 +1,91 @@
+"""Open a file as grids of text. Its content tells its kind, as exports are often misnamed."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from basestock.errors import Fault, InputError
+from basestock.params import Source
+from basestock.tasks.reading.formats import limits
+from basestock.tasks.reading.formats.decoding import decode
+from basestock.tasks.reading.formats.delimited import text_grid
+from basestock.tasks.reading.formats.grid import Grid, HeaderScore, frame_grid
+from basestock.tasks.reading.formats.workbook import Workbook
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".gz", *WORKBOOK_SUFFIXES)
+_UNPACKED_AT_ONCE = 1 << 24
+
+
+def read_bytes(file: Path, name: str) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    try:
+        limits.refuse_above(name, file.stat().st_size, limits.FILE_BYTES, "bytes")
+        raw = file.read_bytes()
+    except OSError as error:
+        raise InputError([Fault(name, f"cannot be read: {error.strerror}")]) from None
+    if not raw.startswith(b"\x1f\x8b"):
+        return raw
+    try:
+        size = 0
+        with gzip.open(io.BytesIO(raw)) as stream:  # measured first, to keep none of a bomb
+            while part := stream.read(_UNPACKED_AT_ONCE):
+                size += len(part)
+                limits.refuse_above(name, size, limits.UNPACKED_BYTES, "bytes when unpacked")
+        return gzip.decompress(raw)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError([Fault(name, f"is a damaged gzip file ({error})")]) from None
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def open_grids(
+    raw: bytes,
+    name: str,
+    table: str,
+    source: Source,
+    score: HeaderScore,
+    known: Collection[str] = (),
+) -> list[Grid]:
+    """One grid, unless all of a workbook's sheets are asked for. `known` helps tell a code page."""
+    if raw.startswith(b"PAR1"):
+        return [_parquet_grid(raw, name)]
+    if name.lower().endswith(".zip"):
+        raise InputError([Fault(name, "is a zip archive; unpack it, or pack the file with gzip")])
+    if is_workbook(raw):
+        return Workbook(raw, name).grids(table, source.sheet, score)
+    if (
+        raw[:1000]
+        .lstrip(b"\xef\xbb\xbf \r\n")
+        .lower()
+        .startswith((b"<html", b"<?xml", b"<!doct", b"<table"))
+    ):
+        problem = "is a web page or XML, whatever its name; open it and save it as xlsx or CSV"
+        raise InputError([Fault(name, problem)])
+    return [text_grid(decode(raw, name, f"inputs.{table}", source.encoding, known), name, score)]
+
+
+def _parquet_grid(raw: bytes, name: str) -> Grid:
+    try:
+        facts = pq.read_metadata(pa.BufferReader(raw))
+        size = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
+        limits.refuse_above(name, facts.num_rows, limits.ROWS, "rows")
+        size = max(size, 4 * facts.num_rows * facts.num_columns)
+        limits.refuse_above(name, size, limits.UNPACKED_BYTES, "bytes when unpacked")
+        pq.read_table(pa.BufferReader(raw), page_checksum_verification=True).validate(full=True)
+        frame = pd.read_parquet(io.BytesIO(raw), dtype_backend="numpy_nullable")
+    except InputError:
+        raise
+    except Exception as error:  # damaged metadata can fail in any way at all
+        raise InputError([Fault(name, f"is a damaged Parquet file ({error})")]) from None
+    return frame_grid(frame, "Parquet")

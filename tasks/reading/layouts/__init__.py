@@ -1,0 +1,1 @@
+"""How a table is laid out in a grid: its header, its totals and its wide forms."""

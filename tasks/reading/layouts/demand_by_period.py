@@ -1,0 +1,75 @@
+"""A demand table with a column of units for each period, turned into one rate for each row."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from basestock.errors import Fault, counted
+from basestock.params import Params, Period
+from basestock.tasks.common.findings import MOST_FAULTS, Findings
+from basestock.tasks.common.periods import period_starts, period_step, spacing
+from basestock.tasks.common.step_data import Reading
+from basestock.tasks.common.tables import ROW
+
+
+def forecast_rates(
+    cells: pd.DataFrame,
+    dates: pd.Series[pd.Timestamp],
+    reading: Reading,
+    params: Params,
+    findings: Findings,
+) -> pd.DataFrame:
+    """`cells` has a row for each filled cell, with its units as `rate`."""
+    findings.fault("demand", cells.index[cells["rate"] < 0], "rate", "is negative")
+    headers = findings.text["demand"]["date"].loc[cells.index]
+    _refuse_blanks(cells[ROW], headers, reading, findings)
+    units = cells["rate"].clip(lower=0).groupby(cells[ROW]).transform("sum")
+    days = 1
+    if dates.notna().all():
+        days = _days_covered(dates.groupby(headers, sort=False).first(), reading, params, findings)
+    rates = cells.assign(rate=units / days * params.hours_per_unit / 24)
+    return rates[~cells[ROW].duplicated()]
+
+
+def _refuse_blanks(
+    rows: pd.Series[int], headers: pd.Series[str], reading: Reading, findings: Findings
+) -> None:
+    """A blank could mean no demand or no forecast, and the two give different rates."""
+    columns, filled = headers.unique(), headers.groupby(rows).nunique()
+    short = rows.isin(filled.index[filled < len(columns)][:MOST_FAULTS])
+    for row, given in headers[short].groupby(rows[short]):
+        first = next(column for column in columns if column not in set(given))
+        problem = "needs a value, as the row's other periods have one; write 0 for no demand"
+        findings.notes.faults.append(
+            Fault(reading.file, problem, int(str(row)), first, "", reading.sheet)
+        )
+
+
+def _days_covered(
+    dates: pd.Series[pd.Timestamp], reading: Reading, params: Params, findings: Findings
+) -> int:
+    """`dates` has one for each header. After a fault the result means nothing."""
+    given = params.inputs.demand.period
+    period: Period | None = None if given == "lines" else given
+    period = period or reading.period or spacing(dates)
+    if period is None and dates.sort_values().diff().median() == pd.Timedelta(days=1):
+        period = "day"
+    if period is None:
+        problem = "does not show how long a period is; set inputs.demand.period"
+        findings.header_fault(reading, str(dates.index[0]), problem)
+        return 1
+    starts = period_starts(dates, period)
+    for header in starts.index[starts.duplicated()]:
+        findings.header_fault(reading, header, f"is in the same {period} as an earlier column")
+    ends = starts + period_step(period)
+    # Daily forecasts often skip closed days, which still count towards a rate.
+    length = ends.max() - starts.min() if period == "day" else (ends - starts).sum()
+    findings.notes.observe(
+        "forecast by period",
+        len(starts),
+        f"{reading.file} gives units for {counted(len(starts), period)}, from "
+        f"{starts.min():%Y-%m-%d}. Each rate is their mean over those {length.days:,} days; "
+        "remove the columns that this plan should not look ahead to.",
+        warn=True,
+    )
+    return int(length.days)

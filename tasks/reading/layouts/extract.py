@@ -1,0 +1,218 @@
+"""From a grid to rows of text under our column names, with an account of what was left out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError, listed
+from basestock.params import PARAMS_FILE, Source
+from basestock.solvers.problem.arrays import Bools
+from basestock.tasks.common.step_data import Notes, Reading
+from basestock.tasks.common.tables import (
+    LABELLED,
+    READING,
+    ROW,
+    SHAPES,
+    Table,
+    kind_of,
+    typed_marker,
+)
+from basestock.tasks.reading.formats.grid import Grid, by_distinct
+from basestock.tasks.reading.layouts import wide
+from basestock.tasks.reading.layouts.headers import absent, date_and_time, match_columns, positions
+from basestock.tasks.reading.layouts.side_columns import side_doubts
+from basestock.tasks.reading.layouts.totals import bare_labels, labelled_rows
+from basestock.tasks.reading.layouts.warnings import file_doubts, filter_doubts
+
+_PLURAL = {"product": "products", "facility": "plants", "date": "periods"}
+_MOST_HEADERS = 1_000
+
+
+def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -> pd.DataFrame:
+    """Adds the file's `Reading` to the notes. Raises `InputError` if the header does not fit."""
+    found, across, details = match_columns(grid.header, table, source), None, []
+    if shape := wide.wide_columns(grid, table, source, found):
+        across, width = shape[0], len(grid.header)
+        count = f"{len(shape[1]):,} {_PLURAL[across]}"
+        details = [f"{len(grid.row_numbers):,} rows, and a column for each of {count}"]
+        found |= {across: [width], SHAPES[table.name][0]: [width + 1]}
+    if faults := _header_faults(grid, name, table, source, found):
+        raise InputError(replace(f, sheet=grid.sheet) if f.file == name else f for f in faults)
+    if shape:
+        grid = wide.melt(grid, name, table.name, *shape)
+    notes.faults.extend(grid.faults)
+    index = {ours: places[0] for ours, places in found.items() if places}
+    filters = {positions(grid.header, column)[0]: kept for column, kept in source.where.items()}
+    used = {*(i for places in found.values() for i in places), *filters}
+    reading = Reading(
+        table=table.name,
+        file=name,
+        sheet=grid.sheet,
+        form=grid.form,
+        delimiter=grid.delimiter,
+        header_row=grid.header_row,
+        columns={ours: grid.header[i].strip() for ours, i in index.items()},
+        unused_columns=[cell for i, cell in enumerate(grid.header) if i not in used and cell],
+        across=across,
+        details=details,
+        rows=len(grid.row_numbers),
+    )
+    cells, markers = pd.DataFrame(index=pd.RangeIndex(reading.rows)), {}
+    for ours, i in index.items():
+        text, typed = grid.cells(i)
+        if len(found[ours]) == 2:
+            parts = date_and_time(grid.header, found[ours], source.columns.get(ours))
+            day, clock = (trim(grid.cells(n)[0]) for n in parts or ())
+            text = day.str.replace(r"[ T]00:00:00[.0]*$", "", regex=True) + " " + clock
+            reading.columns[ours] = " + ".join(grid.header[n].strip() for n in found[ours])
+        cells[ours] = trim(text)
+        if kind_of(ours) in ("number", "fraction", "duration") and typed.any():
+            markers[typed_marker(ours)] = typed
+
+    keep = np.ones(len(cells), dtype=bool)
+
+    def leave_out(unwanted: Bools, reason: str) -> None:
+        reading.leave_out(reason, int(np.sum(keep & unwanted)))
+        keep[unwanted] = False
+
+    fixed = {ours: i for ours, i in index.items() if not across or i < len(grid.header) - 2}
+    repeats = _repeats(cells, grid, fixed, 1 if across else 2)
+    if not across:
+        notes.faults.extend(_other_headers(grid, name, table, source, cells[repeats], found))
+    leave_out(repeats, "repeating the header")
+    leave_out(np.all([cells[ours] == "" for ours in index], axis=0), "blank in every column in use")
+    keys = [ours for ours in table.required if kind_of(ours) in ("code", "date")]
+    dates = [ours for ours in keys if kind_of(ours) == "date"]
+    unused = [
+        i for i in range(len(grid.header)) if i not in used and (grid.header[i] or not across)
+    ]
+    labelled = np.zeros(len(cells), dtype=bool)
+    for i in (*unused, *(fixed.values() if across else ())):
+        labelled |= bare_labels(grid.cells(i)[0])
+    bare = labelled & (bool(across) | np.any([cells[key] == "" for key in keys], axis=0))
+    leave_out(bare | labelled_rows(cells, keys, dates), "with a total or a footer")
+    if labelled.any():
+        markers[LABELLED] = labelled
+    for i, kept in filters.items():
+        values, wanted = trim(grid.cells(i)[0]), trim(pd.Series(kept, dtype="str"))
+        matches = values.isin(wanted).to_numpy()
+        notes.warnings += filter_doubts(
+            values, wanted, matches, f"{name}, column {grid.header[i]!r}"
+        )
+        leave_out(~matches, "excluded by `where`")
+    if across:
+        leave_out((cells[SHAPES[table.name][0]] == "").to_numpy(), "blank")
+
+    origin: dict[str, Any] = {
+        READING: np.int32(len(notes.readings)),
+        ROW: grid.row_numbers.astype(np.int32),
+    }
+    rows = cells.assign(**origin, **markers)
+    rows = rows if keep.all() else rows[keep]
+    notes.warnings += [d for i in unused for d in side_doubts(grid, i, rows, name, table)]
+    rows = rows.reset_index(drop=True)
+    notes.readings.append(reading)
+    notes.warnings.extend(file_doubts(grid, reading, table, source, rows))
+    return rows
+
+
+def trim(text: pd.Series[str]) -> pd.Series[str]:
+    def clean(distinct: pd.Series[str]) -> pd.Series[str]:
+        distinct = distinct.str.normalize("NFC").str.replace("[\u200b\ufeff]", "", regex=True)
+        return distinct.str.replace("\u00a0", " ").str.strip()
+
+    text = text.str.strip() if text.str.isascii().all() else by_distinct(text, clean)
+    if text.str.startswith('="').any():  # how an export keeps a spreadsheet from eating zeros
+        text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)
+    return text
+
+
+def _repeats(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int) -> Bools:
+    """A paged report repeats its header, and the titles above it."""
+    found = np.zeros(len(cells), dtype=bool)
+    for row in (grid.header, *grid.titles) if len(index) >= fewest else ():
+        said = {ours: row[i].strip() if i < len(row) else "" for ours, i in index.items()}
+        if any(said.values()):
+            same = [cells[ours] == text for ours, text in said.items()]
+            # Only a page number may differ in a title that stands where a date should.
+            title = [
+                cells[c] == t
+                for c, t in said.items()
+                if kind_of(c) == "date" and not re.search(r"^$|\d", t)
+            ]
+            found |= np.all(title or same, axis=0)
+    return found
+
+
+def _other_headers(
+    grid: Grid,
+    name: str,
+    table: Table,
+    source: Source,
+    repeats: pd.DataFrame,
+    found: dict[str, list[int]],
+) -> Iterator[Fault]:
+    """A second export, pasted below the first, may have its columns in another order."""
+    said = {ours: grid.header[found[ours][0]].strip() for ours in map(str, repeats)}
+    odd = repeats[(repeats != pd.Series(said)).any(axis=1)].drop_duplicates().index[:_MOST_HEADERS]
+    columns = [grid.cells(i)[0][odd] for i in range(len(grid.header))] if len(odd) else []
+    for place in odd:
+        header = [column[place] for column in columns]
+        theirs = match_columns(header, table, source)
+        if theirs != found and sum(map(bool, theirs.values())) > 1:
+            problem = (
+                f"is a header with other columns than row {grid.header_row}; put each export in "
+                "a file of its own, and the files in one folder"
+            )
+            row = int(grid.row_numbers[place])
+            yield Fault(name, problem, row, value=", ".join(header), sheet=grid.sheet)
+
+
+def _may_lack(ours: str, table: Table, found: dict[str, list[int]]) -> bool:
+    """A plant's speed may come from its log, and only its calendar from this table."""
+    return (table.name, ours) == ("facilities", "rate") and any(found[c] for c in table.optional)
+
+
+def _header_faults(
+    grid: Grid, name: str, table: Table, source: Source, found: dict[str, list[int]]
+) -> list[Fault]:
+    setting, row = f"inputs.{table.name}", grid.header_row or None
+    faults = [
+        Fault(PARAMS_FILE, f"{setting}.columns takes our names: {listed(table.columns)}", value=key)
+        for key in source.columns
+        if key not in table.columns
+    ]
+    if source.across and source.across not in SHAPES.get(table.name, ("", ()))[1]:
+        faults.append(Fault(PARAMS_FILE, f"{setting}.across does not apply", value=source.across))
+    if not any(cell.strip() for cell in grid.header):
+        return [*faults, Fault(name, "is empty")]
+    filled = [cell for cell in grid.header if cell.strip()]
+    if len(filled) == 1 and re.search(r"\w[,;\t|]\S", filled[0]) and not any(found.values()):
+        problem = "has a whole line in one cell; split the lines, as with Excel's Text to Columns"
+        return [*faults, Fault(name, problem, row, value=filled[0])]
+    for ours, places in found.items():
+        theirs = source.columns.get(ours)
+        joined = kind_of(ours) == "date" and date_and_time(grid.header, places, theirs)
+        if len(places) > 1 and not joined:
+            names = listed(grid.header[i] for i in places)
+            problem = f"could be any of {names}; rename one or set {setting}.columns.{ours}"
+            faults.append(Fault(name, problem, row, ours))
+        elif not places and (
+            theirs or (ours in table.required and not _may_lack(ours, table, found))
+        ):
+            problem = f"{absent(theirs or ours, grid.header)} Name it in {setting}.columns.{ours}"
+            if not theirs and ours in SHAPES.get(table.name, ("", ()))[1]:
+                problem += f", or if each has a column of its own, set {setting}.across to {ours}"
+            faults.append(Fault(name, problem, row, theirs or ours))
+    for column in source.where:
+        places = positions(grid.header, column)
+        if len(places) != 1:
+            problem = "stands twice in the header." if places else absent(column, grid.header)
+            faults.append(Fault(name, f"{problem} It is named in {setting}.where", row, column))
+    return faults

@@ -1,0 +1,121 @@
+"""Match a file's header to our columns."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from basestock.errors import listed
+from basestock.params import Source
+from basestock.tasks.common.tables import SYNONYMS, Table
+from basestock.tasks.reading.values.numbers import CURRENCY
+
+_UNITS = {
+    "second": "s|sec|seconds?",
+    "minute": "mm|min|mins|minutes?",
+    "hour": "h|hr|hrs|hours?|hourly",
+    "shift": "shifts?",
+    "day": "d|days?|daily",
+    "week": "wk|weeks?|weekly",
+    "month": "mo|months?|monthly",
+    "quarter": "qtr|quarters?|quarterly",
+    "year": "yr|years?|yearly|annual|annum",
+}
+_UNIT = "|".join(_UNITS.values())
+_CLOCK = r"h+:mm(?::ss)?|m+:ss"
+# What may follow a name without changing its meaning: a currency, a count, or a time unit.
+_MEASURE = rf"(?:{CURRENCY}|pcs?|pieces?|units?|ea|each|stk|%)"
+_TAIL = re.compile(
+    rf"\s*[(\[]\s*(?:{_CLOCK}|{_MEASURE}|{_UNIT})?"
+    rf"(?:\s*(?:/|per )\s*(?:{_MEASURE}|{_UNIT}))*\s*[)\]]$"
+    rf"|(?:[\s_]per[\s_]|\s*/\s*)(?:{_UNIT})$",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=100_000)
+def simplify(name: str) -> str:
+    """Case, spacing and punctuation do not tell headers apart."""
+    return re.sub(r"[\s_\-.:*\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def unit_in(name: str) -> str | None:
+    """The time unit that a header states, as in 'Rate (units/hour)'."""
+    words = re.findall(r"[a-z]+", re.sub(_CLOCK, "h", name.lower()))
+    return next(
+        (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
+    )
+
+
+def states_minutes_first(name: str) -> bool:
+    return bool(re.search(r"(?<![:m])m+:ss", name.lower()))
+
+
+def positions(header: Sequence[str], name: str) -> list[int]:
+    """Where a name stands in the header; an exact match beats a loose one."""
+    exact = [i for i, cell in enumerate(header) if cell.strip() == name.strip()]
+    wanted = simplify(name)
+    return exact or [i for i, cell in enumerate(header) if wanted and simplify(cell) == wanted]
+
+
+def _named(header: Sequence[str], name: str) -> list[int]:
+    """A column, or two that are joined as in 'Start date + Start time'."""
+    parts = [positions(header, part) for part in name.split(" + ")]
+    return positions(header, name) or ([i for part in parts for i in part] if all(parts) else [])
+
+
+def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[str, list[int]]:
+    """The candidates for each of our columns. One mapped to null is not looked for."""
+    mapped = {ours: _named(header, name) for ours, name in source.columns.items() if name}
+    taken = {i for found in mapped.values() for i in found}
+    free = ["" if i in taken else cell for i, cell in enumerate(header)]
+    bare: dict[str, list[int]] = {}
+    for i, cell in enumerate(free):
+        bare.setdefault(simplify(_TAIL.sub("", cell.strip()[:200])), []).append(i)
+
+    def find(ours: str) -> list[int]:
+        groups = (
+            [i for n in g.split(",") for i in bare.get(simplify(n), ())]
+            for g in (ours, *SYNONYMS.get(ours, ()))
+        )
+        return positions(free, ours) or sorted(next(filter(None, groups), []))
+
+    return {c: mapped.get(c, []) if c in source.columns else find(c) for c in table.columns}
+
+
+def date_and_time(
+    header: Sequence[str], places: Sequence[int], mapped_to: str | None
+) -> tuple[int, int] | None:
+    """Two columns that make one stamp, such as 'Start date' and 'Start time'."""
+    if len(places) != 2:
+        return None
+    clocks = [i for i in places if re.search(r"(time|zeit|hour)$", header[i].strip().lower())]
+    days = [
+        i for i in places if re.search(r"date|datum|day", header[i].lower()) and i not in clocks
+    ]
+    if len(days) == len(clocks) == 1:
+        return days[0], clocks[0]
+    return (places[0], places[1]) if mapped_to and not positions(header, mapped_to) else None
+
+
+def header_score(header: Sequence[str], table: Table, source: Source) -> float:
+    """Required columns found, with the number of filled cells to break ties."""
+    found = match_columns(header, table, source)
+    filled = sum(bool(cell.strip()) for cell in header)
+    return sum(bool(found[ours]) for ours in table.required) + filled / (filled + 1)
+
+
+def nearest(name: str, among: Sequence[str], cutoff: float = 0.75) -> str | None:
+    simple = {simplify(other): other for other in among}
+    close = difflib.get_close_matches(simplify(name), simple, n=1, cutoff=cutoff)
+    return simple[close[0]] if close else None
+
+
+def absent(name: str, header: Sequence[str]) -> str:
+    """The start of a message about a column that a file lacks."""
+    close = nearest(name, header)
+    names = listed([cell for cell in header if cell.strip()], 12) or "nothing"
+    return f"is not in the header, which has {names}." + (f" Is it {close!r}?" if close else "")

@@ -1,0 +1,151 @@
+"""Guess which table an export holds, and which of its columns are ours."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from basestock.params import Source
+from basestock.tasks.common.tables import SHAPES, TABLES, Table, kind_of
+from basestock.tasks.reading.formats.detection import is_workbook, open_grids, read_bytes
+from basestock.tasks.reading.formats.grid import Grid
+from basestock.tasks.reading.formats.workbook import Workbook
+from basestock.tasks.reading.layouts.headers import header_score, match_columns
+from basestock.tasks.reading.layouts.wide import wide_columns
+from basestock.tasks.reading.values.dates import are_dates
+from basestock.tasks.reading.values.numbers import are_numbers
+
+# Looser than the reader's synonyms, since a guess is written down for the user to check.
+_HINTS = {
+    "product": "item desc|product|sku|item|material|part|arti[ck]",
+    "facility": "plant|site|facilit|factory|machine|resource|work ?cent|werk",
+    "date": "order|due|sched|request|deliver|date|datum|",
+    "start": "start|begin|from",
+    "end": "end|finish|complet|stop",
+    "quantity": "complet|good|quantity|qty|menge|units|demand|pieces|volume",
+    "unit_cost": "unit ?cost|cost|price|preis|kosten",
+    "rate": "rate|capacity|forecast|throughput",
+}
+# Each has a column that those after it lack, so the first that fits is the likeliest.
+_LIKELIEST = (
+    "production",
+    "orders",
+    "costs",
+    "demand",
+    "facilities",
+    "classes",
+    "pins",
+    "current",
+    "products",
+)
+_TELLTALES = {"pins": {"min_share", "max_share"}, "products": set(TABLES["products"].optional)}
+# Names of files that hold dated quantities of products, as orders do.
+_NOT_ORDERS = r"(?<![a-z])stocks?(?![a-z])|inventory|on.?hand|bestand|budget"
+_SAMPLE = 500
+
+
+@dataclass
+class Match:
+    file: Path
+    table: str
+    sheet: str | None
+    columns: dict[str, str]
+    across: str | None
+    guesses: dict[str, list[str]] = field(default_factory=dict)  # ours: the other candidates
+    plants: list[str] = field(default_factory=list)
+
+
+def recognise(file: Path) -> list[Match]:
+    """A match for the file, or for each of its sheets. Raises `InputError` if it cannot be read."""
+    return [match for grid in _grids(file) if (match := _recognise(file, grid))]
+
+
+def _grids(file: Path) -> list[Grid]:
+    def score(header: Sequence[str]) -> float:
+        known = max(header_score(header, table, Source()) for table in TABLES.values())
+        return known + sum(bool(re.search(r"[^\W\d]", cell)) for cell in header)
+
+    raw = read_bytes(file, str(file))
+    if is_workbook(raw):
+        book = Workbook(raw, str(file))
+        return [book.grid(title, score) for title in book.titles]
+    return open_grids(raw, str(file), "<table>", Source(), score)
+
+
+def _recognise(file: Path, grid: Grid) -> Match | None:
+    """The table that the file or sheet is named after, or else the likeliest that fits."""
+    name = (grid.sheet or file.name).lower()
+    fits = [m for table in _LIKELIEST if (m := _fit(file, grid, TABLES[table]))]
+    if re.search(_NOT_ORDERS, name) and not re.search("order|sales", name):
+        fits = [match for match in fits if match.table != "orders"]
+    if by_period := {match.table: match for match in fits if match.across == "date"}:
+        return by_period.get("demand" if "forecast" in name else "orders")
+    named = [match for match in fits if re.search(rf"(?<![a-z]){match.table}(?![a-z])", name)]
+    telling = [m for m in fits if m.table not in _TELLTALES or _TELLTALES[m.table] & set(m.columns)]
+    if len([cell for cell in grid.header if cell.strip()]) > 2:  # a list of stock is no allocation
+        telling = [m for m in telling if m.table != "current" or m.across or "share" in m.columns]
+    # A table that needs fewer guesses for its columns explains the file better.
+    return min(
+        named or telling,
+        key=lambda match: len(match.guesses) - len(match.columns) - 2 * bool(match.across),
+        default=None,
+    )
+
+
+def _fit(file: Path, grid: Grid, table: Table) -> Match | None:
+    found = match_columns(grid.header, table, Source())
+    shape = wide_columns(grid, table, Source(), found)
+    implied = {shape[0], SHAPES[table.name][0]} if shape else set()
+    match = Match(file, table.name, grid.sheet, {}, shape[0] if shape else None)
+    taken = {places[0] for places in found.values() if len(places) == 1}
+    for ours in table.columns:
+        needed = ours in table.required or ours == "quantity"
+        if ours in implied or not (needed or found[ours]):
+            continue
+        places = found[ours] or [i for i in _guesses(grid, ours) if i not in taken]
+        if not places and ours in table.required:
+            return None
+        if ours == "product" and found[ours]:
+            places = sorted(places, key=lambda i: _like_line_numbers(grid.cells(i)[0][:_SAMPLE]))
+        if places:
+            taken.add(places[0])
+            match.columns[ours] = grid.header[places[0]].strip()
+            if len(found[ours]) != 1:
+                match.guesses[ours] = [grid.header[i].strip() for i in places[1:]]
+    if (
+        table.name == "production"
+        and {"start", "end"} <= set(match.guesses)
+        and "facility" in match.guesses
+    ):
+        return None
+    if table.name == "orders":  # an export of orders often says where each was made
+        plant = match_columns(grid.header, TABLES["facilities"], Source())["facility"]
+        match.plants = list(grid.cells(plant[0])[0].str.strip().unique()) if len(plant) == 1 else []
+    return match
+
+
+def _like_line_numbers(cells: pd.Series[str]) -> tuple[bool, float]:
+    """Beside a material number, an 'Item' is the line's number: small, or at least shorter."""
+    return bool(cells.str.fullmatch(r"0*\d{0,3}").all()), -cells.str.len().mean()
+
+
+def _guesses(grid: Grid, ours: str) -> Iterator[int]:
+    """Columns whose name hints at ours and whose cells suit it, the best hint first."""
+    seen = set()
+    for hint in _HINTS.get(ours, "$^").split("|"):
+        for i, name in enumerate(grid.header):
+            if i in seen or not name.strip() or not re.search(hint, name.lower()):
+                continue
+            seen.add(i)
+            cells = grid.cells(i)[0].iloc[:_SAMPLE].str.strip()
+            cells = cells[cells != ""]
+            if cells.empty:
+                continue
+            numbers, kind = are_numbers(cells).mean() > 0.9, kind_of(ours)
+            dates = are_dates(cells).mean() > 0.9 and (bool(hint) or not numbers)
+            if {"date": dates, "code": numbers or not dates}.get(kind, numbers):
+                yield i

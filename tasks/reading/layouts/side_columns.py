@@ -1,0 +1,68 @@
+"""Columns that are not read, but that change the meaning of those that are."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+
+from basestock.errors import counted, listed
+from basestock.tasks.common.tables import Table
+from basestock.tasks.reading.formats.grid import Grid
+from basestock.tasks.reading.layouts.headers import simplify, unit_in
+
+_PRICE_UNIT = "priceunit|per|costunit|preiseinheit"
+_UNIT = "uom|u/?m|su|bun|meins|unit|unitofmeasure|salesunit|baseunit|rateunit|einheit"
+_IF_VARIED = {
+    "currency|curr|crcy|ccy|währung": "Amounts are taken as all in one currency.",
+    _PRICE_UNIT: "Every cost is taken as for one unit.",
+    _UNIT: "Quantities are taken as they stand.",
+    "keyfigures?|measure|metric|kennzahl": "Rows of every kind are counted alike.",
+}
+_STATUS = r"status|state|type|category|kind|art$"
+_VOID = r"(?i)cancel|reject|void|storn|delet|absage"
+_RETURN = r"(?i)\breturn(?:s|ed)?\b|retour|credit ?(?:memo|note)|gutschrift|refund"
+_UNMARKED = r"(?i)\s*(n|no|nein|non|false|falsch|-|0+([.,]0*)?)?\s*"
+
+
+def side_doubts(grid: Grid, column: int, rows: pd.DataFrame, name: str, table: Table) -> list[str]:
+    """`rows` are those that count, as text, by their place in the grid."""
+    header = grid.header[column]
+
+    def cells() -> pd.Series[str]:
+        return grid.cells(column)[0][rows.index]
+
+    for pattern, assumption in _IF_VARIED.items():
+        if re.fullmatch(pattern, simplify(header)):
+            values = _distinct(cells())
+            found = f"{name}: the column {header!r} has {listed(values, 4)}."
+            if "rate" in rows and any(map(unit_in, values)):
+                return [f"{found} It is not read, and each rate is taken as per time_unit."]
+            bulk = pattern == _PRICE_UNIT and values.str.match(r"(?!1([.,]0+)?$)\d|1[.,]000$").any()
+            if len(values) > 1 or (bulk and "unit_cost" in rows):
+                return [f"{found} {assumption}"]
+
+    is_flag = table.name == "orders" and re.search(f"{_VOID}|return", header)
+    if not is_flag and not re.search(_STATUS, header.lower()):
+        return []
+    text, is_orders = cells(), table.name == "orders"
+    if is_orders and "quantity" in rows:  # a negative line is taken as a return already
+        text = text[~rows["quantity"].str.contains(r"^[-−(]|-$")]
+    values = _distinct(text)
+    void = values.str.contains(_VOID)
+    if is_flag:
+        unmarked = values.str.fullmatch(_UNMARKED)
+        void |= ~unmarked & bool(unmarked.any() or (text == "").any())
+    elif is_orders:
+        void |= values.str.contains(_RETURN)
+    if not void.any():
+        return []
+    return [
+        f"{name}: counted {counted(int(text.isin(values[void]).sum()), 'row')} with "
+        f"{listed(values[void], 4)} in {header!r} like the others. inputs.{table.name}.where can "
+        "leave such rows out."
+    ]
+
+
+def _distinct(text: pd.Series[str]) -> pd.Series[str]:
+    return pd.Series(sorted(set(text.unique()) - {""}), dtype="str")

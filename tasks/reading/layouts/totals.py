@@ -1,0 +1,99 @@
+"""Rows of totals and footers, which a report adds and which are not data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from basestock.solvers.problem.arrays import Bools
+from basestock.tasks.common.tables import LABELLED, kind_of
+from basestock.tasks.reading.formats.grid import by_distinct
+
+_WORDS = (
+    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|result)|(?:gesamt|zwischen)?(?:summe|ergebnis)|"
+    r"gesamt|total g[ée]n[ée]ral|total general|totale|totaal|suma|razem|summa|итого|合计|合計|総計"
+)
+_LABEL = rf"[*\s]*(?:{_WORDS})[:*\s]*|\*+"
+_WITHIN = rf"(?:^|\s)(?:{_WORDS})(?:$|[\s:])"
+_FOOTER = (
+    r"\(?\d[\d,. ]* (?:rows?|records?|lines?)\b.*|(?:rows?|records?|page) ?:? ?\d.*|[-=_* ]{3,}|"
+    r"[-=* ]*(?:(?:printed|generated|exported|created|run) (?:on\b|by\b|at\b|from\b|\d)|"
+    r"(?:printed|generated|exported|created):|end of report|applied filters|no filters applied).*"
+)
+
+
+def are_labels(text: pd.Series[str]) -> pd.Series[bool]:
+    """Cells that say nothing but 'Total' or the like."""
+    return text.str.lower().str.fullmatch(_LABEL)
+
+
+def bare_labels(text: pd.Series[str]) -> Bools:
+    return _among_words(text, are_labels)
+
+
+def labelled_rows(rows: pd.DataFrame, keys: Sequence[str], dates: Sequence[str]) -> Bools:
+    """Rows that speak of a total, or are a footer, and that lack a code or date of their own.
+
+    A product may well be called 'Total 5W30', so the word alone is not enough.
+    """
+    blank = np.array([(rows[column] == "").to_numpy() for column in keys])
+    found = np.zeros(len(rows), dtype=bool)
+    for column in keys:
+        if column in dates or blank.any():
+            said = _among_words(rows[column], _speaks_of_a_total)
+            found |= said if column in dates else said & blank.any(axis=0)
+    if len(rows.columns) > 1 and (ruled := rows.iloc[:, 0].str.startswith(("--", "=="))).any():
+        lines = [cells.str.fullmatch("[-=]{2,}") for _, cells in rows[ruled].items()]
+        found[ruled] |= np.all(lines, axis=0)
+    if blank.any() or len(keys) == 1:
+        lone = (
+            np.flatnonzero((rows != "").sum(axis=1) == 1) if len(rows.columns) > 1 else np.arange(0)
+        )
+        for _, cells in rows.iloc[lone].items():
+            found[lone] |= cells.str.lower().str.fullmatch(_FOOTER).to_numpy()
+    return found
+
+
+def _among_words(text: pd.Series[str], test: Callable[[pd.Series[str]], pd.Series[bool]]) -> Bools:
+    """Millions of plain dates need not be searched for words."""
+    found = np.array(text.str.contains(r"[^0-9TZ :./+-]"), dtype=bool)
+    found[found] = by_distinct(text if found.all() else text[found], test).to_numpy(bool)
+    return found
+
+
+def _speaks_of_a_total(text: pd.Series[str]) -> pd.Series[bool]:
+    lower = text.str.lower()
+    return lower.str.fullmatch(_LABEL) | lower.str.contains(_WITHIN)
+
+
+def summing_rows(
+    rows: pd.DataFrame, keys: Sequence[str], values: pd.Series[float]
+) -> tuple[Bools, Bools]:
+    """Rows with a bare label, or no code at all, whose number is the sum of the others; and the
+    rows with such a label whose number is not.
+    """
+    blank = np.all([(rows[column] == "").to_numpy() for column in keys], axis=0)
+    keyless = blank | np.any([bare_labels(rows[c]) for c in keys], axis=0)
+    labelled = keyless & ~blank
+    if "customer_class" in rows:
+        labelled |= bare_labels(rows["customer_class"])
+    if LABELLED in rows:
+        labelled |= rows[LABELLED].eq(True).to_numpy()
+    places, found = np.flatnonzero(blank | labelled), np.zeros(len(rows), dtype=bool)
+    if not len(places):
+        return found, labelled
+    numbers = values.fillna(0).to_numpy()
+    running = np.cumsum(np.where(blank | labelled, 0, numbers))
+    above = running[places]
+    sums = np.array([above, np.diff(above, prepend=0), np.full(len(places), running[-1])])
+    equal = np.isclose(sums, numbers[places], rtol=1e-3, atol=0) & (sums != 0)
+
+    # A customer may be called Total, and then some of its orders equal a sum by chance.
+    codes = rows[[c for c in keys if kind_of(c) == "code"]]
+    continues = (codes.iloc[places].to_numpy() == codes.iloc[places - 1].to_numpy()).all(axis=1)
+    found[places] = equal[2] | (equal.any(axis=0) & (keyless[places] | continues))
+    if (coded := labelled & ~keyless).any() and found[coded].mean() < 0.5:
+        found[coded] = False
+    return found, labelled & ~found

@@ -1,0 +1,102 @@
+"""Tables with one column for each product, plant or period, turned into one row for each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError
+from basestock.params import Source
+from basestock.solvers.problem.arrays import Bools
+from basestock.tasks.common.tables import SHAPES, Table
+from basestock.tasks.reading.formats import limits
+from basestock.tasks.reading.formats.grid import Grid
+from basestock.tasks.reading.layouts.headers import positions
+from basestock.tasks.reading.layouts.totals import are_labels
+from basestock.tasks.reading.values.dates import are_dates
+from basestock.tasks.reading.values.numbers import are_numbers
+
+_SAMPLE = 200
+_NONE = r"(?i)\s*(#[A-Z/0]+[!?]?|[-–]|n/a)?\s*"
+_SUMMARY = r"total (qty|quantity|units|demand)|average|avg\.?|mean|ytd"
+
+
+def wide_columns(
+    grid: Grid, table: Table, source: Source, found: Mapping[str, list[int]]
+) -> tuple[str, list[int]] | None:
+    """Which of our columns runs across the header, and where; None for an ordinary table."""
+    if table.name not in SHAPES:
+        return None
+    value, axes = SHAPES[table.name]
+    absent = [axis for axis in axes if not found.get(axis)]
+    across = source.across or (absent[0] if len(absent) == 1 and not found[value] else None)
+    if across not in axes or (not source.across and {across, value} & set(source.columns)):
+        return None
+    assert across is not None
+    taken = {i for ours, places in found.items() if ours != across for i in places}
+    taken |= {i for column in source.where for i in positions(grid.header, column)}
+    header = pd.Series(grid.header, dtype="str").str.strip()
+    free = header[
+        ~header.index.isin(taken)
+        & (header != "")
+        & ~are_labels(header)
+        & ~header.str.lower().str.fullmatch(_SUMMARY)
+    ]
+    if across == "date":
+        columns = list(free.index[are_dates(free, source.date_format)])
+    else:
+        columns = [i for i in free.index if _mostly_numbers(grid.cells(i)[0])]
+    if source.across:
+        return (across, columns) if columns else None
+    if len(columns) < 2:
+        return None
+    if across != "date":
+        # An ordinary table whose headers we merely do not know repeats its dates or its codes.
+        keys = pd.DataFrame({i: grid.cells(i)[0] for i in taken})
+        if len(columns) < len(free) or keys.duplicated().mean() > 0.05:
+            return None
+    return across, columns
+
+
+def _mostly_numbers(text: pd.Series[str]) -> bool:
+    """A mark for 'none' must not hide a column, whose few numbers would then be lost."""
+    filled = text[~text.str.fullmatch(_NONE)].iloc[:_SAMPLE]
+    if filled.empty:
+        return True
+    numbers = are_numbers(filled)
+    return bool(numbers.mean() > 0.5 or (numbers.any() and filled[~numbers].nunique() == 1))
+
+
+def melt(grid: Grid, name: str, table: str, across: str, columns: list[int]) -> Grid:
+    """The same grid with a row for each cell, and with two new columns at its end."""
+    rows, width = len(grid.row_numbers), len(grid.header)
+    limits.refuse_above(name, rows * len(columns), limits.ROWS, "cells")
+    names = pd.Series([grid.header[i].strip() for i in columns], dtype="str")
+    if len(twice := names[names.duplicated()].unique()):
+        problem = "stands twice in the header; keep one set of columns"
+        row = grid.header_row or None
+        raise InputError(Fault(name, problem, row, column, sheet=grid.sheet) for column in twice)
+
+    def cells(index: int) -> tuple[pd.Series[str], Bools]:
+        if index == width:
+            names = pd.Series(grid.header, dtype="str").take(np.repeat(columns, rows))
+            return names.reset_index(drop=True), np.zeros(len(names), bool)
+        parts = (
+            [grid.cells(i) for i in columns]
+            if index > width
+            else [grid.cells(index)] * len(columns)
+        )
+        text, typed = zip(*parts, strict=True)
+        return pd.concat(text, ignore_index=True), np.concatenate(typed)
+
+    melted = set(columns)
+    header = ["" if i in melted else cell for i, cell in enumerate(grid.header)]
+    return replace(
+        grid,
+        header=[*header, across, SHAPES[table][0]],
+        row_numbers=np.tile(grid.row_numbers, len(columns)),
+        cells=cells,
+    )

@@ -1,0 +1,183 @@
+"""A table's text to typed values, file by file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import counted
+from basestock.params import Params, Source
+from basestock.tasks.common.findings import Findings
+from basestock.tasks.common.spreadsheet_text import restore
+from basestock.tasks.common.tables import PER_TIME, READING, ROW, Table, kind_of, typed_marker
+from basestock.tasks.reading.formats.grid import by_distinct
+from basestock.tasks.reading.layouts.demand_by_period import forecast_rates
+from basestock.tasks.reading.layouts.headers import states_minutes_first, unit_in
+from basestock.tasks.reading.layouts.totals import summing_rows
+from basestock.tasks.reading.values.dates import DateRules, parse_dates
+from basestock.tasks.reading.values.numbers import NumberColumn, NumberRules, Verdict, parse_numbers
+
+_DTYPES = {"code": "str", "text": "str", "date": "datetime64[us]"}
+_FLAGS = {
+    **dict.fromkeys(("yes", "y", "true", "x", "1"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "0", ""), 0.0),
+}
+_DAMAGED_CODES = {
+    r"\d([.,]\d+)?E\+\d\d": "is a long code that a spreadsheet has rounded; export it as text",
+    r"#(N/A|NV|NAME\?|[A-Z/0]+!)": "is a spreadsheet's error, not a code",
+}
+
+
+def blank_rows(table: Table, index: pd.Index[int]) -> pd.DataFrame:
+    columns = {c: pd.Series(None, index, _DTYPES.get(kind_of(c), float)) for c in table.columns}
+    origin = pd.Series(0, index, np.int32)
+    return pd.DataFrame({READING: origin, ROW: origin, **columns})
+
+
+def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFrame:
+    """Every column of the table. A cell that cannot be read is blank, and has a fault."""
+    text, readings = findings.text[table.name], findings.notes.readings
+    source: Source = getattr(params.inputs, table.name)
+    ends = np.append(np.flatnonzero(np.diff(text[READING])) + 1, len(text))
+    files = {
+        int(text[READING].iloc[a]): text.iloc[a:b] for a, b in zip([0, *ends], ends, strict=False)
+    }
+    setting = f"inputs.{table.name}"
+
+    def numbers(key: int, comma: bool | None) -> Verdict:
+        rows, columns = files[key], {}
+        for column in readings[key].columns:
+            if (kind := kind_of(column)) in ("number", "fraction", "duration"):
+                marker = rows.get(typed_marker(column))
+                typed = np.zeros(len(rows), bool) if marker is None else marker.eq(True).to_numpy()
+                hours = params.hours_per_unit if kind == "duration" else None
+                minutes = states_minutes_first(readings[key].columns[column])
+                columns[column] = NumberColumn(
+                    rows[column], typed, kind == "fraction", hours, minutes
+                )
+        rules = NumberRules(setting, readings[key].delimiter, source.decimal, comma)
+        return parse_numbers(columns, rules)
+
+    def dates(key: int, day_first: bool | None) -> Verdict:
+        columns = {c: files[key][c] for c in readings[key].columns if kind_of(c) == "date"}
+        weekly = source.period == "week" or "week" in readings[key].columns.get("date", "").lower()
+        rules = DateRules(
+            setting, source.date_format, source.timezone, len(columns) > 1, day_first, weekly
+        )
+        return parse_dates(columns, rules) if columns else Verdict({})
+
+    verdicts = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
+    _refuse_mixed_currencies(verdicts[0], findings)
+    parts = [
+        _file_rows(rows, key, [v[key] for v in verdicts], table, params, findings)
+        for key, rows in files.items()
+    ]
+    return parts[0] if len(parts) == 1 else pd.concat(parts)
+
+
+def _with_shared_evidence(
+    files: Mapping[int, pd.DataFrame], parse: Callable[[int, bool | None], Verdict]
+) -> dict[int, Verdict]:
+    """A short month's file may not settle its own spelling. If the others agree, they do."""
+    verdicts = {key: parse(key, None) for key in files}
+    shown = {verdict.evidence for verdict in verdicts.values()} - {None}
+    if len(shown) == 1:
+        agreed = shown.pop()
+        verdicts |= {key: parse(key, agreed) for key, v in verdicts.items() if v.evidence is None}
+    return verdicts
+
+
+def _refuse_mixed_currencies(verdicts: Mapping[int, Verdict], findings: Findings) -> None:
+    first: dict[str, tuple[str, str]] = {}
+    for key, verdict in verdicts.items():
+        reading = findings.notes.readings[key]
+        for column, currency in verdict.currencies.items():
+            usual, file = first.setdefault(column, (currency, reading.file))
+            if currency != usual:
+                problem = f"is in {currency}, but in {file} it is in {usual}"
+                findings.header_fault(reading, reading.columns[column], problem)
+
+
+def _file_rows(
+    text: pd.DataFrame,
+    key: int,
+    verdicts: list[Verdict],
+    table: Table,
+    params: Params,
+    findings: Findings,
+) -> pd.DataFrame:
+    reading, found = findings.notes.readings[key], {READING: text[READING], ROW: text[ROW]}
+    problems: list[tuple[str, pd.Series[str]]] = []
+    for verdict in verdicts:
+        reading.details += [verdict.detail] if verdict.detail else []
+        reading.period = verdict.period or reading.period
+        if verdict.doubt:
+            findings.warn(f"{reading.file}: {verdict.doubt}")
+        for column, parsed in verdict.columns.items():
+            found[column] = parsed.values
+            problems.append((column, parsed.problems))
+    if table.name == "orders" and "quantity" not in reading.columns:
+        found["quantity"] = pd.Series(1.0, text.index)
+    for column, theirs in reading.columns.items():
+        if kind_of(column) in ("code", "text"):
+            found[column] = by_distinct(text[column], lambda c: restore(c).where(c != ""))
+            why = (
+                by_distinct(text[column], _damage)
+                if kind_of(column) == "code"
+                else text[column][:0]
+            )
+            problems.append((column, why.dropna()))
+        elif kind_of(column) == "flag":
+            found[column] = text[column].str.lower().map(_FLAGS).astype(float)
+            problems.append(
+                (column, pd.Series("is not yes or no", text.index[found[column].isna()]))
+            )
+        elif problem := _unit_problem(column, theirs, text[column], params):
+            findings.header_fault(reading, theirs, problem)
+        elif "%" in theirs and found[column].max() > 1 and not text[column].str.contains("%").any():
+            found[column] = found[column] / 100
+    empty = blank_rows(table, text.index[:0])
+    rows = pd.DataFrame(
+        {c: found[c] if c in found else pd.Series(None, text.index, empty[c].dtype) for c in empty}
+    )
+
+    keys = [c for c in table.required if kind_of(c) in ("code", "date")]
+    summed = next((c for c in reading.columns if kind_of(c) in ("number", "fraction")), None)
+    if summed and not reading.across:
+        totals, others = summing_rows(text, keys, rows[summed])
+        if others.any():
+            findings.warn(
+                f"Counted {counted(int(others.sum()), 'row')} marked as a total, as the numbers "
+                f"are no sums. The first is {findings.place(rows[others].iloc[0])}."
+            )
+        rows = findings.leave_out(rows, pd.Series(totals, text.index), "with a total or a footer")
+    for column, why in problems:
+        for problem, cells in why.groupby(why):
+            findings.fault(table.name, cells.index.intersection(rows.index), column, str(problem))
+    if table.name == "demand" and reading.across:
+        return forecast_rates(rows, found["date"], reading, params, findings)
+    return rows
+
+
+def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Params) -> str | None:
+    """A header that states another unit than the column is taken in."""
+    if "%" in header and kind_of(column) != "fraction":
+        hint = " (for a yearly share of cost, set defaults.holding_rate_per_year)"
+        return f"is a percentage, but {column} is an amount" + hint * (column == "holding_cost")
+    unit = unit_in(header) if column in PER_TIME else None
+    clocks = unit == "hour" and cells.str.contains(":|^$").all()
+    if unit in (None, params.time_unit) or clocks:
+        return None
+    return (
+        f"is in {unit}s, but time_unit is {params.time_unit}; convert the column and rename it, "
+        "or set time_unit"
+    )
+
+
+def _damage(codes: pd.Series[str]) -> pd.Series[str]:
+    found = pd.Series(None, codes.index, "str")
+    for pattern, problem in _DAMAGED_CODES.items():
+        found[codes.str.fullmatch(pattern)] = problem
+    return found

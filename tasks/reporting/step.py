@@ -1,0 +1,23 @@
+"""Write a solved plan's files: the tables, summary.json, report.html and plan.xlsx."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from basestock.tasks.common.paths import OUTPUT_TABLES, REPORT_FILE, SUMMARY_FILE, WORKBOOK_FILE
+from basestock.tasks.common.previous_plan import Previous
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.text_files import write_json, write_table
+from basestock.tasks.reporting.actions import find_actions
+from basestock.tasks.reporting.plan_page import plan_page
+from basestock.tasks.reporting.workbook import write_workbook
+
+
+def write_report(plan: Bundle, previous: Previous | None, folder: Path) -> None:
+    """`plan` has the tables of both `solve` and `explain`."""
+    for name in OUTPUT_TABLES:
+        write_table(plan.tables[name], folder / f"{name}.csv")
+    write_json(plan.notes.summary, folder / SUMMARY_FILE)
+    actions = find_actions(plan, previous)
+    (folder / REPORT_FILE).write_bytes(plan_page(plan, previous, actions).encode())
+    write_workbook(plan, actions, folder / WORKBOOK_FILE)

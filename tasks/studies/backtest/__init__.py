@@ -1,0 +1,1 @@
+"""Plan past months without hindsight, and replay the orders that then came."""

@@ -1,0 +1,175 @@
+"""Plan each past month from what was known before it, and replay the orders that then came."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from basestock.errors import InputError, counted
+from basestock.params import load_params
+from basestock.tasks.common.formatting import percent
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.studies.backtest.baselines import PLAN, Decided, Job, decide
+from basestock.tasks.studies.backtest.history_split import Month, Past
+from basestock.tasks.studies.backtest.replay import replay_month
+from basestock.tasks.studies.jobs import Runner, in_turn
+
+_WARM_UP_DAYS = 365
+_NOTABLE_MISS = 0.03
+_ADVICE = (
+    "Setting model.stock_levels to cautious allows for swings in demand and errors in estimates.",
+    "Demand has outrun what its history allowed for: raise the targets, or give a forecast.",
+)
+_OTHER_QUEUE = "The queue model that the parameters ask for may not fit; try model.queue auto."
+_COSTS = ["production_cost", "holding_cost", "backorder_cost"]
+_SUMS = [
+    "units",
+    "unplanned_units",
+    "outsize_units",
+    "overloaded_units",
+    "served_units",
+    *_COSTS,
+    "moves",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """Costs are totals, for a month or over the months in which every policy had a plan."""
+
+    findings: list[str]
+    totals: pd.DataFrame = field(repr=False)
+    months: pd.DataFrame = field(repr=False)
+    plans: pd.DataFrame = field(repr=False)  # our allocation and base stock, month by month
+
+
+class Backtester:
+    """Making one reads and checks the files, so that a fault shows before any solving starts."""
+
+    def __init__(
+        self, workspace: Path, overrides: Sequence[str] = (), months: int = 12, cap: float = 0.85
+    ) -> None:
+        self._params, self._cap = load_params(workspace, overrides), cap
+        self._past = Past(workspace, self._params)
+        self._months = self._past.months(months)
+
+    def compare(self, run: Runner = in_turn) -> Backtest:
+        params, truth = self._params, self._past.truth(self._months)
+        assert truth.history is not None
+        decided, day = self._decide(run), 24 / params.hours_per_unit
+        rows, plans, before = [], [], dict[str, pd.DataFrame]()
+        for month in self._months:
+            start = truth.history.length - (self._months[-1].end - month.start).days * day
+            times = (
+                start,
+                (month.end - month.start).days * day,
+                min(_WARM_UP_DAYS, params.history_days) * day,
+            )
+            for policy, made in decided[month.name].items():
+                key: dict[str, object] = {"month": month.name, "policy": policy}
+                if isinstance(made, str):
+                    rows.append({**key, "note": made})
+                    continue
+                pairs = made.allocation[PAIR].drop_duplicates()
+                seen = replay_month(truth, params.model, made, *times, params.search.seed)
+                moves = _opened(before.get(policy, pairs), pairs)
+                rows.append({**key, **seen, "promised": made.promise, "moves": moves})
+                before[policy] = pairs
+                if policy == PLAN:
+                    plans.append(
+                        made.stock[["product", "location", "base_stock", "rate"]].assign(
+                            month=month.name
+                        )
+                    )
+        table = pd.DataFrame(rows, columns=["month", "policy", *_SUMS, "promised", "note"])
+        table = _with_rates(table.astype({"note": "str"}))
+        advice = _ADVICE[params.model.stock_levels == "cautious"]
+        totals, findings = _totals(table, advice if params.model.queue == "auto" else _OTHER_QUEUE)
+        first = next(
+            (d for m in self._months if isinstance(d := decided[m.name][PLAN], Decided)), None
+        )
+        if first and (
+            away := _opened(self._past.today[PAIR], first.allocation[PAIR].drop_duplicates())
+        ):
+            findings.append(
+                f"Moves are counted from the second month. The first plan is "
+                f"{counted(away, 'move')} away from today's allocation."
+            )
+        if self._past.has_forecast:
+            findings.append("The demand table was left out, as it was not known at the time.")
+        return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
+
+    def _decide(self, run: Runner) -> dict[str, dict[str, Decided | str]]:
+        """Where moving has a cost, each month starts from the last, and so they go in turn."""
+        found: dict[str, dict[str, Decided | str]] = {}
+        jobs, last = {}, None
+        for month in self._months:
+            try:
+                job = self._job(month, last)
+            except InputError as error:
+                found[month.name] = {PLAN: f"No plan could have been made: {error.faults[0]}"}
+                continue
+            if self._past.has_opening_costs:
+                found |= run(decide, {month.name: job})
+                if isinstance(made := found[month.name][PLAN], Decided):
+                    last = plant_shares(made.allocation)
+            else:
+                jobs[month.name] = job
+        return found | run(decide, jobs)
+
+    def _job(self, month: Month, last: pd.DataFrame | None) -> Job:
+        network = self._past.known_before(month.start, last)
+        return Job(network, self._params.model, self._params.search, self._past.today, self._cap)
+
+
+def _opened(before: pd.DataFrame, after: pd.DataFrame) -> int:
+    """New pairs, for products that had a plant the month before."""
+    both = after[after["product"].isin(before["product"])].merge(before, how="left", indicator=True)
+    return int((both["_merge"] == "left_only").sum())
+
+
+def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
+    planned = table["units"] - table["unplanned_units"]
+    return table.assign(
+        total_cost=table[_COSTS].sum(axis=1, min_count=1),
+        fill_rate=table["served_units"] / table["units"].where(table["units"] > 0),
+        planned_fill_rate=table["served_units"] / planned.where(planned > 0),
+    )
+
+
+def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
+    findings, present = [], table.dropna(subset="units")
+    counts, ours = present["policy"].value_counts(), int((present["policy"] == PLAN).sum())
+    for policy, rows in table[table["note"].notna()].groupby("policy"):
+        months = ", ".join(rows["month"])
+        findings.append(f"{policy} has no plan for {months}. {rows['note'].iloc[0]}")
+    # A rival that seldom has a plan would leave too few months to compare the others on.
+    present = present[present["policy"].map(counts) >= ours / 2]
+    shared = present[
+        present.groupby("month")["policy"].transform("size") == present["policy"].nunique()
+    ]
+    if left := sorted(set(present["month"]) - set(shared["month"])):
+        findings.append(f"The totals leave out {', '.join(left)} for every policy.")
+    weight = shared["units"] - shared["unplanned_units"]
+    sums = shared[_SUMS].assign(months=1, promised=shared["promised"] * weight, weight=weight)
+    totals = sums.groupby(shared["policy"], sort=False).sum().reset_index()
+    totals = _with_rates(totals.assign(promised=totals["promised"] / totals.pop("weight")))
+    for row in totals[totals["policy"] == PLAN].to_dict("records"):
+        if row["unplanned_units"]:
+            findings.append(
+                f"{percent(row['unplanned_units'] / row['units'])} of the units were of products "
+                "with no order in the window before, which no policy had stock of."
+            )
+        if row["promised"] - row["planned_fill_rate"] > _NOTABLE_MISS:
+            findings.append(
+                f"For the products that it planned, basestock promised {percent(row['promised'])} "
+                f"and achieved {percent(row['planned_fill_rate'])}. Of all units, "
+                f"{percent(row['outsize_units'] / row['units'], 0)} came in lines larger than any "
+                f"before, and {percent(row['overloaded_units'] / row['units'], 0)} went to a plant "
+                f"that got more than a month's work that month. {advice}"
+            )
+    return totals, findings

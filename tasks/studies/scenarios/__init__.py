@@ -1,0 +1,1 @@
+"""Compare what-ifs with the workspace's own plan."""

@@ -1,0 +1,168 @@
+"""Built-in studies. Each proposes scenarios around the base plan, and then says what they show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import counted
+from basestock.params import Params
+from basestock.solvers.analysis.alternatives import alternatives
+from basestock.solvers.analysis.sensitivity import capacity_values
+from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.tasks.common import formatting
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.planning.from_tables import pair_names, shares_on
+from basestock.tasks.planning.network import assemble
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
+from basestock.tasks.studies.scenarios.solve_job import Result
+from basestock.tasks.studies.scenarios.what_if import likely_pairs
+
+_CANDIDATES = 8
+_MORE_CAPACITY = 0.1
+# Each rule: its key, the value that forgoes it, the value that has it, and its name.
+_RULES = (
+    ("stock", "factory", "central", "Central stock"),
+    ("sourcing", "single", "split", "Splitting"),
+    ("classes", "fcfs", "rationing", "Rationing"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Base:
+    estimates: Bundle
+    params: Params
+    plan: Plan
+
+    @property
+    def per(self) -> str:
+        return formatting.per_unit(self.plan.time_unit)
+
+
+@dataclass(frozen=True)
+class Question:
+    propose: Callable[[Base], dict[str, Scenario]]
+    answer: Callable[[Base, Mapping[str, Result]], list[str]]
+
+
+def _rule_name(base: Base, key: str, having: str, name: str) -> str:
+    return f"{'Without' if getattr(base.plan.model, key) == having else 'With'} {name.lower()}"
+
+
+def _toggle_rules(base: Base) -> dict[str, Scenario]:
+    model = base.plan.model
+    classed = base.estimates.tables["classes"].notna().any(axis=None) and not model.make_to_order
+    return {
+        _rule_name(base, key, having, name): Scenario(
+            set={f"model.{key}": without if getattr(model, key) == having else having}
+        )
+        for key, without, having, name in _RULES
+        if key != "classes" or classed
+    }
+
+
+def _worth_of_rules(base: Base, results: Mapping[str, Result]) -> list[str]:
+    answers = []
+    for key, _, having, name in _RULES:
+        result, in_use = (
+            results.get(_rule_name(base, key, having, name)),
+            getattr(base.plan.model, key) == having,
+        )
+        if result is None:
+            answers.append(f"{name} does not apply, as no stocked class has terms of its own.")
+        elif result.plan is None:
+            answers.append(f"{name} is needed: without it no plan was found.")
+        else:
+            worth = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
+            verb = "saves" if in_use else "would save"
+            dearer = key == "stock" and worth < -1e-9 * base.plan.total_cost
+            why = (
+                " The warehouse has terms of its own, by default the mean over a product's plants."
+            )
+            answers.append(f"{name} {verb} {_amount(base, worth)}." + why * dearer)
+    return answers
+
+
+def _amount(base: Base, saving: float) -> str:
+    if saving <= 1e-9 * base.plan.total_cost:
+        extra = f", and costs {formatting.number(-saving)} {base.per} more"
+        return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)
+    share = saving / base.plan.total_cost
+    unproved = ", less than the base plan's gap" * (share < base.plan.gap)
+    return f"{formatting.number(saving)} {base.per} ({formatting.percent(share, 2)}{unproved})"
+
+
+def _new_pairs(base: Base) -> dict[str, Scenario]:
+    """Price a move to every pair that is not allowed, and propose the most promising."""
+    pairs = base.estimates.tables["pairs"]
+    free = pairs[~pairs["confined"]]
+    every = pd.MultiIndex.from_product(
+        [free["product"].unique(), pairs["facility"].unique()], names=PAIR
+    )
+    absent = every.difference(pd.MultiIndex.from_frame(pairs[PAIR])).to_frame(index=False)
+    if absent.empty:
+        return {}
+    new = likely_pairs(pairs, absent).assign(
+        opening_cost=0.0, min_share=0.0, max_share=1.0, new=True
+    )
+    wider = pd.concat([pairs.assign(new=False), new]).sort_values(PAIR, ignore_index=True)
+    network = assemble(
+        Bundle({**base.estimates.tables, "pairs": wider}, base.estimates.notes), base.params
+    )
+    costing = Costing(network, base.plan.model, base.plan.queue)
+    found = alternatives(
+        costing, shares_on(network, plant_shares(base.plan.allocation)), wider["new"].to_numpy(bool)
+    )
+    best = pair_names(network).iloc[
+        found.target[np.argsort(found.total, kind="stable")[:_CANDIDATES]]
+    ]
+    return {
+        f"{product} at {plant}": Scenario(allow=[NewPair(product=product, facility=plant)])
+        for product, plant in best.itertuples(index=False)
+    }
+
+
+def _more_capacity(base: Base) -> dict[str, Scenario]:
+    network = assemble(base.estimates, base.params)
+    costing = Costing(network, base.plan.model, base.plan.queue)
+    shares = shares_on(network, plant_shares(base.plan.allocation))
+    values = capacity_values(costing, shares, base.plan.queue, base.params.search).estimate
+    plants = [network.facilities[j] for j in np.argsort(-values, kind="stable")[:_CANDIDATES]]
+    return {
+        f"{p} +{_MORE_CAPACITY:.0%}": Scenario(capacity={p: 1 + _MORE_CAPACITY}) for p in plants
+    }
+
+
+def _best_of(what: str, remark: str) -> Callable[[Base, Mapping[str, Result]], list[str]]:
+    def answer(base: Base, results: Mapping[str, Result]) -> list[str]:
+        savings = {
+            n: base.plan.total_cost - r.plan.total_cost for n, r in results.items() if r.plan
+        }
+        if not savings:
+            return [f"There is no {what} to try."]
+        best, tried = max(savings, key=savings.__getitem__), counted(len(savings), "candidate")
+        if savings[best] <= 1e-9 * base.plan.total_cost:
+            return [f"No {what} pays, among {tried}.{remark}"]
+        amount = _amount(base, savings[best])
+        return [f"The {what} that pays most, among {tried}, is {best}: {amount}.{remark}"]
+
+    return answer
+
+
+QUESTIONS = {
+    "rules": Question(_toggle_rules, _worth_of_rules),
+    "qualification": Question(
+        _new_pairs,
+        _best_of(
+            "new pair",
+            " Costs and speeds are inferred from each product's and plant's others.",
+        ),
+    ),
+    "capacity": Question(_more_capacity, _best_of("added capacity", "")),
+}

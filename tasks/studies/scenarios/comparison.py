@@ -1,0 +1,170 @@
+"""Compare named what-ifs and built-in studies with the workspace's own plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from basestock.errors import Fault, InfeasibleError, InputError, listed
+from basestock.params import Params, load_params
+from basestock.solvers.queueing.selection import choose
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.in_memory import estimate_workspace
+from basestock.tasks.planning.network import assemble
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.studies.jobs import Runner, in_turn
+from basestock.tasks.studies.scenarios import uncertainty
+from basestock.tasks.studies.scenarios.built_in import QUESTIONS, Base
+from basestock.tasks.studies.scenarios.scenario_file import (
+    BASE,
+    SCENARIOS_FILE,
+    Named,
+    load_scenarios,
+)
+from basestock.tasks.studies.scenarios.solve_job import Job, Result, figures, solve_scenario
+from basestock.tasks.studies.scenarios.what_if import apply
+
+STUDIES = (*QUESTIONS, uncertainty.STUDY)
+_COLUMNS = (
+    *("study", "scenario", "status", "total_cost", "change", "production_cost", "stock_cost"),
+    *("opening_cost", "fill_rate", "inventory", "busiest_plant", "peak_utilisation"),
+    *("products_moved", "unmoved_cost", "kept_fill_rate", "gap", "problem", "queue", "message"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`table` has a row for the base plan and each scenario; `findings` are by study."""
+
+    time_unit: str
+    findings: dict[str, list[str]]
+    table: pd.DataFrame = field(repr=False)
+    allocations: pd.DataFrame = field(repr=False)
+
+
+class Scenarios:
+    """Making one reads and checks everything, so that a fault shows before any solving starts."""
+
+    def __init__(
+        self,
+        workspace: Path,
+        overrides: Sequence[str] = (),
+        file: Path | None = None,
+        studies: Sequence[str] = (),
+        draws: int = 20,
+    ) -> None:
+        self._workspace, self._overrides, self._draws = workspace, list(overrides), draws
+        self._params = load_params(workspace, overrides)
+        self._estimates = cache(
+            lambda text: estimate_workspace(workspace, Params.model_validate_json(text))
+        )
+        if unknown := set(studies) - {*STUDIES, "all"}:
+            raise InputError(
+                [Fault("--study", f"should be {listed(STUDIES)} or 'all'", value=min(unknown))]
+            )
+        if file is None and (workspace / SCENARIOS_FILE).exists():
+            file = workspace / SCENARIOS_FILE
+        if file and not file.is_file():
+            raise InputError([Fault("--file", "does not exist", value=str(file))])
+        everything = "all" in studies or not (studies or file)
+        self._studies = [study for study in STUDIES if everything or study in studies]
+        self._base = self._job(self._estimates_for(self._params), self._params)
+        self._own, faults = {}, list[Fault]()
+        for named in load_scenarios(file) if file else ():
+            try:
+                self._own[named.name] = self._prepare(named)
+            except InputError as error:
+                faults += error.faults
+        if faults:
+            raise InputError(faults)
+
+    def compare(self, run: Runner = in_turn) -> Comparison:
+        first: Result = run(solve_scenario, {BASE: self._base})[BASE]
+        groups: dict[str, Mapping[str, Job | Result]] = {"scenarios": self._own}
+        findings: dict[str, list[str]] = {}
+        if first.plan:
+            base = Base(self._estimates_for(self._params), self._params, first.plan)
+            groups |= {study: self._propose(study, base) for study in self._studies}
+        jobs = {
+            f"{study}: {name}": replace(job, base=first.plan)
+            for study, group in groups.items()
+            for name, job in group.items()
+            if isinstance(job, Job)
+        }
+        # The base plan gets a second search too, or the gain from that would pass for an effect.
+        again = {BASE: replace(self._base, base=first.plan)} if first.plan else {}
+        done = run(solve_scenario, again | jobs)
+        if (second := done.get(BASE)) and second.plan:
+            first, base = second, replace(base, plan=second.plan)
+        results: dict[str, dict[str, Result]] = {"base": {BASE: first}}
+        for study, group in groups.items():
+            results[study] = {
+                name: done.get(f"{study}: {name}", job) for name, job in group.items()
+            }
+            if study in STUDIES:
+                answer = QUESTIONS[study].answer if study in QUESTIONS else uncertainty.answer
+                findings[study] = answer(base, results[study])
+        if self._studies and not first.plan:
+            findings["base"] = ["The built-in studies need a base plan, and there is none."]
+        return Comparison(self._params.time_unit, findings, *_tables(results, first.plan))
+
+    def _propose(self, study: str, base: Base) -> dict[str, Job | Result]:
+        if study in QUESTIONS:
+            proposed = QUESTIONS[study].propose(base)
+            return {
+                name: self._prepare(Named(name, scenario)) for name, scenario in proposed.items()
+            }
+        worlds = uncertainty.draw(base, self._draws)
+        return {n: replace(self._job(w, self._params), operate=True) for n, w in worlds.items()}
+
+    def _estimates_for(self, params: Params) -> Bundle:
+        """Most settings do not touch the estimates, and so need no second reading of the files."""
+        same = self._params.model.model_copy(
+            update={"make_to_order": params.model.make_to_order, "classes": "fcfs"}
+        )
+        relevant = params.model_copy(update={"model": same, "search": self._params.search})
+        return self._estimates(relevant.model_dump_json())
+
+    def _job(self, estimates: Bundle, params: Params) -> Job:
+        network = assemble(estimates, params)
+        choose(network, params.model)  # it refuses a model that the data gives no meaning to
+        if not params.model.replays:
+            network = replace(network, history=None)
+        return Job(network, params.model, params.search)
+
+    def _prepare(self, named: Named) -> Job | Result:
+        try:
+            params = load_params(self._workspace, [*self._overrides, *named.scenario.overrides])
+            if params.time_unit != self._params.time_unit:
+                raise InputError([Fault("--set", "time_unit cannot differ between scenarios")])
+            return self._job(apply(self._estimates_for(params), named, params), params)
+        except InfeasibleError as error:
+            return Result(None, str(error))
+        except InputError as error:
+            raise InputError(
+                replace(named.origin, problem=f"in {named.name!r}, {f.problem}", value=f.value)
+                if f.file in ("--set", "params.yaml")
+                else f
+                for f in error.faults
+            ) from None
+
+
+def _tables(
+    results: Mapping[str, Mapping[str, Result]], base: Plan | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows, allocations = [], [pd.DataFrame(columns=["study", "scenario"], dtype="str")]
+    for study, group in results.items():
+        for name, result in group.items():
+            key = {"study": study, "scenario": name}
+            rows.append({**key, **figures(result, base), "kept_fill_rate": result.kept_fill_rate})
+            if result.plan and study != uncertainty.STUDY:
+                allocations.append(result.plan.allocation.assign(**key))
+    texts = ("study", "scenario", "status", "busiest_plant", "problem", "queue", "message")
+    table = pd.DataFrame(rows, columns=list(_COLUMNS))
+    return table.astype({c: "str" if c in texts else float for c in _COLUMNS}), pd.concat(
+        allocations
+    )

@@ -1,0 +1,172 @@
+"""Apply a scenario's changes to the estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import InfeasibleError, InputError, listed
+from basestock.params import Params
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.estimation.baseline import spread
+from basestock.tasks.reading.layouts.headers import nearest
+from basestock.tasks.studies.scenarios.scenario_file import EVERY, Named
+
+
+def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
+    """Raises `InputError` for an unknown name, and `InfeasibleError` for a lost product."""
+    change, tables = named.scenario, {name: t.copy() for name, t in estimates.tables.items()}
+    _check_names(estimates, named)
+    pairs, demand = tables["pairs"], tables["demand"]
+    for name, plant in change.add.items():
+        copied = pairs[pairs["facility"] == plant.like]
+        copied = copied[copied["product"].isin(plant.products or copied["product"])]
+        twins = copied.assign(
+            facility=name,
+            process_time=copied["process_time"] / plant.capacity,
+            unit_cost=copied["unit_cost"] * plant.unit_cost,
+        )
+        others = [p for p in plant.products or () if p not in set(copied["product"])]
+        extra = likely_pairs(
+            pairs, pd.DataFrame({"product": others, "facility": plant.like}, dtype="str")
+        )
+        extra = extra.assign(
+            facility=name,
+            process_time=extra["process_time"] / plant.capacity,
+            unit_cost=extra["unit_cost"] * plant.unit_cost,
+        )
+        pairs = pd.concat([pairs, _as_new(pd.concat([twins, extra]), estimates, params)])
+        tables["plants"] = pd.concat([tables["plants"], pd.DataFrame({"facility": [name]})])
+    if change.allow:
+        given = pd.DataFrame([pair.model_dump() for pair in change.allow]).drop_duplicates(PAIR)
+        new = _as_new(likely_pairs(pairs, given[PAIR]), estimates, params)
+        new = given[PAIR].merge(pd.concat([pairs, new]).drop_duplicates(PAIR), on=PAIR)
+        for column in ("unit_cost", "process_time"):
+            new[column] = given[column].astype(float).set_axis(new.index).fillna(new[column])
+        pairs = pd.concat([new, pairs]).drop_duplicates(PAIR)
+    closed = pairs["facility"].isin(change.close)
+    pinned = pairs.loc[closed & (pairs["min_share"] > 0), "product"].unique()
+    pairs = pairs[~closed].sort_values(PAIR, ignore_index=True)
+    pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
+    pairs["unit_cost"] *= _by_name(change.unit_cost, pairs["facility"], 1)
+    demand["rate"] *= _by_name(change.demand, demand["product"], 1, demand["customer_class"])
+
+    tables["pairs"] = pairs
+    for name in ("pairs", "warehouse"):
+        _set_target(tables[name], _by_name(change.fill_rate, tables[name]["product"], np.nan))
+    target = _by_name(change.fill_rate, demand["product"], np.nan, demand["customer_class"])
+    own = tables["classes"].notna().any(axis=1) | demand["customer_class"].isin(change.fill_rate)
+    _set_target(tables["classes"], target.where(own))
+    tables = _without_idle_products(tables, named)
+    if stuck := sorted(set(pinned) & set(tables["demand"]["product"])):
+        message = f"No feasible plan exists: pins keep {listed(stuck)} at a plant that closes."
+        raise InfeasibleError(message, stuck)
+    return Bundle(tables, estimates.notes)
+
+
+def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
+    """Rows for pairs that have none: the product's mean, times how the plant's others compare."""
+    first = pairs.drop_duplicates("product").drop(columns="facility")
+    rows = wanted.merge(first, on="product", how="left")
+    for column in ("unit_cost", "process_time"):
+        logs = np.log(pairs[column].where(pairs[column] > 0))
+        plant = pd.Series(0.0, pairs["facility"].unique())
+        for _ in range(20):  # in logarithms, a product's part plus a plant's, fitted in turn
+            product = (logs - pairs["facility"].map(plant)).groupby(pairs["product"]).mean()
+            plant = (
+                (logs - pairs["product"].map(product)).groupby(pairs["facility"]).mean().fillna(0)
+            )
+        fitted = rows["product"].map(product).astype(float) + rows["facility"].map(plant).astype(
+            float
+        ).fillna(0)
+        rows[column] = np.nan_to_num(np.exp(fitted))
+    stated = pairs.groupby("product")["stated_opening_cost"].mean()
+    rows["stated_opening_cost"] = rows["product"].map(stated).astype(float)
+    return rows
+
+
+def _as_new(rows: pd.DataFrame, estimates: Bundle, params: Params) -> pd.DataFrame:
+    opening = spread(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
+    return rows.assign(
+        opening_cost=opening,
+        min_share=0.0,
+        max_share=np.where(rows["confined"], 0.0, 1.0),
+        current=rows["current"] * 0,
+    )
+
+
+def _by_name(
+    values: Mapping[str, float],
+    names: pd.Series[str],
+    usual: float,
+    classes: pd.Series[str] | None = None,
+) -> pd.Series[float]:
+    """A name's own value, else its class's, else the one for all."""
+    found = names.map(values).astype(float)
+    if classes is not None:
+        found = found.fillna(classes.map(values).astype(float))
+    return found.fillna(values.get(EVERY, usual))
+
+
+def _set_target(rows: pd.DataFrame, target: pd.Series[float]) -> None:
+    rows["backorder_cost"] = rows["backorder_cost"].where(target.isna())
+    rows["fill_rate"] = target.fillna(rows["fill_rate"])
+
+
+def _without_idle_products(
+    tables: dict[str, pd.DataFrame], named: Named
+) -> dict[str, pd.DataFrame]:
+    kept = tables["demand"]["rate"] > 0
+    if not kept.any():
+        raise InputError([replace(named.origin, problem=f"{named.name!r} leaves no demand")])
+    for name in ("demand", "classes"):
+        tables[name] = tables[name][kept].reset_index(drop=True)
+    products = tables["demand"]["product"].drop_duplicates()
+    for name in ("pairs", "warehouse"):
+        tables[name] = tables[name][tables[name]["product"].isin(products)].reset_index(drop=True)
+    room = tables["pairs"].groupby("product")["max_share"].sum().reindex(products).fillna(0)
+    if len(homeless := room.index[room < 1 - 1e-9]):
+        message = f"No feasible plan exists: no plant that is left may make {listed(homeless)}."
+        raise InfeasibleError(message, homeless)
+    return tables
+
+
+def _check_names(estimates: Bundle, named: Named) -> None:
+    change, demand = named.scenario, estimates.tables["demand"]
+    products, old = set(demand["product"]), set(estimates.tables["plants"]["facility"])
+    plants, customers = old | set(change.add), products | set(demand["customer_class"])
+    wanted: list[tuple[Iterable[str], set[str], str]] = [
+        (
+            [*change.demand, *change.fill_rate],
+            {EVERY, *customers},
+            "a product or class with demand",
+        ),
+        ([*change.capacity, *change.unit_cost], {EVERY, *plants}, "a plant"),
+        ([*change.close, *(pair.facility for pair in change.allow)], plants, "a plant"),
+        (
+            (plant.like for plant in change.add.values()),
+            set(estimates.tables["pairs"]["facility"]),
+            "a plant in use",
+        ),
+        ((pair.product for pair in change.allow), products, "a product with demand"),
+        (
+            (p for plant in change.add.values() for p in plant.products or ()),
+            products,
+            "a product with demand",
+        ),
+    ]
+    problems = [(name, "is a plant already") for name in change.add if name in old]
+    for names, known, what in wanted:
+        for name in names:
+            if name not in known:
+                close = nearest(name, sorted(known))
+                problems.append((name, f"is not {what}" + f"; is it {close!r}?" * bool(close)))
+    if problems:
+        raise InputError(
+            replace(named.origin, problem=f"in {named.name!r}, this {problem}", value=name)
+            for name, problem in problems
+        )

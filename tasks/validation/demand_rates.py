@@ -1,0 +1,47 @@
+"""Demand rates by product and class: what the orders show, unless the demand table says."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from basestock.tasks.common.tables import DEFAULT_CLASS
+
+KEY = ["product", "customer_class"]
+
+
+def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> pd.DataFrame:
+    """Columns: product, customer_class, rate, source. `window` is in time units.
+
+    Where only one of the two tables has classes, a demand row speaks for its whole product, so
+    nothing is counted twice.
+    """
+    named = orders[[*KEY, "quantity"]].fillna({"customer_class": DEFAULT_CLASS})
+    if (named["quantity"] % 1).any():  # sums of fractions depend on the order of the rows
+        named = named.sort_values("quantity")
+    observed = (_net_units(named) / window).rename("rate")
+    seen = observed.reset_index().assign(source="orders")
+    given = demand.dropna(subset=["product", "rate"])[[*KEY, "rate"]].assign(source="demand")
+    has_class = given["customer_class"].notna()
+    given = given.fillna({"customer_class": DEFAULT_CLASS})
+
+    classed_orders = seen.loc[seen["customer_class"] != DEFAULT_CLASS, "product"]
+    seen = seen[seen["product"].isin(classed_orders) | ~seen["product"].isin(given["product"])]
+    totals = given[~given["product"].isin(given.loc[has_class, "product"])]
+    totals = totals[totals["product"].isin(seen.loc[seen["rate"] > 0, "product"])]
+    scaled = seen[seen["product"].isin(totals["product"])]
+    mix = scaled["rate"] / scaled.groupby("product")["rate"].transform("sum")
+    total = scaled["product"].map(totals.groupby("product")["rate"].first()).astype(float)
+    scaled = scaled.assign(rate=mix * total, source="demand")
+    rates = pd.concat([given.drop(totals.index), scaled, seen]).drop_duplicates(KEY)
+    return rates.sort_values(KEY, ignore_index=True)
+
+
+def _net_units(lines: pd.DataFrame) -> pd.Series[float]:
+    """By product and class. Returns beyond a class's own orders come off the product's others."""
+    net = lines.groupby(KEY)["quantity"].sum()
+    if lines.empty or lines["quantity"].min() >= 0:
+        return net
+    gross = lines.assign(quantity=lines["quantity"].abs()).groupby(KEY)["quantity"].sum()
+    positive = net.where(net > 1e-12 * gross, 0.0)
+    total, kept = (units.groupby("product").transform("sum") for units in (net, positive))
+    return (positive * total / kept).where(total > 1e-12 * gross, 0.0).fillna(0.0)

@@ -1,0 +1,21 @@
+"""What the pins table allows for each product at each plant."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from basestock.tasks.common.tables import PAIR
+
+
+def confined(pins: pd.DataFrame) -> pd.Series[str]:
+    """Products with a pin that has no share, and so shuts out the plants that have no pin."""
+    return pins.loc[pins[["min_share", "max_share"]].isna().all(axis=1), "product"]
+
+
+def share_limits(pairs: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:
+    """min_share and max_share by pair."""
+    columns = ["min_share", "max_share"]
+    rows = pairs[PAIR].merge(pins[[*PAIR, *columns]], on=PAIR, how="left", indicator=True)
+    shut = rows["product"].isin(confined(pins)) & (rows["_merge"] == "left_only")
+    rows["max_share"] = rows["max_share"].mask(shut, 0.0)
+    return rows[columns].fillna({"min_share": 0.0, "max_share": 1.0}).set_axis(pairs.index)

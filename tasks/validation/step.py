@@ -1,0 +1,90 @@
+"""Parse the ingested text, check it table by table and across tables, and keep what counts."""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+
+import pandas as pd
+from pandera.errors import SchemaErrors
+
+from basestock.errors import InputError, counted
+from basestock.params import Params
+from basestock.tasks.common.findings import MOST_FAULTS, Findings
+from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.tables import TABLES, Table
+from basestock.tasks.reading.parse import blank_rows, parse_table
+from basestock.tasks.validation.codes import match_codes
+from basestock.tasks.validation.cross_checks import check_across_tables
+from basestock.tasks.validation.schemas import SCHEMAS
+from basestock.tasks.validation.window import select_orders, select_runs
+
+
+def validate(ingested: Bundle, params: Params) -> Bundle:
+    """Typed tables with all their columns; an absent table is empty. Raises `InputError`."""
+    tables, findings = parse_tables(ingested, params)
+    return select_rows(tables, params, findings)
+
+
+def parse_tables(ingested: Bundle, params: Params) -> tuple[dict[str, pd.DataFrame], Findings]:
+    """Every row, typed and checked by itself. Faults are only recorded."""
+    findings = Findings(ingested.tables, ingested.notes.model_copy(deep=True))
+    tables = {
+        name: parse_table(table, params, findings)
+        if name in ingested.tables
+        else blank_rows(table, pd.RangeIndex(0))
+        for name, table in TABLES.items()
+    }
+    match_codes(tables, findings)
+    for name in ingested.tables:
+        _apply_schema(tables[name], TABLES[name], findings)
+        tables[name] = _drop_duplicates(tables[name], TABLES[name], findings)
+    return tables, findings
+
+
+def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findings) -> Bundle:
+    """Keep the rows that count, and check them across tables. Raises `InputError`."""
+    tables["orders"] = select_orders(tables["orders"], params, findings)
+    tables["production"] = select_runs(tables["production"], params, findings)
+    check_across_tables(tables, params, findings)
+    if findings.notes.faults:
+        raise InputError(
+            sorted(dict.fromkeys(findings.notes.faults), key=lambda f: (f.file, f.row or math.inf))
+        )
+    return Bundle({n: rows.reset_index(drop=True) for n, rows in tables.items()}, findings.notes)
+
+
+def _apply_schema(rows: pd.DataFrame, table: Table, findings: Findings) -> None:
+    try:
+        SCHEMAS[table.name].validate(rows, lazy=True)
+    except SchemaErrors as errors:
+        for error in errors.schema_errors:
+            failed = pd.Index(error.failure_cases["index"].unique())
+            if error.check == "not_nullable":
+                findings.fault(table.name, failed, error.schema.name, "needs a value")
+            else:
+                if not error.schema.name:  # a check on whole rows adds nothing to a bad cell
+                    failed = failed[findings.sound(table.name, rows.loc[failed]).to_numpy()]
+                column = error.schema.name or error.check.name
+                findings.fault(table.name, failed, column, error.check.error)
+
+
+def _drop_duplicates(rows: pd.DataFrame, table: Table, findings: Findings) -> pd.DataFrame:
+    """Equal order lines are real orders. Anywhere else a repeated row counts once."""
+    if table.name == "orders":
+        return rows
+    repeated = rows.duplicated(list(table.columns)) & findings.sound(table.name, rows)
+    if repeated.any():
+        count, first = int(repeated.sum()), findings.place(rows[repeated].iloc[0])
+        text = f"Left out {counted(count, 'repeated row')}, the first in {first}."
+        findings.notes.observe("repeated rows", count, text, warn=True)
+        rows = findings.leave_out(rows, repeated, "repeated")
+    key = list(table.key)
+    if key:
+        named = rows.dropna(subset=[column for column in key if column in table.required])
+        what = " and ".join(column for column in key if named[column].notna().any())
+        clashes = named[named.duplicated(key, keep=False)].groupby(key, dropna=False)
+        for _, clash in islice(clashes, MOST_FAULTS):
+            problem = f"{findings.place(clash.iloc[0])} has the same {what} but other values"
+            findings.fault(table.name, clash.index[1:], key[0], problem)
+    return rows

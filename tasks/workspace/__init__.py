@@ -1,0 +1,1 @@
+"""What each command does to a workspace, with one file for each command."""

@@ -1,0 +1,154 @@
+"""A generated contract manufacturer of electronics. Nothing in it is real."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from basestock.errors import Fault, InputError
+from basestock.params import PARAMS_FILE
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.tasks.common.paths import RAW
+from basestock.tasks.versions.git import Repository
+from basestock.tasks.workspace.init import create_workspace
+
+_MARK = "# GENERATED DATA: this manufacturer, its plants and its orders are made up.\n"
+_PARAMS = f"""{_MARK}\
+time_unit: day
+history_days: 365
+defaults:
+  holding_rate_per_year: 0.25
+  fill_rate: 0.95
+model:
+  sourcing: split         # split | single
+  stock: factory          # factory | central
+  max_utilisation: 0.95
+"""
+_LAST_DAY = pd.Timestamp("2026-11-30")
+# Each plant's conversion cost against the average, and its load today.
+_PLANTS = {
+    "Penang": (0.90, 0.88),
+    "Guadalajara": (0.96, 0.84),
+    "Austin": (1.14, 0.62),
+    "Brno": (1.02, 0.70),
+    "Suzhou": (0.92, 0.87),
+    "Timisoara": (0.98, 0.66),
+}
+# Each family's typical material cost, and work per unit against the average.
+_FAMILIES = {
+    "MTR motor drive": (92, 1.5),
+    "PSU power supply": (38, 1.0),
+    "SNS sensor board": (14, 0.6),
+    "GTW gateway": (120, 1.6),
+    "HMI touch panel": (75, 1.2),
+    "LED driver": (9, 0.5),
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    plants: int
+    products: int
+    days: int
+
+
+DEMO = Size(plants=6, products=60, days=548)
+SAMPLE = Size(plants=3, products=8, days=182)  # the workspace in the project's own checkout
+
+
+def make_demo(workspace: Path) -> None:
+    """Write the demo into a folder, unless it is there already."""
+    params = workspace / PARAMS_FILE
+    if params.is_file() and params.read_bytes().startswith(_MARK.encode()):
+        return
+    if any((workspace / RAW).glob("*")):
+        problem = "holds files already, which are left as they are; choose another folder"
+        raise InputError([Fault(str(workspace / RAW), problem)])
+    create_workspace(workspace, generate(DEMO))
+    # Its own repository keeps the demo's commits out of any that it happens to be inside.
+    Repository(workspace).git("init", "--quiet")
+
+
+def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
+    """The files of a workspace: orders, the log of making them, costs and today's allocation."""
+    rng = np.random.default_rng(seed)
+    plants = np.array(list(_PLANTS)[: size.plants])
+    wage, load = np.array(list(_PLANTS.values())[: size.plants]).T
+    family = np.arange(size.products) % len(_FAMILIES)
+    kinds = [list(_FAMILIES)[f].split(" ", 1) for f in family]
+    names = np.array([f"{code}-{110 + 7 * i} {kind}" for i, (code, kind) in enumerate(kinds)])
+    typical = np.array(list(_FAMILIES.values()))[family]
+    material, work = (typical * rng.lognormal(0, 0.2, typical.shape)).T
+
+    product, day, quantity = _order_lines(size, material, rng)
+    demand = np.bincount(product, quantity, size.products) / size.days
+    home = _homes(demand * work, size.plants, rng)
+    time = work[:, None] * rng.lognormal(0, 0.08, (size.products, size.plants))
+    time *= load / np.bincount(home, demand * time[np.arange(size.products), home])
+    allowed = rng.random(time.shape).argsort(axis=1) < rng.integers(1, 4, (size.products, 1))
+    allowed[np.arange(size.products), home] = True
+    cost = material[:, None] + 22 * work[:, None] * wage * rng.lognormal(0, 0.09, time.shape)
+
+    first_day = _LAST_DAY - pd.Timedelta(days=size.days - 1)
+    # One line in ten is made at any qualified plant, as happens with trials and overflow.
+    anywhere = np.argmax(allowed[product] * rng.random((len(day), size.plants)), axis=1)
+    made_at = np.where(rng.random(len(day)) < 0.1, anywhere, home[product])
+    length = quantity * time[product, made_at] * rng.gamma(5, 1 / 5, len(day))
+    start = _first_come_first_served(day.astype(np.float64) + 0.3, length, made_at)
+    i, j = np.nonzero(allowed)
+    tables = {
+        "orders": {
+            "date": first_day + pd.to_timedelta(day, "D"),
+            "product": names[product],
+            "quantity": quantity,
+        },
+        "production": pd.DataFrame(
+            {
+                "facility": plants[made_at],
+                "product": names[product],
+                "start": (first_day + pd.to_timedelta(start, "D")).round("min"),
+                "end": (first_day + pd.to_timedelta(start + length, "D")).round("min"),
+                "quantity": quantity,
+            }
+        )[start + length < size.days].sort_values("start", kind="stable"),
+        "costs": {"product": names[i], "facility": plants[j], "unit_cost": cost[i, j].round(2)},
+        "current": {"product": names, "facility": plants[home]},
+    }
+    files = {Path(PARAMS_FILE): _PARAMS.encode()}
+    for name, table in tables.items():
+        text = pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
+        files[RAW / f"{name}.csv"] = text.encode()
+    return files
+
+
+def _order_lines(size: Size, material: Floats, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
+    """Product, day and quantity of each line: on weekdays, in packs, sometimes two at once."""
+    weekdays = np.flatnonzero(pd.date_range(end=_LAST_DAY, periods=size.days).day_of_week < 5)
+    popularity = rng.lognormal(0, 0.7, size.products)
+    product = np.repeat(np.arange(size.products), rng.poisson(0.25 * size.days * popularity))
+    repeats = rng.geometric(0.85, len(product))
+    product, day = (np.repeat(v, repeats) for v in (product, rng.choice(weekdays, len(product))))
+    pack = np.where(material < 25, 50, 10)[product]
+    packs = rng.lognormal(1.8, 0.4, size.products)[product] * rng.lognormal(0, 0.6, len(product))
+    order = np.lexsort((rng.random(len(day)), day))
+    return product[order], day[order], (pack * np.ceil(packs).astype(np.intp))[order]
+
+
+def _homes(work: Floats, plants: int, rng: np.random.Generator) -> Ints:
+    """Today's allocation grew by history, not by cost: plants of like size, products at random."""
+    home, total = np.zeros(len(work), dtype=np.intp), rng.random(plants) * 1e-9
+    for product in np.argsort(-work):
+        home[product] = np.argmin(total)
+        total[home[product]] += work[product]
+    return home
+
+
+def _first_come_first_served(release: Floats, length: Floats, plant: Ints) -> Floats:
+    start, free = np.empty(len(release)), np.zeros(plant.max() + 1)
+    for line, at in enumerate(plant):
+        start[line] = max(release[line], free[at])
+        free[at] = start[line] + length[line]
+    return start

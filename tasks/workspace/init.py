@@ -1,0 +1,53 @@
+"""Make a new workspace. Nothing that exists is ever written over."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+
+from basestock.errors import Fault, InputError
+from basestock.params import PARAMS_FILE, load_params
+from basestock.tasks.common.paths import RAW
+from basestock.tasks.common.sources import input_paths
+from basestock.tasks.common.tables import TABLES
+from basestock.tasks.publishing import dvc_pipeline
+
+_USUAL_EXTRAS = {
+    "orders": ("quantity",),
+    "current": ("share",),
+    "pins": ("min_share", "max_share"),
+    "products": ("fill_rate",),
+    "classes": ("fill_rate",),
+}
+
+
+def params_template(inputs: str = "") -> bytes:
+    """The commented parameters, with these lines under `inputs`."""
+    text = (resources.files("basestock.tasks") / "templates/params.yaml").read_text("utf-8")
+    return text.replace("\ninputs:\n", f"\ninputs:\n{inputs}").encode()
+
+
+def init_workspace(workspace: Path) -> None:
+    """Commented parameters, and a header line for each table that has no file yet."""
+    files = {Path(PARAMS_FILE): params_template()}
+    present = {path.stem.lower() for path in (workspace / RAW).glob("*")}
+    for name, table in TABLES.items():
+        if name not in present:
+            header = ",".join(table.required + _USUAL_EXTRAS.get(name, ()))
+            files[RAW / f"{name}.csv"] = f"{header}\n".encode()
+    create_workspace(workspace, files)
+
+
+def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
+    if workspace.exists() and not workspace.is_dir():
+        raise InputError([Fault(str(workspace), "is a file, not a folder")])
+    if taken := [path for path in files if (workspace / path).exists()]:
+        problem = "exists already and is left as it is; choose another folder"
+        raise InputError([Fault(str(workspace / taken[0]), problem)])
+    (workspace / RAW).mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        (workspace / path).parent.mkdir(exist_ok=True)
+        (workspace / path).write_bytes(content)
+    if not (workspace / dvc_pipeline.DVC_FILE).exists():
+        dvc_pipeline.write(workspace, input_paths(workspace, load_params(workspace).inputs), ())

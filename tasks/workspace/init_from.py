@@ -1,0 +1,157 @@
+"""`init --from`: look at a user's exports, and draft a workspace around them."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from basestock.errors import Fault, InputError, counted, listed
+from basestock.params import PARAMS_FILE, load_params
+from basestock.tasks.common.paths import RAW
+from basestock.tasks.common.text_files import write_table
+from basestock.tasks.reading.discovery import files_in
+from basestock.tasks.reading.layouts.headers import simplify
+from basestock.tasks.reading.layouts.recognition import Match, recognise
+from basestock.tasks.reading.layouts.totals import are_labels
+from basestock.tasks.reading.step import ingest
+from basestock.tasks.workspace.init import create_workspace, params_template
+
+_MOST_TEMPLATE_ROWS = 100_000
+
+
+def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
+    """Copies the files into data/raw. Returns what `init --from --json` prints."""
+    if absent := [path for path in exports if not path.exists()]:
+        raise InputError(Fault("--from", "does not exist", value=str(path)) for path in absent)
+    files = list(dict.fromkeys(file for path in exports for file in files_in(path)))
+    matches, notes = defaultdict(list), []
+    for file in files:
+        try:
+            found = recognise(file)
+        except InputError as error:
+            if len(files) == 1:
+                raise
+            notes.append(f"Left out {error.faults[0]}.")
+            continue
+        if not found:
+            notes.append(f"{file} looks like none of the tables, and was left out.")
+        for match in found:
+            matches[match.table].append(match)
+    if not matches:
+        problem = "has no table that we know; `basestock init` alone explains the columns"
+        raise InputError(Fault(str(file), problem) for file in files or exports)
+
+    contents: dict[Path, bytes] = {}
+    lines, tables = [], {}
+    for table, group in matches.items():
+        first = group[0]
+        alike = [m for m in group if _read_alike(m, first)]
+        shared = {c: n for c, n in first.columns.items() if all(_same(m, first, c) for m in alike)}
+        first = replace(first, columns=shared)
+        notes += [
+            f"{m.file} {m.sheet or ''}".strip()
+            + f" has other columns than {table}, and was left out."
+            for m in group
+            if m not in alike
+        ]
+        sources = list(dict.fromkeys(match.file for match in alike))
+        if len(sources) > 1:
+            names = listed([file.name for file in sources], 12)
+            notes.append(f"{names} are all taken as {table}; remove any that holds something else.")
+        folder = RAW / table if len(sources) > 1 else RAW
+        for file in sources:
+            place = folder / file.name
+            if place in contents and contents[place] != file.read_bytes():
+                raise InputError([Fault("--from", "has two files of one name", value=file.name)])
+            if (workspace / place).resolve() != file.resolve():
+                contents[place] = file.read_bytes()
+        path = folder if len(sources) > 1 else folder / first.file.name
+        sheets = {match.sheet for match in alike}
+        lines += _settings(first, path, first.sheet if len(sheets) == 1 else "*")
+        tables[table] = {
+            "path": path.as_posix(),
+            "columns": first.columns,
+            "guessed": list(first.guesses),
+        }
+    contents[Path(PARAMS_FILE)] = params_template("".join(f"{line}\n" for line in lines))
+    create_workspace(workspace, contents)
+    plants = {plant for group in matches.values() for match in group for plant in match.plants}
+    templates = _write_templates(workspace, set(matches), plants)
+    return {"workspace": str(workspace), "tables": tables, "templates": templates, "notes": notes}
+
+
+def _same(one: Match, other: Match, column: str) -> bool:
+    return simplify(one.columns[column]) == simplify(other.columns[column])
+
+
+def _read_alike(one: Match, other: Match) -> bool:
+    """Headers may differ where the reader finds the column without being told."""
+    if one.across != other.across or set(one.columns) != set(other.columns):
+        return False
+    return all(_same(one, other, column) for column in {*one.guesses, *other.guesses})
+
+
+def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=not text.isprintable())
+
+    lines = [f"  {match.table}:", f"    path: {quoted(path.as_posix())}"]
+    lines += [f"    sheet: {quoted(sheet)}"] if sheet else []
+    lines += [f"    across: {match.across}"] if match.across else []
+    lines += ["    columns:"] if match.columns else []
+    for ours, theirs in match.columns.items():
+        others = match.guesses.get(ours)
+        doubt = (
+            "" if others is None else "   # a guess" + f"; or {listed(others, 4)}" * bool(others)
+        )
+        lines.append(f"      {ours}: {quoted(theirs)}{doubt}")
+    return lines
+
+
+def _write_templates(workspace: Path, present: set[str], plants: set[str]) -> dict[str, str]:
+    """For each table that a plan still needs, its file and what to fill in."""
+    bundle = ingest(workspace, load_params(workspace).inputs)
+    tables = bundle.tables
+
+    def codes(column: str, *names: str) -> set[str]:
+        return {code for name in names if name in tables for code in tables[name][column].unique()}
+
+    def real(names: set[str]) -> list[str]:
+        text = pd.Series(sorted(names - {""}), dtype="str")
+        return list(text[~are_labels(text)])
+
+    products = real(codes("product", "orders", "demand") or codes("product", "costs", "production"))
+    sites = real(codes("facility", "costs", "facilities", "production", "current") or plants)
+    timed = "costs" in tables and "process_time" in tables["costs"]
+    wanted: dict[str, tuple[pd.DataFrame, str]] = {}
+    if not present & {"orders", "demand"}:
+        wanted["demand"] = (
+            pd.DataFrame({"product": products, "rate": ""}),
+            "each product's demand rate",
+        )
+    if not present & {"facilities", "production"} and not timed:
+        task = "each plant's rate" if sites else "your plants and their rates"
+        wanted["facilities"] = pd.DataFrame({"facility": sites, "rate": ""}), task
+    if "costs" not in present:
+        every = sites if sites and len(sites) * len(products) <= _MOST_TEMPLATE_ROWS else [""]
+        made = pd.concat(
+            [tables[n][["product", "facility"]] for n in ("production", "current") if n in tables]
+            or [pd.DataFrame(columns=["product", "facility"])]
+        )
+        made = made[made["product"].isin(products)].drop_duplicates()
+        rest = [(p, plant) for p in sorted(set(products) - set(made["product"])) for plant in every]
+        pairs = pd.concat([made, pd.DataFrame(rest, columns=["product", "facility"])])
+        task = "each unit_cost, with one row for every plant that may make a product and no other"
+        wanted["costs"] = pairs.sort_values(["product", "facility"]).assign(unit_cost=""), task
+    written = {}
+    for name, (rows, task) in wanted.items():
+        if not (file := workspace / RAW / f"{name}.csv").exists() and name not in tables:
+            write_table(rows.astype("str"), file)
+            written[(RAW / file.name).as_posix()] = f"{counted(len(rows), 'row')}; fill in {task}"
+    return written

@@ -1,0 +1,61 @@
+"""The `simulate` command: find or make a workspace's plan, simulate it, and write the tables."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from basestock.params import load_params
+from basestock.tasks.common import paths
+from basestock.tasks.common.atomic_files import copy_into
+from basestock.tasks.common.context import Job, Observer
+from basestock.tasks.common.text_files import write_json, write_table
+from basestock.tasks.in_memory import estimate_workspace
+from basestock.tasks.planning.network import assemble
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.planning.simulate import Simulation, simulate_plan
+from basestock.tasks.planning.step import solve_network
+
+
+def simulate_workspace(
+    workspace: Path,
+    overrides: Sequence[str],
+    plan_folder: Path | None,
+    replay: bool,
+    orders: int | None,
+    seed: int | None,
+    out: Path | None,
+    observer: Observer | None,
+) -> Simulation:
+    """Overrides describe a plan that is not the stored one, so with them a new plan is made."""
+    params = load_params(workspace, overrides)
+    job = Job(workspace, workspace, params, observer)
+    job.announce("Reading the files")
+    network = assemble(estimate_workspace(workspace, params), params)
+    current = workspace / paths.CURRENT
+    if plan_folder is None and not overrides and (current / paths.SUMMARY_FILE).exists():
+        plan_folder = current
+    if plan_folder:
+        plan = Plan.read(plan_folder)
+    else:
+        plan = solve_network(network, params.model, params.search, job.monitor())
+
+    job.announce("Simulating")
+    seed = params.search.seed if seed is None else seed
+    result = simulate_plan(
+        network, plan, replay, orders, seed, observer.advance if observer else None
+    )
+    if plan_folder == current and plan.model != params.model:
+        note = (
+            f"The plan in {paths.CURRENT} was made with other model settings than params.yaml has."
+        )
+        result = replace(result, warnings=(*result.warnings, note))
+    if out:
+        with tempfile.TemporaryDirectory(prefix="basestock-") as folder:
+            write_json(result.summary(), Path(folder, "simulation.json"))
+            for name in ("totals", "stock", "classes", "facilities"):
+                write_table(getattr(result, name), Path(folder, f"simulation_{name}.csv"))
+            copy_into(Path(folder), out)
+    return result

@@ -1,0 +1,36 @@
+"""The `stage` command, which dvc.yaml calls to run one step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from basestock.errors import Fault, InputError
+from basestock.params import load_params
+from basestock.tasks.common import paths
+from basestock.tasks.common.atomic_files import scratch, swapped_in
+from basestock.tasks.common.context import Job
+from basestock.tasks.common.settings_file import read_settings, write_settings
+from basestock.tasks.publishing import dvc_pipeline
+from basestock.tasks.publishing.overwrite_guard import refuse_to_replace_foreign_files
+from basestock.tasks.steps import STEPS
+from basestock.tasks.versions.unpublished import mark_unpublished
+
+
+def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
+    """One stage of dvc.yaml. Its old outputs stay until the new ones are complete."""
+    steps = {step.name: step for step in STEPS}
+    if name == dvc_pipeline.CONFIGURE:
+        params = load_params(workspace, overrides)
+        refuse_to_replace_foreign_files(workspace)
+        dvc_pipeline.check_covers_inputs(workspace, params)
+        write_settings(params, workspace)
+        return
+    if name not in steps:
+        raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
+    with scratch(workspace) as root:
+        steps[name].run(Job(workspace, workspace, read_settings(workspace), requery=False), root)
+        with swapped_in(root, workspace, dvc_pipeline.outputs(steps[name].output)):
+            pass
+    if steps[name].output == paths.CURRENT:
+        mark_unpublished(workspace)

@@ -1,0 +1,203 @@
+"""`run` and `dvc repro`, with real Prefect, DVC and git."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import yaml
+from distributed import Client
+
+from basestock import solve_workspace
+from basestock.tasks.studies.backtest.backtester import Backtester
+from basestock.tasks.studies.output_files import write_backtest, write_comparison
+from basestock.tasks.studies.scenarios.comparison import Scenarios
+from benchmarks.cluster import cluster
+
+from servers import DIRECT, ask, eventually, free_port
+from workspaces import CHECKOUT, basestock, command, git, outputs
+
+TASKS = [
+    "configure",
+    "ingest",
+    "validate",
+    "recall",
+    "estimate",
+    "guard",
+    "solve",
+    "explain",
+    "report",
+    "publish",
+]
+
+
+@pytest.fixture(scope="module")
+def demo_run(tmp_path_factory):
+    """The demo, run with no server configured."""
+    folder = tmp_path_factory.mktemp("demo") / "plant planning"
+    return folder, basestock("demo", folder, "--set", "search.effort=0.2")
+
+
+@pytest.fixture(scope="module")
+def server(demo_run):
+    """A real server, on the database that the demo's temporary one left."""
+    port = free_port()
+    arguments = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    url = f"http://127.0.0.1:{port}/api"
+    try:
+        eventually(lambda: DIRECT.open(f"{url}/health", timeout=5).read())
+        yield url
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
+def run(server, folder, *options, status=0):
+    environment = {**os.environ, "PREFECT_API_URL": server}
+    result = basestock("run", folder, "--json", *options, env=environment, status=status)
+    return json.loads(result.stdout)
+
+
+def task_states(server, sort):
+    flow_run = ask(f"{server}/flow_runs/filter", {"sort": sort, "limit": 1})[0]
+    query = {"flow_runs": {"id": {"any_": [flow_run["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
+    tasks = ask(f"{server}/task_runs/filter", query)
+    return [(task["name"].split("-")[0], task["state_type"]) for task in tasks]
+
+
+def dvc(folder, *arguments, **options):
+    return command("dvc", *arguments, cwd=folder, **options).stdout
+
+
+def test_the_demo_publishes_through_the_embedded_server(demo_run, server):
+    folder, result = demo_run
+    assert "plan-0001" in result.stdout
+    assert "made-up" in result.stdout
+    assert result.stderr == ""
+    assert git(folder, "status", "--porcelain") == ""
+    assert "up to date" in dvc(folder, "status")
+    assert "analytics = false" in (folder / ".dvc/config").read_text()
+    assert task_states(server, "START_TIME_ASC") == [(name, "COMPLETED") for name in TASKS]
+
+
+def test_versions_from_first_run_to_restoring_an_old_one(server, small):
+    first = run(server, small)
+    assert (first["version"], first["new_version"]) == ("plan-0001", True)
+    done = [(name, "COMPLETED") for name in TASKS]
+    assert eventually(lambda: task_states(server, "START_TIME_DESC") == done)
+    plan, inputs = outputs(small / "reports/current"), outputs(small / "data/raw")
+
+    (small / "data/raw/demand.csv").write_text("product,rate\nA,x\n")
+    assert run(server, small, status=2)["faults"][0]["value"] == "x"
+    assert outputs(small / "reports/current") == plan
+
+    (small / "data/raw/demand.csv").write_text("product,rate\nA,5\nB,3\nC,2\n")
+    second = run(server, small, "--set", "model.stock=central")
+    assert (second["version"], second["problem"]) == ("plan-0002", "DAP-C")
+    assert "model.stock=central" in git(small, "tag", "-n9", "--list", "plan-0002")
+    assert git(small, "status", "--porcelain") == ""
+    assert "total_cost" in dvc(small, "metrics", "diff", "plan-0001", "plan-0002")
+    with_override = outputs(small / "reports/current")
+    dvc(small, "repro", "--force")
+    assert outputs(small / "reports/current") == with_override
+
+    git(small, "checkout", "--quiet", "plan-0001")
+    dvc(small, "checkout", "--force")
+    assert (outputs(small / "reports/current"), outputs(small / "data/raw")) == (plan, inputs)
+
+
+def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
+    names = [
+        "params.yaml",
+        "dvc.yaml",
+        "data/.gitignore",
+        "reports/.gitignore",
+        ".dvcignore",
+        ".dvc/config",
+        ".dvc/.gitignore",
+    ]
+    clone = tmp_path / "clone"
+    shutil.copytree(CHECKOUT / "data/raw", clone / "data/raw")
+    (clone / ".dvc").mkdir()
+    (clone / "reports").mkdir()
+    for name in names:
+        shutil.copy(CHECKOUT / name, clone / name)
+    git(clone, "init", "--quiet")
+    git(clone, "add", ".")
+    git(clone, "commit", "--quiet", "-m", "Start")
+
+    dvc(clone, "repro")
+    staged, lock = outputs(clone / "reports/current"), (clone / "dvc.lock").read_text()
+    shutil.rmtree(clone / "reports/current")
+    run(server, clone)
+    assert outputs(clone / "reports/current") == staged
+    assert yaml.safe_load((clone / "dvc.lock").read_text()) == yaml.safe_load(lock)
+    solve_workspace(clone, tmp_path / "direct")
+    assert outputs(tmp_path / "direct") == staged
+
+    params = clone / "params.yaml"
+    params.write_text(params.read_text().replace("sourcing: split", "sourcing: single"))
+    said = dvc(clone, "repro")
+    assert "Running stage 'solve'" in said
+    assert all(f"Stage '{name}' didn't change" in said for name in TASKS[1:5])
+    assert json.loads((clone / "reports/current/summary.json").read_text())["problem"] == "DPP"
+
+
+def test_a_server_that_does_not_answer_is_reported_plainly(small):
+    url = f"http://127.0.0.1:{free_port()}/api"
+    assert url in run(url, small, status=1)["error"]
+
+
+def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_worker(
+    server, tmp_path
+):
+    folder, environment = tmp_path / "plans", {**os.environ, "PREFECT_API_URL": server}
+    shutil.copytree(CHECKOUT / "data/raw", folder / "data/raw")
+    (folder / "scenarios.yaml").write_text(
+        "".join(f"x{n}: {{demand: {n / 5}}}\n" for n in range(1, 11))
+    )
+    single = "model.sourcing=single"
+    write_comparison(Scenarios(folder, [single]).compare(), tmp_path / "here")
+    write_backtest(Backtester(folder, [single], months=2).compare(), tmp_path / "here")
+    basestock(
+        "backtest",
+        folder,
+        "--months",
+        2,
+        "--set",
+        single,
+        "--out",
+        tmp_path / "there",
+        env=environment,
+    )
+
+    with (
+        cluster(2) as (address, workers),
+        Client(address, set_as_default=False) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        options = "--dask", address, "--set", single, "--out", tmp_path / "there"
+        running = pool.submit(basestock, "scenarios", folder, *options, env=environment)
+        eventually(lambda: running.done() or all(client.processing().values()))
+        assert not running.done(), running.result()
+        workers[0].kill()
+        assert "No feasible plan" in running.result().stdout
+    assert outputs(tmp_path / "there") == outputs(tmp_path / "here")
+    tasks = eventually(lambda: task_states(server, "START_TIME_DESC"))
+    assert ("Base plan", "COMPLETED") in tasks
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
+    text = (CHECKOUT / "docs/tutorial.md").read_text()
+    shutil.copytree(CHECKOUT / "docs/tutorial", tmp_path / "docs/tutorial")
+    blocks = re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL)
+    script = "\n".join(block for kind, block in blocks if kind == "sh")
+    environment = {**os.environ, "PREFECT_API_URL": server}
+    printed = command("bash", "-euc", script, cwd=tmp_path, env=environment).stdout
+    shown = [line for kind, block in blocks if kind == "text" for line in block.splitlines()]
+    assert len(shown) > 20
+    assert [line for line in shown if line.strip() not in printed] == []

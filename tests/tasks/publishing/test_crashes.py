@@ -1,0 +1,59 @@
+"""Publishing is all or nothing, whatever fails and whenever the process dies."""
+
+import signal
+import sys
+
+import pytest
+
+from basestock import audit
+from basestock.tasks.common import atomic_files
+
+from workspaces import CHECKOUT, command, git, outputs, publish
+
+
+@pytest.mark.parametrize(("how", "which"), [("fail", "second"), ("kill", "first")])
+def test_each_write_in_turn(tmp_path, how, which):
+    printed = command(
+        sys.executable, CHECKOUT / "tests/support/crash.py", tmp_path, how, which
+    ).stdout
+    assert int(printed.split()[0]) > 40
+
+
+@pytest.mark.parametrize("ref", ["refs/tags/", "refs/heads/"])
+def test_git_and_basestock_are_killed_while_git_holds_a_lock(small, ref):
+    publish(small)
+    hook = small / ".git/hooks/reference-transaction"
+    hook.parent.mkdir(exist_ok=True)
+    hook.write_text(f'#!/bin/sh\nif grep -q {ref}; then kill -9 "$VICTIM" "$PPID"; fi\n')
+    hook.chmod(0o755)
+    script = (
+        "import os, pathlib; from workspaces import publish; "
+        "os.environ['VICTIM'] = str(os.getpid()); "
+        f"publish(pathlib.Path({str(small)!r}), 'search.seed=1')"
+    )
+    command(sys.executable, "-c", script, cwd=CHECKOUT / "tests/support", status=-signal.SIGKILL)
+    assert list((small / ".git" / ref).glob("*.lock"))
+    hook.unlink()
+    assert publish(small, "search.seed=1").version == "plan-0002"
+    assert git(small, "status", "--porcelain") == ""
+    assert all(result.passed for result in audit(small, every=True))
+
+
+def test_a_damaged_file_in_the_cache_is_mended_before_a_version_relies_on_it(small):
+    publish(small)
+    for file in (small / ".dvc/cache/files").rglob("*"):
+        if file.is_file():
+            file.chmod(0o644)
+            file.write_bytes(b"")
+            file.chmod(0o444)  # DVC trusts a file that it has made read-only
+    publish(small, "search.seed=1")
+    assert audit(small)[0].problems == []
+
+
+def test_a_disk_that_cannot_exchange_folders_recovers_from_the_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr(atomic_files, "_exchange", lambda *_: False)
+    for name, content in (("new/plan", "2"), (".current.old/plan", "1"), (".current.old/mine", "")):
+        atomic_files.write_file(tmp_path / name, content.encode())
+    atomic_files.replace_folder(tmp_path / "new", tmp_path / "current", keep_others=True)
+    assert outputs(tmp_path / "current") == {"mine": b"", "plan": b"2"}
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["current", "new"]
