@@ -14,7 +14,7 @@ from basestock.errors import Fault, InputError
 from basestock.params import Params, TimeUnit, build_params
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.order_sizes import Lots
+from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.solvers.problem.settings import Model, Queue, Search
 from basestock.tasks.estimation.step import estimate
 from basestock.tasks.planning.network import assemble
@@ -129,7 +129,9 @@ def network_from_arrays(
     if len(order_sizes) != shape[0] or not all(_positive(sizes) for sizes in order_sizes):
         raise InputError([Fault("order_sizes", "needs positive quantities for each product")])
     samples = dict(zip((name.strip() for name in product_names), order_sizes, strict=True))
-    return replace(network, lots=Lots.from_samples([samples[name] for name in network.products]))
+    return replace(
+        network, lots=OrderSizes.from_samples([samples[name] for name in network.products])
+    )
 
 
 def solve(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from basestock import network_from_arrays, network_from_tables, simulate, solve
-from basestock.solvers.simulation.replications import Experiment, memory
+from basestock.solvers.simulation.replications import Experiment, relaxation_time
 from basestock.tasks.planning.from_tables import policy_of
 from benchmarks.tables import publish
 
@@ -70,7 +70,7 @@ def measure(numbered_case):
     )
 
     policy = policy_of(network, False, costed[0].allocation, costed[0].stock, costed[0].rationing)
-    lines = np.clip(8000 * memory(network, policy) * network.line_rate, 6e5, 6e7)
+    lines = np.clip(8000 * relaxation_time(network, policy) * network.line_rate, 6e5, 6e7)
     runs = int(np.ceil(lines / 2e6))
     experiment, rng = (
         Experiment.sized(network, policy, lines / runs, None),

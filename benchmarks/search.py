@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from basestock import network_from_arrays, solve
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.programmes.linear import LinearModel
 from basestock.solvers.runtime.monitor import Monitor
@@ -154,7 +154,7 @@ def against_scip():
             theirs = (
                 np.inf
                 if shares is None
-                else Costing(network, model, "markov").total(shares.ravel())
+                else CostEvaluator(network, model, "markov").total(shares.ravel())
             )
             trace, start = [], time.perf_counter()
             monitor = Monitor(
@@ -193,10 +193,13 @@ def practice():
     rows = []
     for size in SIZES[:4]:
         network = network_from_arrays(**instance(*size, 0.9))
-        linear, costing = LinearModel(network), Costing(network, Model(max_utilisation=1), "markov")
+        linear, evaluator = (
+            LinearModel(network),
+            CostEvaluator(network, Model(max_utilisation=1), "markov"),
+        )
         usual, cap = min(
             (
-                costing.total(
+                evaluator.total(
                     linear.cheapest_split(network.production_cost, np.full(size[0], cap)).shares
                 ),
                 cap,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import basestock
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model
 from benchmarks.instances import instance
 from benchmarks.tables import publish
@@ -48,7 +48,7 @@ class Company:
     @cached_property
     def true_costing(self):
         data = {**self.data, "demand_rate": self.data["demand_rate"] * self.later}
-        return Costing(basestock.network_from_arrays(**data), Model(), "markov")
+        return CostEvaluator(basestock.network_from_arrays(**data), Model(), "markov")
 
     def true_cost(self, allocation):
         """At the true rates, with the best stock for the allocation, and no opening cost."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from basestock.errors import InfeasibleError, counted, listed
 from basestock.solvers.calibration.final_levels import points_to_simulate, simulate_stock
-from basestock.solvers.evaluation.cost_evaluator import Costing
-from basestock.solvers.evaluation.solution import Outcome, Solution, work_out
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import Evaluation, Solution, evaluate
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import broken, without_banned_pairs
@@ -24,7 +24,7 @@ from basestock.solvers.programmes.linear import LinearModel
 from basestock.solvers.queueing.selection import choose
 from basestock.solvers.runtime.jit import WORKERS
 from basestock.solvers.runtime.monitor import Monitor
-from basestock.solvers.search.initial import NoPartitionError, Starts, load_limits
+from basestock.solvers.search.initial import InitialAllocations, NoPartitionError, load_limits
 from basestock.solvers.search.optimiser import Optimiser
 
 
@@ -47,11 +47,11 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
         found = _search(allowed, model, choice.queue, search, monitor)
     except InfeasibleError as error:
         raise mention_pins(error, network) from None
-    costing = Costing(network, model, choice.queue)
-    baseline, notes = _baseline(costing, _spread(costing, kept, found.pooled_shares))
+    evaluator = CostEvaluator(network, model, choice.queue)
+    baseline, notes = _baseline(evaluator, _spread(evaluator, kept, found.pooled_shares))
     if found.by_class:
-        costing = Costing(network, model, choice.queue, by_class=True)
-    plan, interrupted = work_out(costing, _spread(costing, kept, found.shares)), monitor.stopped
+        evaluator = CostEvaluator(network, model, choice.queue, by_class=True)
+    plan, interrupted = evaluate(evaluator, _spread(evaluator, kept, found.shares)), monitor.stopped
     floor = found.floor
     cost, bound, proved = plan.total_cost, found.bound, found.proved
     if bound == np.inf or np.isclose(bound, cost, rtol=1e-9, atol=0):
@@ -63,13 +63,13 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
             "The search was interrupted. This is the best plan so far, and cannot be repeated."
         )
 
-    plan = _final_stock(costing, choice.queue, plan, search)
+    plan = _final_stock(evaluator, choice.queue, plan, search)
     simulated = "simulated" in plan.method
-    doubts = network.warnings + (network.central_warnings if costing.central else ())
+    doubts = network.warnings + (network.central_warnings if evaluator.central else ())
     return Solution(
         choice=choice,
         plan=plan,
-        baseline=baseline and _final_stock(costing, choice.queue, baseline, search),
+        baseline=baseline and _final_stock(evaluator, choice.queue, baseline, search),
         lower_bound=min(floor, plan.total_cost) if simulated else bound,
         bound_is_proved=proved or simulated,
         least_production_cost=found.least_production_cost,
@@ -81,11 +81,15 @@ def solve(network: Network, model: Model, search: Search, monitor: Monitor) -> S
 
 
 def _search(net: Network, model: Model, queue: Queue, search: Search, monitor: Monitor) -> _Result:
-    costing, linear, cap = Costing(net, model, queue), LinearModel(net), model.max_utilisation
-    limits = load_limits(costing)
-    starts = Starts(linear, limits)
+    evaluator, linear, cap = (
+        CostEvaluator(net, model, queue),
+        LinearModel(net),
+        model.max_utilisation,
+    )
+    limits = load_limits(evaluator)
+    starts = InitialAllocations(linear, limits)
     if not starts.exist:
-        raise explain_overload(linear, limits, cap, whole=not costing.split)
+        raise explain_overload(linear, limits, cap, whole=not evaluator.split)
     # Stock never costs less than nothing, so the cheapest production that fits is a bound.
     caps = np.full(len(limits), cap)
     floor = least = linear.cheapest_split(net.production_cost, caps).bound
@@ -100,27 +104,31 @@ def _search(net: Network, model: Model, queue: Queue, search: Search, monitor: M
         except KeyboardInterrupt:
             monitor.stop()  # or the pool would wait for its thread to finish
             raise
-    by_class = bool(costing.classes > 1 and model.problem == "DAP" and net.options.max() > 1)
+    by_class = bool(evaluator.classes > 1 and model.problem == "DAP" and net.options.max() > 1)
     shares = optimiser.separate_classes(model, found, monitor) if by_class else found.shares
     return _Result(shares, by_class, found.shares, found.bound, found.proved, floor, least)
 
 
-def _spread(costing: Costing, kept: Ints, shares: Floats) -> Floats:
+def _spread(evaluator: CostEvaluator, kept: Ints, shares: Floats) -> Floats:
     """Shares of the routes that were searched, among all routes."""
-    result = np.zeros(len(costing.routes))
-    result[np.isin(costing.routes.pair, kept)] = np.minimum(shares, 1)  # sums of moves can round up
+    result = np.zeros(len(evaluator.routes))
+    result[np.isin(evaluator.routes.pair, kept)] = np.minimum(
+        shares, 1
+    )  # sums of moves can round up
     return result
 
 
-def _final_stock(costing: Costing, queue: Queue, outcome: Outcome, search: Search) -> Outcome:
-    net, model = costing.network, costing.model
-    wanted = points_to_simulate(net, model, queue, outcome)
-    return simulate_stock(net, model, outcome, wanted, search) if wanted.any() else outcome
+def _final_stock(
+    evaluator: CostEvaluator, queue: Queue, evaluation: Evaluation, search: Search
+) -> Evaluation:
+    net, model = evaluator.network, evaluator.model
+    wanted = points_to_simulate(net, model, queue, evaluation)
+    return simulate_stock(net, model, evaluation, wanted, search) if wanted.any() else evaluation
 
 
-def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]]:
+def _baseline(evaluator: CostEvaluator, plan: Floats) -> tuple[Evaluation | None, list[str]]:
     """Today's allocation with its best stock levels, so a saving is due to allocation alone."""
-    net, notes = costing.network, []
+    net, notes = evaluator.network, []
     if net.current is None:
         return None, []
     new = net.share_totals(net.current) == 0
@@ -132,8 +140,8 @@ def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]
         )
     shares = np.where(new, plan, net.current)
     utilisation = net.utilisation(shares)
-    over = listed(net.facilities[j] for j in np.flatnonzero(~costing.fits(utilisation)))
-    if not np.isfinite(costing.total(shares)):
+    over = listed(net.facilities[j] for j in np.flatnonzero(~evaluator.fits(utilisation)))
+    if not np.isfinite(evaluator.total(shares)):
         busiest = net.facilities[int(np.argmax(utilisation))]
         notes.append(
             f"Today's allocation loads {busiest!r} to {utilisation.max():.1%}, so its backlog "
@@ -145,6 +153,6 @@ def _baseline(costing: Costing, plan: Floats) -> tuple[Outcome | None, list[str]
     if len(unpinned := np.unique(net.product[broken(net, shares)])):
         names = [net.products[i] for i in unpinned]
         notes.append(f"Today's allocation does not keep to the pins of {listed(names)}.")
-    if not costing.split and np.count_nonzero(shares) > len(net.products):
+    if not evaluator.split and np.count_nonzero(shares) > len(net.products):
         notes.append("Today's allocation splits products, which the plan may not do.")
-    return work_out(costing, shares), notes
+    return evaluate(evaluator, shares), notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.bounds.knapsack import best_loads
+from basestock.solvers.bounds.knapsack import solve_knapsacks
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.search import annealing
 
@@ -13,11 +13,11 @@ def warm_up() -> None:
     """Run each loop on one plant with one product."""
     zero, span, one, grid = np.zeros(1, np.intp), np.arange(2), np.ones(1), np.ones((1, 2))
     state, results = np.zeros(1, np.int8), (one.copy(), one.copy(), zero.copy(), one.copy())
-    compiled(best_loads)(
+    compiled(solve_knapsacks)(
         zero, span, span, span, one, one, one, grid, one, state, True, 0.0, *results
     )
     pairs = grid, zero, zero, span, np.zeros((1, 1), np.int32), one / 2, one, one
-    compiled(annealing.hold_at)(*pairs, 1.0, zero.copy(), zero.copy(), np.inf, 1.0, 1, 1)
+    compiled(annealing.metropolis_stage)(*pairs, 1.0, zero.copy(), zero.copy(), np.inf, 1.0, 1, 1)
 
 
 if __name__ == "__main__":

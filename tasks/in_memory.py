@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 
 from basestock.params import Params
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.estimation.step import estimate
 from basestock.tasks.reading.step import ingest
 from basestock.tasks.validation.step import validate
 from basestock.tasks.versions.recall import find_previous
 
 
-def estimate_workspace(workspace: Path, params: Params) -> Bundle:
+def estimate_workspace(workspace: Path, params: Params) -> StepData:
     """The steps up to `estimate`, in memory."""
     validated = validate(ingest(workspace, params.inputs), params)
     previous = find_previous(workspace, validated.notes.as_of(params), params)

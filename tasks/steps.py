@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from basestock.tasks.common.atomic_files import remove
-from basestock.tasks.common.context import Job
+from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.paths import (
     CURRENT,
     ESTIMATED,
@@ -31,72 +31,74 @@ class Step:
     params: tuple[str, ...]  # the sections of params.yaml that its result depends on
     needs: tuple[Path, ...]  # the earlier steps' folders that it reads; none for the input files
     output: Path
-    write: Callable[[Job, Path], None]
+    write: Callable[[StepContext, Path], None]
 
-    def run(self, job: Job, root: Path | None = None) -> None:
+    def run(self, context: StepContext, root: Path | None = None) -> None:
         """Write the step's folder, under another root if one is given."""
-        job.announce(self.description)
-        folder = (root or job.root) / self.output
+        context.announce(self.description)
+        folder = (root or context.root) / self.output
         remove(folder)  # what an earlier attempt left
         folder.mkdir(parents=True)
-        self.write(job, folder)
+        self.write(context, folder)
 
 
-def _ingest(job: Job, folder: Path) -> None:
+def _ingest(context: StepContext, folder: Path) -> None:
     from basestock.tasks.reading.step import ingest
 
-    ingest(job.snapshot or job.workspace, job.params.inputs, job.requery).save(folder)
+    ingest(context.snapshot or context.workspace, context.params.inputs, context.requery).save(
+        folder
+    )
 
 
-def _validate(job: Job, folder: Path) -> None:
-    from basestock.tasks.common.step_data import Bundle
+def _validate(context: StepContext, folder: Path) -> None:
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.validation.step import validate
 
-    validate(Bundle.load(job.root / INGESTED), job.params).save(folder)
+    validate(StepData.load(context.root / INGESTED), context.params).save(folder)
 
 
-def _recall(job: Job, folder: Path) -> None:
-    from basestock.tasks.common.step_data import Bundle
+def _recall(context: StepContext, folder: Path) -> None:
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.versions.recall import recall
 
-    as_of = Bundle.load_notes(job.root / VALIDATED).as_of(job.params)
-    recall(job.workspace, as_of, job.params, folder)
+    as_of = StepData.load_notes(context.root / VALIDATED).as_of(context.params)
+    recall(context.workspace, as_of, context.params, folder)
 
 
-def _estimate(job: Job, folder: Path) -> None:
+def _estimate(context: StepContext, folder: Path) -> None:
     from basestock.tasks.common.previous_plan import Previous
-    from basestock.tasks.common.step_data import Bundle
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.estimation.step import estimate
 
-    previous = Previous.read(job.root / PREVIOUS)
-    estimate(Bundle.load(job.root / VALIDATED), job.params, previous).save(folder)
+    previous = Previous.read(context.root / PREVIOUS)
+    estimate(StepData.load(context.root / VALIDATED), context.params, previous).save(folder)
 
 
-def _solve(job: Job, folder: Path) -> None:
-    from basestock.tasks.common.step_data import Bundle
+def _solve(context: StepContext, folder: Path) -> None:
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.planning.step import solve
 
-    monitor = job.monitor()
-    with monitor.stopping_on_interrupt() if job.keep_on_interrupt else nullcontext():
-        solve(Bundle.load(job.root / ESTIMATED), job.params, monitor).save(folder)
+    monitor = context.monitor()
+    with monitor.stopping_on_interrupt() if context.keep_on_interrupt else nullcontext():
+        solve(StepData.load(context.root / ESTIMATED), context.params, monitor).save(folder)
 
 
-def _explain(job: Job, folder: Path) -> None:
-    from basestock.tasks.common.step_data import Bundle
+def _explain(context: StepContext, folder: Path) -> None:
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.planning.explain import explain
 
-    estimates, solved = (Bundle.load(job.root / place) for place in (ESTIMATED, SOLVED))
-    explain(estimates, solved, job.params).save(folder)
+    estimates, solved = (StepData.load(context.root / place) for place in (ESTIMATED, SOLVED))
+    explain(estimates, solved, context.params).save(folder)
 
 
-def _report(job: Job, folder: Path) -> None:
+def _report(context: StepContext, folder: Path) -> None:
     from basestock.tasks.common.previous_plan import Previous
-    from basestock.tasks.common.step_data import Bundle
+    from basestock.tasks.common.step_data import StepData
     from basestock.tasks.reporting.step import write_report
 
-    solved, explained = (Bundle.load(job.root / place) for place in (SOLVED, EXPLAINED))
-    whole = Bundle(solved.tables | explained.tables, explained.notes)
-    write_report(whole, Previous.read(job.root / PREVIOUS), folder)
+    solved, explained = (StepData.load(context.root / place) for place in (SOLVED, EXPLAINED))
+    whole = StepData(solved.tables | explained.tables, explained.notes)
+    write_report(whole, Previous.read(context.root / PREVIOUS), folder)
 
 
 _HISTORY = (

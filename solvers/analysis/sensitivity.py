@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from basestock.solvers.evaluation.allocation import Position
-from basestock.solvers.evaluation.cost_evaluator import Costing
-from basestock.solvers.evaluation.solution import work_out
+from basestock.solvers.evaluation.allocation import EvaluatedAllocation
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import evaluate
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network, StockTerms
 from basestock.solvers.problem.pins import without_banned_pairs
@@ -35,30 +35,34 @@ def faster(net: Network, plant: int, by: float) -> Network:
 
 
 def capacity_values(
-    costing: Costing, shares: Floats, queue: Queue, search: Search
+    evaluator: CostEvaluator, shares: Floats, queue: Queue, search: Search
 ) -> CapacityValues:
     """The estimate keeps the allocation, but lets a plant at the cap fill its new room.
 
     Solving again searches on from the plan. Every allocation so found is then tried with and
     without the capacity, so that a lucky search is not put down to it.
     """
-    net, model, position = costing.network, costing.model, Position(costing, shares)
-    plants, used = len(net.facilities), position.active
+    net, model, allocation = (
+        evaluator.network,
+        evaluator.model,
+        EvaluatedAllocation(evaluator, shares),
+    )
+    plants, used = len(net.facilities), allocation.active
     kept_still, part = np.zeros(plants), net.only(used)
-    present = Costing(part, model, queue).total(shares[used])
+    present = CostEvaluator(part, model, queue).total(shares[used])
     for plant in np.unique(net.facility[used]):
-        quicker = Costing(faster(part, plant, STEP), model, queue)
+        quicker = CostEvaluator(faster(part, plant, STEP), model, queue)
         kept_still[plant] = present - quicker.total(shares[used])
-    estimate = kept_still + _refill(position)
+    estimate = kept_still + _refill(allocation)
 
-    allowed, kept = without_banned_pairs(net, costing.split)
+    allowed, kept = without_banned_pairs(net, evaluator.split)
     if allowed.options.max() == 1:
         return CapacityValues(estimate, kept_still)
     solved = np.full(plants, np.nan)
 
     start, best = shares[kept], np.argsort(-estimate, kind="stable")[:_MOST_PLANTS]
     worlds = [
-        Costing(n, model, queue) for n in (allowed, *(faster(allowed, j, STEP) for j in best))
+        CostEvaluator(n, model, queue) for n in (allowed, *(faster(allowed, j, STEP) for j in best))
     ]
     found = []
     for world in worlds:
@@ -72,12 +76,12 @@ def capacity_values(
     return CapacityValues(estimate, solved)
 
 
-def service_curve(costing: Costing, shares: Floats, queue: Queue) -> Floats:
+def service_curve(evaluator: CostEvaluator, shares: Floats, queue: Queue) -> Floats:
     """Rows of fill rate, holding cost and units on hand, if all stock had one fill-rate target."""
-    net, rows = costing.network, []
+    net, rows = evaluator.network, []
     customers = replace(net.customers, own_terms=np.zeros_like(net.customers.own_terms))
-    model = costing.model.model_copy(update={"classes": "fcfs"})
-    if costing.needs.to_order.all() or net.utilisation(shares).max() > 1 - 1e-6:
+    model = evaluator.model.model_copy(update={"classes": "fcfs"})
+    if evaluator.terms.to_order.all() or net.utilisation(shares).max() > 1 - 1e-6:
         return np.zeros((0, 3))
     for target in TARGETS:
         factory, central = (
@@ -87,27 +91,31 @@ def service_curve(costing: Costing, shares: Floats, queue: Queue) -> Floats:
             for t in (net.factory, net.central)
         )
         uniform = replace(net, customers=customers, factory=factory, central=central)
-        outcome = work_out(Costing(uniform, model, queue), shares)
-        fill_rate = np.average(outcome.performance.fill_rate, weights=outcome.stakes.rate)
-        rows.append([fill_rate, outcome.holding_cost.sum(), outcome.performance.inventory.sum()])
+        evaluation = evaluate(CostEvaluator(uniform, model, queue), shares)
+        fill_rate = np.average(
+            evaluation.performance.fill_rate, weights=evaluation.coefficients.rate
+        )
+        rows.append(
+            [fill_rate, evaluation.holding_cost.sum(), evaluation.performance.inventory.sum()]
+        )
     return np.array(rows)
 
 
-def _refill(position: Position) -> Floats:
+def _refill(allocation: EvaluatedAllocation) -> Floats:
     """For plants at the cap: the best gain per unit of load brought in, times the new room."""
-    costing, net = position.costing, position.costing.network
-    cap, load = costing.model.max_utilisation, position.work[:, 0]
+    evaluator, net = allocation.evaluator, allocation.evaluator.network
+    cap, load = evaluator.model.max_utilisation, allocation.work[:, 0]
     full = load > cap - _AT_THE_CAP
-    if not costing.split or not full.any() or load.max() > 1 - 1e-6:
+    if not evaluator.split or not full.any() or load.max() > 1 - 1e-6:
         return np.zeros(len(load))
-    marginal, shares = position.marginal_costs(), position.shares
+    marginal, shares = allocation.marginal_costs(), allocation.shares
     gives, takes = shares > net.min_share + 1e-9, shares < net.max_share - 1e-9
     # Load taken from another full plant frees room there, so prices pass from plant to plant.
     price = np.zeros(len(load))
     for _ in range(np.count_nonzero(full)):
         priced = np.where(gives, marginal + price[net.facility] * net.load, -np.inf)
         dearest = np.maximum.reduceat(priced, net.first_pair[:-1])[net.product]
-        shared = takes & ((shares > 0) | ~costing.minds_waiting) & full[net.facility]
+        shared = takes & ((shares > 0) | ~evaluator.has_shortage_penalty) & full[net.facility]
         gain = np.where(shared, (dearest - marginal) / net.load, 0)
         np.maximum.at(price, net.facility, gain)
     return price * load * STEP

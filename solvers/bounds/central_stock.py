@@ -20,7 +20,7 @@ _NODES = 120
 _RANGE = 3_000  # φ is flat beyond this multiple of the least possible mean
 
 
-class WarehouseFloor:
+class CentralStockBound:
     def __init__(self, net: Network, holding: Floats, backorder: Floats, lots: bool) -> None:
         """Costs are by pair, and alike within a product."""
         first, ones = net.first_pair[:-1], np.ones(len(net.products))

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
 
 
-class StockCurves:
+class StockCostEnvelope:
     """Each pair's least stock cost as a function of u, and safe values for a box's corners."""
 
-    def __init__(self, costing: Costing) -> None:
-        needs = costing.needs
-        self._whole = costing.model.base_stock == "integer"
-        self._h, self._b = needs.holding_cost, needs.backorder_cost[:, 0]
-        self._targeted = needs.fill_rate[:, 0] > 0
-        tail = np.where(needs.to_order, 1, needs.tolerated_shortage[:, 0])
+    def __init__(self, evaluator: CostEvaluator) -> None:
+        terms = evaluator.terms
+        self._whole = evaluator.model.base_stock == "integer"
+        self._h, self._b = terms.holding_cost, terms.backorder_cost[:, 0]
+        self._targeted = terms.fill_rate[:, 0] > 0
+        tail = np.where(terms.to_order, 1, terms.tolerated_shortage[:, 0])
         self._log_tail = -np.log(tail)
-        steep = self._h * (self._log_tail - needs.fill_rate[:, 0])
-        self.least_slope = np.where(needs.to_order, self._b, steep)  # of cost over u, at any u
+        steep = self._h * (self._log_tail - terms.fill_rate[:, 0])
+        self.least_slope = np.where(terms.to_order, self._b, steep)  # of cost over u, at any u
 
     def _level(self, u: Floats) -> Floats:
         result: Floats = self._log_tail / np.log1p(1 / u)

@@ -11,20 +11,20 @@ FREE, BANNED, FORCED = 0, 1, 2
 _MOST_STEPS = 1_500
 
 
-def best_loads(
+def solve_knapsacks(
     plants: Ints,
     first_item: Ints,
     first_cell: Ints,
     first_cost: Ints,
     cost: Floats,
     load: Floats,
-    pressure: Floats,
+    residual_work: Floats,
     mix: Floats,
     gain: Floats,
     state: NDArray[np.int8],
     whole: bool,
     window: float,
-    room_price: Floats,
+    capacity_dual: Floats,
     value: Floats,
     best_cell: Ints,
     taken: Floats,
@@ -48,14 +48,14 @@ def best_loads(
         best, previous = np.inf, best_cell[plant]
         for turn in range(cells):
             cell = first_cell[plant] + (previous + turn) % cells
-            at, a, b, price = first_cost[cell], mix[cell, 0], mix[cell, 1], room_price[cell]
+            at, a, b, price = first_cost[cell], mix[cell, 0], mix[cell, 1], capacity_dual[cell]
             work += count
 
             # Any price for room gives a bound, and the last one usually rules the cell out.
             quick = -price
             for i in range(count):
                 k = start + i
-                net = cost[at + i] - gain[k] + price * (a * load[k] + b * pressure[k])
+                net = cost[at + i] - gain[k] + price * (a * load[k] + b * residual_work[k])
                 quick += net if state[k] == FORCED or (net < 0 and state[k] == FREE) else 0.0
             value[cell] = quick
             if quick >= best + window:
@@ -64,7 +64,7 @@ def best_loads(
             found, base, room = 0, 0.0, 1.0 + 1e-9
             for i in range(count):
                 k = start + i
-                net, weight = cost[at + i] - gain[k], a * load[k] + b * pressure[k]
+                net, weight = cost[at + i] - gain[k], a * load[k] + b * residual_work[k]
                 if state[k] == FORCED:
                     base, room = base + net, room - weight
                 elif state[k] == FREE and net < 0:
@@ -76,7 +76,7 @@ def best_loads(
                 continue
             order = np.argsort(ratio[:found])
             work += count + 20 * found
-            left, total, room_price[cell] = room, 0.0, 0.0
+            left, total, capacity_dual[cell] = room, 0.0, 0.0
             chosen[:found] = 0
             for n in order:
                 if whole and size[n] > room:
@@ -84,10 +84,10 @@ def best_loads(
                 chosen[n] = min(left / size[n], 1.0)
                 total, left = total + chosen[n] * worth[n], left - chosen[n] * size[n]
                 if chosen[n] < 1:
-                    room_price[cell] = worth[n] / size[n]
+                    capacity_dual[cell] = worth[n] / size[n]
                     break
 
-            if whole and room_price[cell] > 0 and base - total < best + window:
+            if whole and capacity_dual[cell] > 0 and base - total < best + window:
                 # Depth first, best ratio first, cut off by the fractional bound.
                 record, depth, place, steps = max(base - best - window, 0.0), 0, 0, 0
                 left, held = room, 0.0

@@ -12,16 +12,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from basestock.solvers.bounds.knapsack import FORCED, FREE, best_loads
-from basestock.solvers.bounds.stock_cost import LeastCost
-from basestock.solvers.bounds.wait_intervals import Cells
-from basestock.solvers.evaluation.allocation import Position
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.bounds.knapsack import FORCED, FREE, solve_knapsacks
+from basestock.solvers.bounds.stock_cost import StockCostBound
+from basestock.solvers.bounds.wait_intervals import WaitIntervals
+from basestock.solvers.evaluation.allocation import EvaluatedAllocation
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.runtime.jit import WORKERS, compiled, together
 from basestock.solvers.runtime.monitor import Monitor
 
-# Work is counted in units of about a microsecond, as `Costing` counts it.
+# Work is counted in units of about a microsecond, as `CostEvaluator` counts it.
 _STEP_WORK = 60
 _COMPILED_ITEM_WORK, _PLAIN_ITEM_WORK = 0.002, 0.5
 _WORTH_A_THREAD = 150_000
@@ -31,7 +31,7 @@ _FEWEST_WHOLE_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Ascent:
+class DualSolution:
     bound: float
     prices: Floats
     taken: Floats  # by item: the mean of the plants' recent choices
@@ -40,7 +40,7 @@ class Ascent:
 class Lagrangian:
     def __init__(
         self,
-        costing: Costing,
+        evaluator: CostEvaluator,
         shares: Floats,
         fast: bool,
         pool: ThreadPoolExecutor,
@@ -48,17 +48,19 @@ class Lagrangian:
         prices: Floats | None = None,
     ) -> None:
         """`shares` is any feasible plan, and `fast` asks for compiled knapsacks."""
-        net, self._pool, self._monitor = costing.network, pool, monitor
-        self._least = least = LeastCost(costing)
+        net, self._pool, self._monitor = evaluator.network, pool, monitor
+        self._least = least = StockCostBound(evaluator)
         self.proved, self.routes, self._plants = least.proved, least.routes, len(net.facilities)
-        self.cells = Cells(least, costing.model.max_utilisation, costing.wait_index(shares))
-        self._knapsacks: Callable[..., int] = compiled(best_loads) if fast else best_loads
+        self.cells = WaitIntervals(
+            least, evaluator.model.max_utilisation, evaluator.wait_index(shares)
+        )
+        self._knapsacks: Callable[..., int] = compiled(solve_knapsacks) if fast else solve_knapsacks
         self._item_work = _COMPILED_ITEM_WORK if fast else _PLAIN_ITEM_WORK
         crowd = len(net.products) / self._plants
-        self.whole = not costing.split and crowd <= _FEW_PRODUCTS_A_PLANT
+        self.whole = not evaluator.split and crowd <= _FEW_PRODUCTS_A_PLANT
         # Cheap costs are worked out for every item; dear ones only for those near being chosen.
         self._most = len(self.cells.route)
-        if costing.queue.expense > 1:
+        if evaluator.queue.effort_per_pair > 1:
             self._most = int((2 * crowd + 6) * self._most / len(net.product))
 
         self.state: NDArray[np.int8] = np.where(self.cells.forced, FORCED, FREE).astype(np.int8)
@@ -66,23 +68,23 @@ class Lagrangian:
         routes, first = self.routes, np.unique(self.routes.first)
         self._scale = np.minimum.reduceat(routes.load, first)
         if prices is None or len(prices) != len(first):
-            marginal = Position(costing, shares).marginal_costs()
+            marginal = EvaluatedAllocation(evaluator, shares).marginal_costs()
             prices = np.minimum.reduceat(routes.weight * marginal[routes.pair], first)
-        self.best = Ascent(-np.inf, prices, np.zeros(len(self.state)))
+        self.best = DualSolution(-np.inf, prices, np.zeros(len(self.state)))
         self.cells.refresh(None, 0, self._gain(prices), self._most)
 
     @property
-    def work_done(self) -> float:
-        return self._own_work + self._least.work_done
+    def effort_spent(self) -> float:
+        return self._own_work + self._least.effort_spent
 
     def improve(self, cost: float, goal: float, budget: float) -> float:
         """Raise the bound towards a known plan's `cost`, until `goal` or the work is spent."""
-        end = self.work_done + budget
+        end = self.effort_spent + budget
         for left in range(_ROUNDS, 0, -1):
-            if self.best.bound >= goal or self._monitor.stopped or self.work_done >= end:
+            if self.best.bound >= goal or self._monitor.stopped or self.effort_spent >= end:
                 break
             self._refine(cost)
-            allowance = (end - self.work_done) / (left + 1) * (1 + (left == 1))
+            allowance = (end - self.effort_spent) / (left + 1) * (1 + (left == 1))
             # Whole knapsacks are dear, and without this a round's share would go on ranges alone.
             fewest = _FEWEST_WHOLE_STEPS if self.whole else 0
             found = self.ascend(self.best.prices, cost, goal, allowance, 400, fewest)
@@ -93,14 +95,14 @@ class Lagrangian:
 
     def ascend(
         self, prices: Floats, cost: float, goal: float, budget: float, steps: int, fewest: int = 0
-    ) -> Ascent:
+    ) -> DualSolution:
         """The volume algorithm of Barahona and Anbil, with steps in proportion to product size."""
-        cells, end, pace = self.cells, self.work_done + budget, 0.1
+        cells, end, pace = self.cells, self.effort_spent + budget, 0.1
         bound, _, taken = self._choose(prices)
         direction = 1 - group_sum(cells.stream, taken * cells.width, len(prices))
         misses = 0
         for step in range(steps):
-            spent = step >= fewest and self.work_done >= end
+            spent = step >= fewest and self.effort_spent >= end
             norm = float(np.sum(self._scale * direction**2))
             if bound >= goal or norm < 1e-18 or spent or self._monitor.stopped:
                 break
@@ -118,7 +120,7 @@ class Lagrangian:
             elif (misses := misses + 1) % 10 == 0:
                 pace *= 0.66
             direction, taken = direction + blend * change, taken + blend * (chosen - taken)
-        return Ascent(bound, prices, taken)
+        return DualSolution(bound, prices, taken)
 
     def net_costs(self) -> Floats:
         """By route: what its plant would lose by taking it, at the best prices."""
@@ -148,8 +150,15 @@ class Lagrangian:
         cells = self.cells
         value, taken = np.empty(len(cells.mix)), np.zeros(len(self.state))
         layout = cells.first_item, cells.first_cell, cells.first_cost
-        items = cells.cost, cells.load, cells.pressure, cells.mix, self._gain(prices), self.state
-        results = cells.room_price, value, self._best_cell, taken
+        items = (
+            cells.cost,
+            cells.load,
+            cells.residual_work,
+            cells.mix,
+            self._gain(prices),
+            self.state,
+        )
+        results = cells.capacity_dual, value, self._best_cell, taken
         parts = WORKERS if len(cells.cost) > _WORTH_A_THREAD else 1
         jobs = [
             partial(

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.bounds.central_stock import WarehouseFloor
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.bounds.central_stock import CentralStockBound
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.inventory.base_stock import best_level
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, split_by
 from basestock.solvers.problem.routes import Routes
@@ -20,59 +20,61 @@ from basestock.solvers.queueing.general import General
 _MARGIN = 0.02
 
 
-class LeastCost:
+class StockCostBound:
     """A route with share α costs at least α·linear + α²·square in stock."""
 
-    def __init__(self, costing: Costing) -> None:
-        net, needs, model = costing.network, costing.needs, costing.model
-        self._net, self._queue, self._split = net, costing.queue, costing.split
-        by_class = costing.classes > 1 and model.problem == "DAP" and not costing.rationing
+    def __init__(self, evaluator: CostEvaluator) -> None:
+        net, terms, model = evaluator.network, evaluator.terms, evaluator.model
+        self._net, self._queue, self._split = net, evaluator.queue, evaluator.split
+        by_class = evaluator.classes > 1 and model.problem == "DAP" and not evaluator.rationing
         self.routes = routes = Routes.by_customer(net) if by_class else Routes.by_product(net)
-        self.pinned = costing.pinned
-        self.pressure = routes.weight * self._queue.pressure[routes.pair]
+        self.pinned = evaluator.pinned
+        self.residual_work = routes.weight * self._queue.residual_work[routes.pair]
 
-        present = needs.mix > 0
+        present = terms.mix > 0
         if by_class:
-            at = routes.pair, costing.column(routes.pair, routes.stream)
-            b, target = needs.backorder_cost[at], needs.fill_rate[at]
-        elif costing.rationing:  # no dearer than if every class were the least demanding
+            at = routes.pair, evaluator.column(routes.pair, routes.stream)
+            b, target = terms.backorder_cost[at], terms.fill_rate[at]
+        elif evaluator.rationing:  # no dearer than if every class were the least demanding
             b, target = (
                 np.where(present, v, np.inf).min(axis=1)
-                for v in (needs.backorder_cost, needs.fill_rate)
+                for v in (terms.backorder_cost, terms.fill_rate)
             )
         else:
-            b, target = (needs.backorder_cost * needs.mix).sum(axis=1), needs.fill_rate.max(axis=1)
-        self._h, self._to_order = needs.holding_cost[routes.pair], needs.to_order[routes.pair]
+            b, target = (terms.backorder_cost * terms.mix).sum(axis=1), terms.fill_rate.max(axis=1)
+        self._h, self._to_order = terms.holding_cost[routes.pair], terms.to_order[routes.pair]
         self._b, self._target = np.where(target > 0, 0, b), target
 
         markov = isinstance(self._queue, Markov)
         self._integer = model.base_stock == "integer"
-        several = costing.split & (routes.options > 1)
+        several = evaluator.split & (routes.options > 1)
         self._several = several
-        self._pooled = several & costing.central & ~self._to_order
+        self._pooled = several & evaluator.central & ~self._to_order
         self._warehouse = None
         self.curved: Bools = self._pooled
         general = isinstance(self._queue, General)
         if self._pooled.any() and (general or (markov and self._integer)):
-            self._warehouse = WarehouseFloor(net, self._h, self._b, lots=general)
+            self._warehouse = CentralStockBound(net, self._h, self._b, lots=general)
             regular = general & (net.arrival_scv[routes.product] < 1)
             self.curved = self._pooled & ((self._b == 0) | regular)
         heavy = isinstance(self._queue, HeavyTraffic) and not self._pooled.any()
-        self.proved = markov or (heavy and not costing.rationing)
+        self.proved = markov or (heavy and not evaluator.rationing)
         self._shares: tuple[float, ...] = (1.0,)
         if general and self.curved.any():
             self._shares = (1.0, 0.6, 0.3, 1e-3)
         elif general and several.any() and net.arrival_scv.max() > 1:
             self._shares = (1.0, 0.5)
-        self.work_done = 0.0
-        self._expense = costing.queue.expense + 0.5 * net.lots.sizes.shape[1] * bool(target.any())
+        self.effort_spent = 0.0
+        self._expense = evaluator.queue.effort_per_pair + 0.5 * net.lots.sizes.shape[1] * bool(
+            target.any()
+        )
         self._spans = self._queue.spans(self._span)
 
     def __call__(self, route: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """`linear` and `square`, for waits indexed from `low` to `high`."""
         net, pair = self._net, self.routes.pair[route]
         # A route that carries its whole product makes at least its own wait.
-        own = self._queue.pressure[pair] / np.maximum(1 - net.load[pair], 1e-9)
+        own = self._queue.residual_work[pair] / np.maximum(1 - net.load[pair], 1e-9)
         low = np.where(self._several[route], low, np.minimum(np.maximum(low, own), high))
         spans = self._spans[net.facility[pair]]
         waits = self._queue.extreme_waits(low, np.minimum(high, 4 * low + own), spans)
@@ -100,7 +102,7 @@ class LeastCost:
     def _cost(self, route: Ints, share: float, wait: Floats) -> Floats:
         """With whole levels only where a fraction would not be cheaper."""
         count, pair = len(route), self.routes.pair[route]
-        self.work_done += 100 + self._expense * count
+        self.effort_spent += 100 + self._expense * count
         shares = np.full(count, share)
         on_order = self._queue.on_order(Supply(pair, shares, shares, wait, np.arange(count), count))
         h, b, target = self._h[route], self._b[route], self._target[route]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basestock.solvers.bounds.stock_cost import LeastCost
+from basestock.solvers.bounds.stock_cost import StockCostBound
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, rank_in_group
 
 # α² is bounded from below by its tangents at 0, 1/3, 2/3 and 1: four items of these widths.
@@ -26,10 +26,10 @@ class _Plant:
     edges: Floats
     cost: Floats  # by cell and item
     fresh: Bools  # False where a cost is inherited from a wider cell
-    room_price: Floats
+    capacity_dual: Floats
 
 
-def _slices(least: LeastCost, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
+def _slices(least: StockCostBound, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
     """By item: its route, its width, the slope of α² along it, and whether a pin forces it."""
     route = np.repeat(route, np.where(least.curved[route], len(_WIDTHS), 1))
     piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
@@ -44,18 +44,18 @@ def _slices(least: LeastCost, route: Ints) -> tuple[Ints, Floats, Floats, Bools]
     return route[item], parts[item, free], slope[item], free == 0
 
 
-class Cells:
+class WaitIntervals:
     """An item is a route, or a slice of one. Items are sorted by plant."""
 
-    def __init__(self, least: LeastCost, cap: float, typical_wait: Floats) -> None:
+    def __init__(self, least: StockCostBound, cap: float, typical_wait: Floats) -> None:
         self._least, self._cap, routes = least, cap, least.routes
         route = np.argsort(routes.facility, kind="stable")
         self.route, self.width, self._slope, self.forced = _slices(least, route)
         route = self.route
         self.stream = routes.stream[route]
-        self.load, self.pressure = (
+        self.load, self.residual_work = (
             self.width * routes.load[route],
-            self.width * least.pressure[route],
+            self.width * least.residual_work[route],
         )
         self.first_item = np.searchsorted(routes.facility[route], np.arange(len(typical_wait) + 1))
         self._production = self.width * routes.whole_cost[route]
@@ -63,7 +63,7 @@ class Cells:
         self._plants = []
         for plant, wait in enumerate(typical_wait):
             items = self.items(plant)
-            slowest = (self.pressure[items] / self.load[items]).max(initial=0)
+            slowest = (self.residual_work[items] / self.load[items]).max(initial=0)
             edges = wait * _FIRST_EDGES
             edges = np.append(edges[edges * max(1 - cap, 1e-300) < cap * slowest + 1e-300], np.inf)
             cost = np.tile(self._production[items], (len(edges) - 1, 1))
@@ -81,9 +81,11 @@ class Cells:
     def net_costs(self, plant: int, gain: Floats) -> Floats:
         """By cell and item: cost, less gain, plus the price of the room that it takes."""
         items, cells = self.items(plant), self.of(plant)
-        weight = self.mix[cells, :1] * self.load[items] + self.mix[cells, 1:] * self.pressure[items]
+        weight = (
+            self.mix[cells, :1] * self.load[items] + self.mix[cells, 1:] * self.residual_work[items]
+        )
         result: Floats = (
-            self._plants[plant].cost - gain[items] + self.room_price[cells, None] * weight
+            self._plants[plant].cost - gain[items] + self.capacity_dual[cells, None] * weight
         )
         return result
 
@@ -103,7 +105,7 @@ class Cells:
             plant.fresh[chosen] = False
             copies = np.sort(np.append(np.arange(len(values)), chosen))
             plant.cost, plant.fresh = plant.cost[copies], plant.fresh[copies]
-            plant.room_price = plant.room_price[copies]
+            plant.capacity_dual = plant.capacity_dual[copies]
         self._pack()
 
     def refresh(self, value: Floats | None, window: float, gain: Floats, most: int) -> int:
@@ -152,16 +154,16 @@ class Cells:
         sizes = np.repeat(np.diff(self.first_item), np.diff(self.first_cell))
         self.first_cost: Ints = np.append(0, np.cumsum(sizes))
         self.cost = np.concatenate([plant.cost.ravel() for plant in plants])
-        self.room_price = np.concatenate([plant.room_price for plant in plants])
+        self.capacity_dual = np.concatenate([plant.capacity_dual for plant in plants])
         self.mix = np.ones((len(sizes), 2))
         for number, plant in enumerate(plants):
             cells, items = self.of(number), self.items(number)
             span = slice(self.first_cost[cells.start], self.first_cost[cells.stop])
             plant.cost = self.cost[span].reshape(plant.cost.shape)
-            plant.room_price = self.room_price[cells]
+            plant.capacity_dual = self.capacity_dual[cells]
             # A knapsack has one constraint: the wait, or the cap where that is tighter.
             inverse, load = 1 / plant.edges[1:], self.load[items].sum()
-            capped = load / self._cap > load + inverse * self.pressure[items].sum()
+            capped = load / self._cap > load + inverse * self.residual_work[items].sum()
             self.mix[cells] = np.where(
                 capped[:, None], [1 / self._cap, 0], np.c_[inverse * 0 + 1, inverse]
             )

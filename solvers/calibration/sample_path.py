@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from basestock.solvers.problem.arrays import Bools, Floats, Ints
-from basestock.solvers.simulation.stock_point import Path, operate, peel
+from basestock.solvers.simulation.stock_point import SamplePath, operate, serve_lowest_priority
 
 _MOST_TRIALS = 60
 
 
 def best_levels(
-    path: Path, holding: float, backorder: Floats, target: Floats, priority: Ints
+    path: SamplePath, holding: float, backorder: Floats, target: Floats, priority: Ints
 ) -> tuple[float, Floats]:
     """The level, and each claim's reserve. A claim has a backorder cost or a target."""
     ranks = np.unique(priority)[::-1]
@@ -21,15 +21,18 @@ def best_levels(
     layers, shortfall = [], path.on_order
     for rank in ranks:
         members = priority == rank
-        asks = np.append(members, False)[path.claim]
+        asks = np.append(members, False)[path.point_class]
         cost = float(np.average(backorder[members], weights=demanded[members] + 1e-300))
         layer = _layer_for_cost(path, shortfall, holding / (holding + cost)) if cost else 0.0
-        for claim in np.flatnonzero(members & (target > 0)):
+        for point_class in np.flatnonzero(members & (target > 0)):
             layer = max(
-                layer, _layer_for_target(path, shortfall, path.claim == claim, target[claim])
+                layer,
+                _layer_for_target(
+                    path, shortfall, path.point_class == point_class, target[point_class]
+                ),
             )
         layers.append(layer)
-        shortfall = peel(shortfall, layer, asks, rank == ranks[-1])[2]
+        shortfall = serve_lowest_priority(shortfall, layer, asks, rank == ranks[-1])[2]
 
     def unpack(sizes: Floats) -> tuple[float, Floats]:
         below = sizes.sum() - np.cumsum(sizes)
@@ -51,14 +54,14 @@ def _smallest(enough: Callable[[int], bool], most: float) -> float:
     return float(low)
 
 
-def _layer_for_cost(path: Path, shortfall: Floats, tail: float) -> float:
+def _layer_for_cost(path: SamplePath, shortfall: Floats, tail: float) -> float:
     """The newsvendor rule: one more unit pays while it is wanted more than `tail` of the time."""
     return _smallest(
         lambda layer: path.mean(np.clip(shortfall - layer, 0, 1)) <= tail, shortfall.max(initial=0)
     )
 
 
-def _layer_for_target(path: Path, shortfall: Floats, asks: Bools, target: float) -> float:
+def _layer_for_target(path: SamplePath, shortfall: Floats, asks: Bools, target: float) -> float:
     events = np.flatnonzero(asks & (path.measured > 0))
     after, before = shortfall[events], np.append(0, shortfall)[events]
     allowed = (1 - target + 1e-12) * path.measured[events].sum()

@@ -10,7 +10,7 @@ from basestock.solvers.inventory.base_stock import Stock, first_come_first_serve
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum, rank_in_group
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.routes import Routes
-from basestock.solvers.problem.service_terms import Needs, needs_by_pair
+from basestock.solvers.problem.service_terms import ServiceTerms, service_terms
 from basestock.solvers.problem.settings import Model, Queue
 from basestock.solvers.queueing.base import MG1, HeavyTraffic, Markov, QueueModel, Supply
 from basestock.solvers.queueing.distributions.atom_gamma import OnOrder
@@ -34,11 +34,11 @@ class Points:
 
     supply: Supply
     row: Ints  # by point: the trial product that it belongs to
-    needs: Needs
+    terms: ServiceTerms
     stock: Stock
 
 
-class Costing:
+class CostEvaluator:
     """Prices allocations of one network under one model, and counts the work that it does.
 
     An allocation is an array of shares, one for each of `routes`. These are the network's
@@ -53,29 +53,31 @@ class Costing:
         self.routes = Routes.by_customer(network) if by_class else Routes.by_product(network)
         self.central = model.stock == "central"
         self.split = model.sourcing == "split"
-        self.needs, columns = needs_by_pair(network, model)
-        self.minds_waiting = self.needs.minds_waiting  # by pair
-        self.classes = self.needs.mix.shape[1]
+        self.terms, columns = service_terms(network, model)
+        self.has_shortage_penalty = self.terms.has_shortage_penalty  # by pair
+        self.classes = self.terms.mix.shape[1]
         self.rationing = model.classes == "rationing" and self.classes > 1
         # Layers for targets follow a rule of thumb, so the best allocation is no proof.
-        self.best_levels_known = not (self.rationing and self.needs.fill_rate.any())
+        self.best_levels_known = not (self.rationing and self.terms.fill_rate.any())
         self._columns, self._rank = columns, rank_in_group(network.customers.product)
-        self.expense = self.queue.expense
+        self.effort_per_pair = self.queue.effort_per_pair
         if self.central and self.split:
-            self.expense += (2.5 if model.base_stock == "integer" else 8) * (
+            self.effort_per_pair += (2.5 if model.base_stock == "integer" else 8) * (
                 queue in ("markov", "mg1")
             )
-        if queue == "general" and self.needs.fill_rate.any():
-            self.expense += 0.5 * np.count_nonzero(network.lots.weights) / len(network.products)
+        if queue == "general" and self.terms.fill_rate.any():
+            self.effort_per_pair += (
+                0.5 * np.count_nonzero(network.lots.weights) / len(network.products)
+            )
         self.passes = 1.5 * self.classes if self.rationing else 1
-        self.expense = self.expense * self.passes + 0.3 * by_class
-        self.work_done = 0.0
+        self.effort_per_pair = self.effort_per_pair * self.passes + 0.3 * by_class
+        self.effort_spent = 0.0
         self._charges_opening = bool(network.opening_cost.any())
         # Single sourcing meets fractional pins only as a step towards a split, and ignores them.
         self.pinned = self.split and bool(network.pinned.any())
 
     def column(self, pair: Ints, customer: Ints) -> Ints:
-        """Where a customer class stands in the `Needs` of a pair."""
+        """Where a customer class stands in the `ServiceTerms` of a pair."""
         return self._columns[pair, self._rank[customer]]
 
     def work(self, route: Ints, share: Floats) -> Floats:
@@ -94,11 +96,15 @@ class Costing:
 
     def wait_index(self, shares: Floats) -> Floats:
         """Each plant's W under these shares by pair, or its W at half load if that is more."""
-        net, pressure, plants = self.network, self.queue.pressure, len(self.network.facilities)
-        present = group_sum(net.facility, shares * pressure, plants)
+        net, residual_work, plants = (
+            self.network,
+            self.queue.residual_work,
+            len(self.network.facilities),
+        )
+        present = group_sum(net.facility, shares * residual_work, plants)
         present /= np.maximum(1 - net.utilisation(shares), 1e-3)
         mix = np.where(present[net.facility] > 0, shares, 1)
-        top, bottom = (group_sum(net.facility, mix * v, plants) for v in (pressure, net.load))
+        top, bottom = (group_sum(net.facility, mix * v, plants) for v in (residual_work, net.load))
         return np.maximum(present, (top + 1e-100) / (bottom + 1e-100))
 
     def fits(self, utilisation: Floats) -> Bools:
@@ -120,15 +126,15 @@ class Costing:
         with one `row` make up one product; rows are sorted and none is skipped. `smooth`
         drops the rounding up to meet a fill rate, whose saw teeth would mislead a gradient.
         """
-        self.work_done += _CALL_EXPENSE * self.passes + self.expense * len(route)
+        self.effort_spent += _CALL_EXPENSE * self.passes + self.effort_per_pair * len(route)
         full = wait[:, 0] >= 1 - LOAD_TOLERANCE
         cost = share * self.routes.production_cost[route]
         if full.any():
-            minds = self.minds_waiting[self.routes.pair[route]]
+            minds = self.has_shortage_penalty[self.routes.pair[route]]
             cost[full & (minds | (wait[:, 0] > 1 + LOAD_TOLERANCE))] = np.inf
             wait = np.where(full[:, None], 0.0, wait)
         points = self.points(row, route, share, wait, smooth)
-        by_point = points.stock.cost(points.needs)
+        by_point = points.stock.cost(points.terms)
         if self._charges_opening:
             by_point += points.supply.total(self.network.opening_cost[points.supply.pair])
         return group_sum(row, cost, 0) + group_sum(points.row, by_point, 0)
@@ -149,17 +155,17 @@ class Costing:
         point = row if self.central else np.arange(len(pair))
         leading = np.empty(point[-1] + 1, dtype=np.intp)
         leading[point] = np.arange(len(pair))
-        needs = self.needs[pair[leading]]
-        needs = needs if mix is None else replace(needs, mix=mix)
+        terms = self.terms[pair[leading]]
+        terms = terms if mix is None else replace(terms, mix=mix)
         supply = Supply(pair, share, thinning, wait, point, len(leading))
         whole = np.full(len(leading), self.model.base_stock == "integer")
         if smooth:
-            whole &= ~needs.fill_rate.any(axis=1)
+            whole &= ~terms.fill_rate.any(axis=1)
         if self.rationing:
-            stock = rationed(self._layers(supply, needs.mix), needs, whole, service)
+            stock = rationed(self._layers(supply, terms.mix), terms, whole, service)
         else:
-            stock = first_come_first_served(self.queue.on_order(supply), needs, whole, service)
-        return Points(supply, row[leading], needs, stock)
+            stock = first_come_first_served(self.queue.on_order(supply), terms, whole, service)
+        return Points(supply, row[leading], terms, stock)
 
     def _join_classes(
         self, row: Ints, route: Ints, share: Floats, wait: Floats

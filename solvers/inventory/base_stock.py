@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestock.solvers.problem.arrays import Bools, Floats
-from basestock.solvers.problem.service_terms import Needs
+from basestock.solvers.problem.service_terms import ServiceTerms
 from basestock.solvers.queueing.distributions.atom_gamma import OnOrder
 
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """One row for each stock point, and one column for each class in `Needs`."""
+    """One row for each stock point, and one column for each class in `ServiceTerms`."""
 
     level: Floats
     inventory: Floats
@@ -22,9 +22,9 @@ class Stock:
     reserve: Floats
     fill_rate: Floats | None
 
-    def cost(self, needs: Needs) -> Floats:
-        shortage = np.einsum("nk,nk->n", needs.backorder_cost, self.backorders)
-        result: Floats = needs.holding_cost * self.inventory + shortage
+    def cost(self, terms: ServiceTerms) -> Floats:
+        shortage = np.einsum("nk,nk->n", terms.backorder_cost, self.backorders)
+        result: Floats = terms.holding_cost * self.inventory + shortage
         return result
 
 
@@ -56,37 +56,39 @@ def best_level(
     return above, backorders
 
 
-def first_come_first_served(on_order: OnOrder, needs: Needs, whole: Bools, service: bool) -> Stock:
+def first_come_first_served(
+    on_order: OnOrder, terms: ServiceTerms, whole: Bools, service: bool
+) -> Stock:
     """All classes are served alike: at their mean backorder cost, (35), and highest target."""
-    stocked = ~needs.to_order
-    b = np.einsum("nk,nk->n", needs.backorder_cost, needs.mix) * stocked
-    target = (needs.fill_rate * (needs.mix > 0)).max(axis=1)
-    level, short = best_level(on_order, needs.holding_cost, b, target, whole)
+    stocked = ~terms.to_order
+    b = np.einsum("nk,nk->n", terms.backorder_cost, terms.mix) * stocked
+    target = (terms.fill_rate * (terms.mix > 0)).max(axis=1)
+    level, short = best_level(on_order, terms.holding_cost, b, target, whole)
     fill_rate = None
     if service:
-        fill_rate = np.where(level > 0, on_order.fill_rate(level), 0.0)[:, None] + 0 * needs.mix
+        fill_rate = np.where(level > 0, on_order.fill_rate(level), 0.0)[:, None] + 0 * terms.mix
     inventory = _on_hand(level, on_order, short)
-    return Stock(level, inventory, short[:, None] * needs.mix, np.zeros_like(needs.mix), fill_rate)
+    return Stock(level, inventory, short[:, None] * terms.mix, np.zeros_like(terms.mix), fill_rate)
 
 
-def rationed(layers: Sequence[OnOrder], needs: Needs, whole: Bools, service: bool) -> Stock:
+def rationed(layers: Sequence[OnOrder], terms: ServiceTerms, whole: Bools, service: bool) -> Stock:
     """Stock in layers: class k may draw on layer k and on those of less demanding classes.
 
     `layers[k]` is the distribution of units on order were there only classes 0 to k. For one
     product at one Markov plant this is the exact recursion of de Véricourt, Karaesmen and
     Dallery (2002). Anywhere else it is an approximation.
     """
-    present = needs.mix > 0
+    present = terms.mix > 0
     means = np.column_stack([layer.mean for layer in layers])
     gains = np.maximum(np.diff(means, axis=1, prepend=0), 0) * present
-    targeted = (needs.fill_rate * present).sum(axis=1) > 0
-    open_to = present & ~needs.to_order[:, None]
+    targeted = (terms.fill_rate * present).sum(axis=1) > 0
+    open_to = present & ~terms.to_order[:, None]
     sizes = np.zeros_like(means)
     if not targeted.all():
-        sizes += _layers_for_costs(layers, needs, gains, open_to & ~targeted[:, None], whole)
+        sizes += _layers_for_costs(layers, terms, gains, open_to & ~targeted[:, None], whole)
 
     open_to = open_to & targeted[:, None]
-    tolerated, costed = needs.tolerated_shortage, needs.backorder_cost > 0
+    tolerated, costed = terms.tolerated_shortage, terms.backorder_cost > 0
     trials = [tolerated]
     if np.any(open_to & costed):
         # Beside a target, a backorder cost has no rule of its own. Try several service levels
@@ -96,7 +98,7 @@ def rationed(layers: Sequence[OnOrder], needs: Needs, whole: Bools, service: boo
     found = [_fill_layers(layers, sizes, gains, open_to, t, whole, service) for t in trials]
     if len(found) == 1:
         return found[0]
-    best = np.argmin([stock.cost(needs) for stock in found], axis=0), np.arange(len(sizes))
+    best = np.argmin([stock.cost(terms) for stock in found], axis=0), np.arange(len(sizes))
     return Stock(
         *(np.array([vars(stock)[name] for stock in found])[best] for name in vars(found[0]))
     )
@@ -133,17 +135,17 @@ def _fill_layers(
 
 
 def _layers_for_costs(
-    layers: Sequence[OnOrder], needs: Needs, gains: Floats, open_to: Bools, whole: Bools
+    layers: Sequence[OnOrder], terms: ServiceTerms, gains: Floats, open_to: Bools, whole: Bools
 ) -> Floats:
     """From the inside out, each layer is a newsvendor problem.
 
     A unit in it costs h + b of the next class, which is denied it; a unit short costs what the
     classes within then suffer.
     """
-    h, b = needs.holding_cost, needs.backorder_cost
+    h, b = terms.holding_cost, terms.backorder_cost
     following = np.zeros_like(b)
     for k in reversed(range(len(layers) - 1)):
-        following[:, k] = np.where(needs.mix[:, k + 1] > 0, b[:, k + 1], following[:, k + 1])
+        following[:, k] = np.where(terms.mix[:, k + 1] > 0, b[:, k + 1], following[:, k + 1])
     sizes, suffering = np.zeros_like(b), np.zeros_like(h)
     for k, layer in enumerate(layers):
         penalty = (suffering + (h + b[:, k]) * gains[:, k]) / layer.mean

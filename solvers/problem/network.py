@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.errors import listed
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
-from basestock.solvers.problem.order_sizes import Lots
+from basestock.solvers.problem.order_sizes import OrderSizes
 
 _BY_PAIR = (
     *("product", "facility", "unit_cost", "process_time", "process_scv", "factory"),
@@ -60,7 +60,12 @@ class History:
     lines: Lines
     length: float
     day: float
-    blur: float  # a day, where lines have no time of day; otherwise 0
+    time_resolution: float  # a day, where lines have no time of day; otherwise 0
+
+    @property
+    def blur(self) -> float:
+        """Another name for `time_resolution`, which released programs may use."""
+        return self.time_resolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +84,7 @@ class Network:
     # One entry for each product.
     demand_rate: Floats
     arrival_scv: Floats
-    lots: Lots
+    lots: OrderSizes
     central: StockTerms
     to_order: Bools  # hold no stock
 

@@ -15,7 +15,7 @@ _MOST_SIZES = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Lots:
+class OrderSizes:
     """One row for each product. `weights` are shares of order lines; zero marks padding."""
 
     sizes: Floats
@@ -25,7 +25,7 @@ class Lots:
     samples: tuple[Floats, ...]  # every size seen, sorted
 
     @classmethod
-    def from_samples(cls, samples: Sequence[ArrayLike]) -> Lots:
+    def from_samples(cls, samples: Sequence[ArrayLike]) -> OrderSizes:
         """Summarise each product's order quantities. An empty sample means single units."""
         arrays = [np.atleast_1d(np.asarray(sample, dtype=float)) for sample in samples]
         arrays = [np.sort(lots) if lots.size else np.ones(1) for lots in arrays]

@@ -17,11 +17,11 @@ class Policy:
     route_customer: Ints
     route_pair: Ints
     route_share: Floats
-    route_claim: Ints
+    route_class: Ints
 
     # One entry for each claim, sorted by point.
-    claim_point: Ints
-    claim_customer: Ints
+    class_point: Ints
+    class_customer: Ints
     priority: Ints  # 0 is served first; claims that tie are served in order of arrival
     reserve: Floats  # the claim is served while stock is above this
 
@@ -33,12 +33,12 @@ class Policy:
     @property
     def rationed(self) -> Bools:
         """By point: whether its claims differ in priority."""
-        return np.bincount(self.claim_point, self.priority, len(self.level)) > 0
+        return np.bincount(self.class_point, self.priority, len(self.level)) > 0
 
     def feeds(self) -> tuple[Ints, Ints]:
         """The pairs in use, and the stock point that each supplies."""
         pairs, first = np.unique(self.route_pair, return_index=True)
-        return pairs, self.claim_point[self.route_claim[first]]
+        return pairs, self.class_point[self.route_class[first]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,26 +7,26 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.pins import broken
 from basestock.solvers.programmes.linear import Assignment, LinearModel
 from basestock.solvers.queueing.base import Markov
 
 
-def waiting_prices(costing: Costing) -> Floats | None:
+def waiting_prices(evaluator: CostEvaluator) -> Floats | None:
     """Each plant's backorder cost b, if its whole cost of waiting is b·ρ / (1 − ρ).
 
     That needs split sourcing, no stock, Markov queues, and one processing time and one
     backorder cost at each plant. With unequal costs the problem is not convex.
     """
-    net, needs = costing.network, costing.needs
-    if not (costing.split and needs.to_order.all() and isinstance(costing.queue, Markov)):
+    net, terms = evaluator.network, evaluator.terms
+    if not (evaluator.split and terms.to_order.all() and isinstance(evaluator.queue, Markov)):
         return None
     price = np.zeros(len(net.facilities))
-    price[net.facility] = needs.backorder_cost[:, 0]
-    same_cost = np.isclose(needs.backorder_cost, price[net.facility, None], 1e-12, 0)
-    return price if (same_cost | (needs.mix == 0)).all() and net.one_time_a_plant else None
+    price[net.facility] = terms.backorder_cost[:, 0]
+    same_cost = np.isclose(terms.backorder_cost, price[net.facility, None], 1e-12, 0)
+    return price if (same_cost | (terms.mix == 0)).all() and net.one_time_a_plant else None
 
 
 def cheapest_to_order(linear: LinearModel, price: Floats, limits: Floats, cap: float) -> Assignment:

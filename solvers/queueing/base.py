@@ -43,7 +43,7 @@ class QueueModel(ABC):
     """A plant's wait has utilisation in column 0 and the mean delay in column 1."""
 
     # Relative effort of pricing one pair, which lets a search budget work without a clock.
-    expense: float
+    effort_per_pair: float
     wait_width = 2
     pressure_scale = 0.5
     # The columns of the wait that `on_order` reads.
@@ -63,7 +63,7 @@ class QueueModel(ABC):
     def on_order(self, supply: Supply) -> OnOrder: ...
 
     @cached_property
-    def pressure(self) -> Floats:
+    def residual_work(self) -> Floats:
         """By pair: over a plant, Σ share·pressure / (1 − ρ) is the index W of its wait."""
         every = np.arange(len(self.network.product))
         # Thinning moves the second sum one way or the other; the index takes the lesser.
@@ -72,7 +72,7 @@ class QueueModel(ABC):
 
     def spans(self, span: Span) -> Floats:
         """By plant, the ranges that `extreme_waits` needs. The first is of pressure over load."""
-        return span(self.pressure, self.network.load)[:, None]
+        return span(self.residual_work, self.network.load)[:, None]
 
     @abstractmethod
     def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
@@ -89,7 +89,7 @@ class Markov(QueueModel):
     Exact when a plant's products share one processing time. Otherwise only the mean is.
     """
 
-    expense = 0.3
+    effort_per_pair = 0.3
     pressure_scale = 1.0
 
     def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
@@ -115,7 +115,7 @@ class MG1(QueueModel):
     each unit in it as belonging to a product in proportion to that product's flow.
     """
 
-    expense = 0.4
+    effort_per_pair = 0.4
     wait_width = 3
     wait_columns = (0, 1, 2)
 
@@ -138,7 +138,7 @@ class MG1(QueueModel):
 
     def spans(self, span: Span) -> Floats:
         net = self.network
-        return np.stack([span(self.pressure, net.load), span(net.load, net.flow)], axis=1)
+        return np.stack([span(self.residual_work, net.load), span(net.load, net.flow)], axis=1)
 
     def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
         ends = [np.maximum(index, 1e-50) for index in (low, high)]
@@ -156,7 +156,7 @@ class HeavyTraffic(QueueModel):
     Several plants feeding one warehouse are approximated by a gamma with two moments.
     """
 
-    expense = 1.5
+    effort_per_pair = 1.5
 
     def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
         """Column 1 is the variance of arriving work per time unit, with (47) for a split."""

@@ -17,8 +17,8 @@ import numpy as np
 from basestock.solvers.problem.arrays import Floats, Ints, padded
 from basestock.solvers.problem.network import Network
 from basestock.solvers.queueing.base import QueueModel, Span, Supply, idle_share
-from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma, InLots, OnOrder
-from basestock.solvers.queueing.renewal import Numbers, as_two_exponentials, followers
+from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma, OnOrder, WithOrderSizes
+from basestock.solvers.queueing.renewal import Numbers, as_two_exponentials, renewal_function
 
 # A line delays later ones until its plant next runs empty. That time is far more variable than
 # an exponential, and is taken as a mix of these multiples of its nominal length. These weights
@@ -47,7 +47,7 @@ class General(QueueModel):
     Wait: utilisation; the mean and root mean square of the work in the plant; the horizon.
     """
 
-    expense = 2.5
+    effort_per_pair = 2.5
     wait_width = 4
     wait_columns = (0, 1, 2)
 
@@ -62,7 +62,7 @@ class General(QueueModel):
         self._arrival_scv = net.arrival_scv[net.product]
         self._poisson = bool(np.all(net.arrival_scv == 1))
         if not self._poisson:
-            self.expense += 2.5
+            self.effort_per_pair += 2.5
             residual = self._s2 / (2 * self._s1)
             self._ladder = np.linspace(
                 np.log(residual.min()), np.log(1e4 * residual.max()), _HORIZONS
@@ -73,7 +73,7 @@ class General(QueueModel):
     def _own_delay(self, pair: Ints, horizon: Floats) -> Floats:
         """How much more work a line finds than a random visitor does, at a share of 1."""
         reach, scv = self._line_rate[pair] * horizon, self._arrival_scv[pair]
-        lines = sum(p * (followers(k * reach, scv) - k * reach) for k, p in _BUSY_TIMES)
+        lines = sum(p * (renewal_function(k * reach, scv) - k * reach) for k, p in _BUSY_TIMES)
         return np.asarray(lines * self._s1[pair], dtype=np.float64)
 
     def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
@@ -111,12 +111,12 @@ class General(QueueModel):
         """Also of E[S³] over E[S²], and of the most that arrivals can add to or take from W."""
         net, half_excess = self.network, self._s1 * (self._arrival_scv - 1) / 2
         changes = [
-            span(net.load * side(half_excess, 0), self.pressure)
+            span(net.load * side(half_excess, 0), self.residual_work)
             for side in (np.minimum, np.maximum)
         ]
-        third = span(self._line_rate * self._s3, 3 * self.pressure)
+        third = span(self._line_rate * self._s3, 3 * self.residual_work)
         change = np.column_stack([changes[0][:, 0], changes[1][:, 1]])
-        return np.stack([span(self.pressure, net.load), third, change], axis=1)
+        return np.stack([span(self.residual_work, net.load), third, change], axis=1)
 
     def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
         """The steadiest and the most erratic wait, at the least mean that each end allows."""
@@ -180,7 +180,7 @@ class General(QueueModel):
 
         at_any_time = pool(steady)
         on_arrival = at_any_time if found is steady else pool(found)
-        return InLots(at_any_time, on_arrival, lots.sizes[product], lots.weights[product])
+        return WithOrderSizes(at_any_time, on_arrival, lots.sizes[product], lots.weights[product])
 
     def _renewal(
         self,
@@ -204,7 +204,7 @@ class General(QueueModel):
             return (
                 weight,
                 lines * time,
-                lines * time + alpha * (followers(rate * time, scv) - rate * time),
+                lines * time + alpha * (renewal_function(rate * time, scv) - rate * time),
             )
 
         weight, even, actual = counts(by_unit)

@@ -15,7 +15,7 @@ from basestock.solvers.problem.arrays import Floats
 Numbers = NDArray[np.inexact[Any]]
 
 
-def followers(time: Numbers, scv: Floats) -> Numbers:
+def renewal_function(time: Numbers, scv: Floats) -> Numbers:
     """How many lines follow a given one within an exponential time of this mean.
 
     It equals `time` for Poisson arrivals, and tends to `time` + (scv − 1) / 2.

@@ -9,7 +9,7 @@ import numpy as np
 from basestock.errors import Fault, InputError, counted, listed
 from basestock.solvers.problem.arrays import Bools, Ints
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.service_terms import needs_by_pair
+from basestock.solvers.problem.service_terms import service_terms
 from basestock.solvers.problem.settings import Model, Problem, Queue
 
 # Heavy traffic ignores a line's own processing and the chance of an empty queue. That is
@@ -91,10 +91,10 @@ def markov_plants(net: Network, pairs: Ints) -> Bools:
 
 def _check_rules(net: Network, model: Model) -> list[str]:
     """Refuse a model that the data gives no meaning to, and warn of one that it blunts."""
-    needs, warnings = needs_by_pair(net, model)[0], []
+    terms, warnings = service_terms(net, model)[0], []
     as_if_stocked = replace(net, to_order=np.zeros_like(net.to_order))
-    stocked = needs_by_pair(as_if_stocked, model.model_copy(update={"make_to_order": False}))[0]
-    dropped = needs.to_order & stocked.fill_rate.any(axis=1)
+    stocked = service_terms(as_if_stocked, model.model_copy(update={"make_to_order": False}))[0]
+    dropped = terms.to_order & stocked.fill_rate.any(axis=1)
     names = [net.products[i] for i in np.unique(net.product[dropped])]
     if model.make_to_order and np.any(dropped & ~net.to_order[net.product]):
         problem = (
@@ -118,7 +118,7 @@ def _check_rules(net: Network, model: Model) -> list[str]:
                 )
             ]
         )
-    if net.history and not model.replays and not needs.to_order.all():
+    if net.history and not model.replays and not terms.to_order.all():
         noise = np.sqrt(net.rate_variance) @ net.demand_rate / net.demand_rate.sum()
         if noise > _NOISY_RATES:
             warnings.append(
@@ -126,7 +126,7 @@ def _check_rules(net: Network, model: Model) -> list[str]:
                 "take it as true, so service will tend to fall short. Setting model.stock_levels "
                 "to cautious allows for that."
             )
-    if model.classes == "rationing" and needs.mix.shape[1] == 1:
+    if model.classes == "rationing" and terms.mix.shape[1] == 1:
         warnings.append(
             "Rationing has no effect: it needs a product with several customer classes, and "
             "their terms in the classes table."

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, rank_in_group
 from basestock.solvers.runtime.jit import WORKERS, compiled, together
 from basestock.solvers.runtime.monitor import Monitor
@@ -24,7 +24,7 @@ _MOST_PRODUCTS_TO_COPY = 300  # beyond this the best plan is noted only between 
 
 
 def anneal(
-    costing: Costing,
+    evaluator: CostEvaluator,
     shares: Floats,
     net_cost: Floats,
     moves: int,
@@ -36,15 +36,15 @@ def anneal(
 
     Only each product's pairs of least `net_cost` take part.
     """
-    net = costing.network
+    net = evaluator.network
     ranked = np.lexsort((np.where(shares > 0, -np.inf, net_cost), net.product))
     pairs = np.sort(ranked[rank_in_group(net.product) < _CANDIDATES])
     product, plant = net.product[pairs], net.facility[pairs]
     slot = np.full((len(net.products), len(net.facilities)), -1, np.int32)
     slot[product, plant] = np.arange(len(pairs))
     first = np.searchsorted(product, np.arange(len(net.products) + 1))
-    centre = costing.wait_index(shares)
-    table = _table(costing, shares, pairs, centre)
+    centre = evaluator.wait_index(shares)
+    table = _table(evaluator, shares, pairs, centre)
     data = (
         table,
         product,
@@ -52,7 +52,7 @@ def anneal(
         first,
         slot,
         net.load[pairs],
-        costing.queue.pressure[pairs],
+        evaluator.queue.residual_work[pairs],
         centre,
     )
 
@@ -61,7 +61,7 @@ def anneal(
     regret = np.diff(ordered)[first[:-1][np.diff(first) > 1]]
     typical = max(float(regret.mean()), 1e-9 * float(table[:, 0].mean()), 1e-300)
     temperatures = typical * np.geomspace(_HOTTEST, _COLDEST, _STAGES)
-    start, cap = np.flatnonzero(shares[pairs]), costing.model.max_utilisation
+    start, cap = np.flatnonzero(shares[pairs]), evaluator.model.max_utilisation
 
     def chain(seeds: Ints) -> Floats:
         at, best, record = start.copy(), start.copy(), np.inf
@@ -73,36 +73,36 @@ def anneal(
         result[pairs[best]] = 1
         return result
 
-    stage = compiled(hold_at)
+    stage = compiled(metropolis_stage)
     seeds = rng.integers(1, 2**62, (WORKERS, _STAGES))
     return together([partial(chain, own) for own in seeds], pool)
 
 
-def _table(costing: Costing, shares: Floats, pairs: Ints, centre: Floats) -> Floats:
+def _table(evaluator: CostEvaluator, shares: Floats, pairs: Ints, centre: Floats) -> Floats:
     """Rung k of n is a wait of centre·k / (n − k), with the plant's present mix of work."""
-    net, plants = costing.network, len(centre)
-    rungs = 96 if costing.expense < 1 else 32
+    net, plants = evaluator.network, len(centre)
+    rungs = 96 if evaluator.effort_per_pair < 1 else 32
     idle = (net.utilisation(shares) == 0)[net.facility]
     mix = np.flatnonzero(idle | (shares > 0))
-    work = group_sum(net.facility[mix], costing.work(mix, np.ones(len(mix))), plants)
-    pressure = group_sum(net.facility[mix], costing.queue.pressure[mix], plants)
+    work = group_sum(net.facility[mix], evaluator.work(mix, np.ones(len(mix))), plants)
+    residual_work = group_sum(net.facility[mix], evaluator.queue.residual_work[mix], plants)
     table, row = np.empty((len(pairs), rungs)), np.arange(len(pairs))
     for rung in range(rungs):
         index = centre * max(rung, 1e-3) / (rungs - rung)
-        scale = index / np.maximum(pressure + index * work[:, 0], 1e-300)
-        wait = costing.wait(scale[:, None] * work)[net.facility[pairs]]
-        table[:, rung] = costing.product_costs(row, pairs, np.ones(len(pairs)), wait)
+        scale = index / np.maximum(residual_work + index * work[:, 0], 1e-300)
+        wait = evaluator.wait(scale[:, None] * work)[net.facility[pairs]]
+        table[:, rung] = evaluator.product_costs(row, pairs, np.ones(len(pairs)), wait)
     return np.minimum(table, 1e100)
 
 
-def hold_at(
+def metropolis_stage(
     table: Floats,
     product: Ints,
     plant: Ints,
     first: Ints,
     slot: Ints,
     load: Floats,
-    pressure: Floats,
+    residual_work: Floats,
     centre: Floats,
     cap: float,
     at: Ints,
@@ -122,7 +122,7 @@ def hold_at(
         j = plant[pair]
         members[j, size[j]], place[product[pair]], at[product[pair]] = pair, size[j], pair
         size[j] += 1
-        sums[j, 0], sums[j, 1] = sums[j, 0] + load[pair], sums[j, 1] + pressure[pair]
+        sums[j, 0], sums[j, 1] = sums[j, 0] + load[pair], sums[j, 1] + residual_work[pair]
         for rung in range(rungs):
             curve[j, rung] += table[pair, rung]
 
@@ -131,7 +131,7 @@ def hold_at(
         size[j] -= 1
         members[j, gap] = members[j, size[j]]
         place[product[members[j, gap]]] = gap
-        sums[j, 0], sums[j, 1] = sums[j, 0] - load[pair], sums[j, 1] - pressure[pair]
+        sums[j, 0], sums[j, 1] = sums[j, 0] - load[pair], sums[j, 1] - residual_work[pair]
         for rung in range(rungs):
             curve[j, rung] -= table[pair, rung]
 
@@ -139,7 +139,7 @@ def hold_at(
         """A plant's cost with one pair more and one less; −1 is none."""
         plus, minus = 1.0 * (joins >= 0), 1.0 * (quits >= 0)
         busy = sums[j, 0] + plus * load[joins] - minus * load[quits]
-        pressed = max(sums[j, 1] + plus * pressure[joins] - minus * pressure[quits], 0.0)
+        pressed = max(sums[j, 1] + plus * residual_work[joins] - minus * residual_work[quits], 0.0)
         height = rungs * pressed / (pressed + centre[j] * max(1 - busy, 1e-12))
         rung = min(int(height), rungs - 2)
         below = curve[j, rung] + plus * table[joins, rung] - minus * table[quits, rung]

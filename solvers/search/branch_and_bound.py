@@ -9,7 +9,7 @@ import numpy as np
 from basestock.solvers.bounds import closing_bound
 from basestock.solvers.bounds.knapsack import BANNED, FORCED, FREE
 from basestock.solvers.bounds.lagrangian import Lagrangian
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Bools, Floats, group_sum
 from basestock.solvers.runtime.monitor import Monitor
 
@@ -17,16 +17,21 @@ _STEPS_A_NODE = 25
 
 
 def branch(
-    costing: Costing, dual: Lagrangian, shares: Floats, gap: float, budget: float, monitor: Monitor
+    evaluator: CostEvaluator,
+    dual: Lagrangian,
+    shares: Floats,
+    gap: float,
+    budget: float,
+    monitor: Monitor,
 ) -> tuple[Floats, float]:
     """The best partition, starting from this one, and a bound. A node lists the pairs allowed."""
-    net, pair_of_item = costing.network, dual.cells.route
-    best, end, started = costing.total(shares), dual.work_done + budget, costing.work_done
+    net, pair_of_item = evaluator.network, dual.cells.route
+    best, end, started = evaluator.total(shares), dual.effort_spent + budget, evaluator.effort_spent
     heap: list[tuple[float, int, Bools, Floats]] = []
     heap.append((dual.best.bound, 0, np.ones(len(shares), dtype=bool), dual.best.prices))
     nodes, tried = 0, {shares.tobytes()}
     while heap and heap[0][0] < closing_bound(best, gap):
-        if dual.work_done + costing.work_done - started >= end or monitor.stopped:
+        if dual.effort_spent + evaluator.effort_spent - started >= end or monitor.stopped:
             break
         monitor.report(best, heap[0][0])
         inherited, _, allowed, prices = heapq.heappop(heap)
@@ -41,9 +46,9 @@ def branch(
         favourite = np.lexsort((-liking, net.product))[net.first_pair[:-1]]
         trial = np.zeros(len(shares))
         trial[favourite] = 1
-        if trial.tobytes() not in tried and costing.fits(net.utilisation(trial)).all():
+        if trial.tobytes() not in tried and evaluator.fits(net.utilisation(trial)).all():
             tried.add(trial.tobytes())
-            if (cost := costing.total(trial)) < best:
+            if (cost := evaluator.total(trial)) < best:
                 shares, best = trial, cost
         if decided.all():
             continue

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, Costing
+from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, CostEvaluator
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import broken
@@ -23,14 +23,14 @@ class NoPartitionError(Exception):
         self.proved = proved
 
 
-def load_limits(costing: Costing) -> Floats:
+def load_limits(evaluator: CostEvaluator) -> Floats:
     """The cap for each plant. A queue settles only below 1, which matters if waiting costs."""
-    net = costing.network
-    minds = np.bincount(net.facility, costing.minds_waiting, len(net.facilities)) > 0
-    return np.minimum(costing.model.max_utilisation, np.where(minds, 1 - 1e-7, 1.0))
+    net = evaluator.network
+    minds = np.bincount(net.facility, evaluator.has_shortage_penalty, len(net.facilities)) > 0
+    return np.minimum(evaluator.model.max_utilisation, np.where(minds, 1 - 1e-7, 1.0))
 
 
-class Starts:
+class InitialAllocations:
     """The most even split, the cheapest under caps from tight to loose, and today's."""
 
     def __init__(self, linear: LinearModel, limits: Floats) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.evaluation.allocation import Moves, Position
+from basestock.solvers.evaluation.allocation import EvaluatedAllocation, Moves
 from basestock.solvers.problem.arrays import Floats, Ints, rank_in_group
 
 # Shares below this are no use to a planner, so a move never leaves or opens one.
@@ -21,32 +21,34 @@ _ODDS = np.array([0.24, 0.32, 0.14, 0.12, 0.12, 0.06])
 
 
 def draw_moves(
-    position: Position, appeal: Floats | None, count: int, rng: np.random.Generator
+    allocation: EvaluatedAllocation, appeal: Floats | None, count: int, rng: np.random.Generator
 ) -> tuple[Moves, Floats]:
     """Up to `count` distinct moves that respect the cap, and their `work_change`.
 
     `appeal` is a rough cost for each route. Legs towards cheaper routes are drawn more often.
     """
-    routes = position.costing.routes
-    moves = _draw_legs(position, appeal, count, rng)
-    if position.costing.split:
-        moves = _resize(position, moves, rng)
+    routes = allocation.evaluator.routes
+    moves = _draw_legs(allocation, appeal, count, rng)
+    if allocation.evaluator.split:
+        moves = _resize(allocation, moves, rng)
     stream = routes.stream[moves.source]
     for leg in (1, 2):
         moves.amount[(stream[:, :leg] == stream[:, leg, None]).any(axis=1), leg] = 0
     signature = (np.sqrt(moves.source * len(routes) + moves.target + 2) * moves.amount).sum(1)
     values, first = np.unique(signature, return_index=True)
     moves = moves[first[values > 0]]
-    change = position.work_change(moves)
-    fits = np.flatnonzero(position.costing.fits(position.work[:, 0] + change[..., 0]).all(axis=1))
+    change = allocation.work_change(moves)
+    fits = np.flatnonzero(
+        allocation.evaluator.fits(allocation.work[:, 0] + change[..., 0]).all(axis=1)
+    )
     return moves[fits], change[fits]
 
 
 def _draw_legs(
-    position: Position, appeal: Floats | None, count: int, rng: np.random.Generator
+    allocation: EvaluatedAllocation, appeal: Floats | None, count: int, rng: np.random.Generator
 ) -> Moves:
-    routes, plants = position.costing.routes, len(position.work)
-    source = np.repeat(position.active, routes.options[position.active])
+    routes, plants = allocation.evaluator.routes, len(allocation.work)
+    source = np.repeat(allocation.active, routes.options[allocation.active])
     target = routes.first[source] + rank_in_group(source)
     source, target = source[source != target], target[source != target]
     if appeal is None:
@@ -54,8 +56,8 @@ def _draw_legs(
     else:
         # A leg between two routes already in use only tunes a split, which is always worth trying.
         gain = (appeal[target] - appeal[source]) / routes.load[source]
-        order = np.argsort(np.where(position.shares[target] > 0, -np.inf, gain), kind="stable")
-        tuning = np.count_nonzero(position.shares[target])
+        order = np.argsort(np.where(allocation.shares[target] > 0, -np.inf, gain), kind="stable")
+        tuning = np.count_nonzero(allocation.shares[target])
         order[:tuning] = rng.permutation(order[:tuning])
     source, target = source[order], target[order]
     leaves, joins = routes.facility[source], routes.facility[target]
@@ -74,7 +76,9 @@ def _draw_legs(
         (kind >= _CYCLE) & (second >= 0), _pick(link, last_plant * plants + j, rng), -1
     )
     legs = np.column_stack([first, second, third])
-    return Moves(source[legs], target[legs], np.where(legs >= 0, position.shares[source[legs]], 0))
+    return Moves(
+        source[legs], target[legs], np.where(legs >= 0, allocation.shares[source[legs]], 0)
+    )
 
 
 def _favour_early(sizes: Ints, rng: np.random.Generator) -> Ints:
@@ -92,14 +96,14 @@ def _pick(keys: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
     return np.where(stop > start, order[chosen], -1)
 
 
-def _resize(position: Position, moves: Moves, rng: np.random.Generator) -> Moves:
+def _resize(allocation: EvaluatedAllocation, moves: Moves, rng: np.random.Generator) -> Moves:
     """Move parts of products: of any size at first, then so as to keep loads level."""
-    routes, count = position.costing.routes, len(moves)
+    routes, count = allocation.evaluator.routes, len(moves)
     held, space = moves.amount, np.ones(moves.amount.shape)
-    if position.costing.pinned:
-        net = position.costing.network
+    if allocation.evaluator.pinned:
+        net = allocation.evaluator.network
         held = np.maximum(held - net.min_share[routes.pair[moves.source]], 0)
-        space = net.max_share[routes.pair[moves.target]] - position.shares[moves.target]
+        space = net.max_share[routes.pair[moves.target]] - allocation.shares[moves.target]
         space[net.max_share[routes.pair[moves.target]] == 1] = 1
     held = np.minimum(held, np.maximum(space, 0))
     amount = held.copy()
@@ -119,11 +123,11 @@ def _resize(position: Position, moves: Moves, rng: np.random.Generator) -> Moves
         amount[:, leg] = np.where(whole, held[:, leg], np.minimum(level, held[:, leg]))
 
     # A leg that would overfill its plant is cut to fill it exactly.
-    room = position.costing.model.max_utilisation - position.work[:, 0]
+    room = allocation.evaluator.model.max_utilisation - allocation.work[:, 0]
     for leg in (2, 1, 0):
         plant = joins[:, leg, None]
         rise = (amount * (added * (joins == plant) - freed * (leaves == plant))).sum(axis=1)
         amount[:, leg] -= np.maximum(rise - room[plant[:, 0]], 0) / added[:, leg]
     amount = np.where(held - amount < SMALLEST_SHARE, held, amount)
-    too_small = (amount <= 0) | (position.shares[moves.target] + amount < SMALLEST_SHARE)
+    too_small = (amount <= 0) | (allocation.shares[moves.target] + amount < SMALLEST_SHARE)
     return Moves(moves.source, moves.target, np.where(too_small, 0.0, amount))

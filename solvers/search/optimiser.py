@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.solvers.bounds import closing_bound
 from basestock.solvers.bounds.lagrangian import Lagrangian
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.settings import Model, Queue, Search
 from basestock.solvers.programmes.linear import LinearModel
@@ -18,7 +18,7 @@ from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search import spatial_branch_and_bound
 from basestock.solvers.search.annealing import anneal
 from basestock.solvers.search.branch_and_bound import branch
-from basestock.solvers.search.initial import NoPartitionError, Starts, load_limits
+from basestock.solvers.search.initial import InitialAllocations, NoPartitionError, load_limits
 from basestock.solvers.search.iterated_local_search import LocalSearch
 from basestock.solvers.search.subset_dp import best_partition, partition_work
 
@@ -32,7 +32,7 @@ _SMALL = 64  # pairs; up to here numba's start-up would cost more than it saves
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class SearchResult:
     """`bound` is infinite if the shares are proved optimal. `proved` is false if it rests on
     a cost being least at sampled extremes, and not on a theorem.
     """
@@ -51,7 +51,7 @@ class Optimiser:
     def __init__(
         self,
         linear: LinearModel,
-        starts: Starts,
+        starts: InitialAllocations,
         floor: float,
         queue: Queue,
         search: Search,
@@ -62,131 +62,142 @@ class Optimiser:
         self._queue, self._search, self._pool = queue, search, pool
         self._pairs = len(self._net.product)
 
-    def run(self, model: Model, monitor: Monitor, bounded: bool = True) -> Found:
+    def run(self, model: Model, monitor: Monitor, bounded: bool = True) -> SearchResult:
         """Raises `NoPartitionError`. Without `bounded`, work that only bounds is skipped."""
-        costing = Costing(self._net, model, self._queue)
+        evaluator = CostEvaluator(self._net, model, self._queue)
         monitor.report(bound=self._floor)
         if self._net.options.max() == 1:
-            found = Found(np.ones(self._pairs), np.inf)
+            found = SearchResult(np.ones(self._pairs), np.inf)
         else:
-            found = (self._split if costing.split else self._single)(costing, monitor, bounded)
-        if found.bound == np.inf and not costing.best_levels_known:
-            return self._bound(costing, Found(found.shares, self._floor), monitor, bounded)
+            found = (self._split if evaluator.split else self._single)(evaluator, monitor, bounded)
+        if found.bound == np.inf and not evaluator.best_levels_known:
+            return self._bound(evaluator, SearchResult(found.shares, self._floor), monitor, bounded)
         return found
 
-    def _single(self, costing: Costing, monitor: Monitor, bounded: bool) -> Found:
+    def _single(self, evaluator: CostEvaluator, monitor: Monitor, bounded: bool) -> SearchResult:
         net, search = self._net, self._search
-        if partition_work(costing) <= _EXACT_WORK * search.effort:
-            if (shares := best_partition(costing)) is None:
+        if partition_work(evaluator) <= _EXACT_WORK * search.effort:
+            if (shares := best_partition(evaluator)) is None:
                 raise NoPartitionError(proved=True)
-            return Found(shares, np.inf)
+            return SearchResult(shares, np.inf)
         bound = self._floor
-        if not costing.minds_waiting.any():  # no stock is held: the assignment problem
+        if not evaluator.has_shortage_penalty.any():  # no stock is held: the assignment problem
             nodes = int(np.ceil(_ASSIGNMENT_WORK * search.effort / self._pairs))
-            limits = load_limits(costing)
+            limits = load_limits(evaluator)
             found = self._linear.cheapest_partition(net.whole_cost, limits, search.gap, nodes)
             if found.shares is not None:
-                return Found(found.shares, max(bound, found.bound))
-        shares = min(self._starts.partitions(), key=costing.total)
-        monitor.report(costing.total(shares))
-        shares = self._descend(costing, [shares], bound, monitor, 1.5e5 + 25 * self._pairs)
-        if monitor.stopped or costing.total(shares) <= self._goal(bound):
-            return Found(shares, bound)
+                return SearchResult(found.shares, max(bound, found.bound))
+        shares = min(self._starts.partitions(), key=evaluator.total)
+        monitor.report(evaluator.total(shares))
+        shares = self._descend(evaluator, [shares], bound, monitor, 1.5e5 + 25 * self._pairs)
+        if monitor.stopped or evaluator.total(shares) <= self._goal(bound):
+            return SearchResult(shares, bound)
 
-        dual, rng = Lagrangian(costing, shares, True, self._pool, monitor), self._rng()
-        self._improve(dual, costing.total(shares), 3e5 + 70 * self._pairs)
+        dual, rng = Lagrangian(evaluator, shares, True, self._pool, monitor), self._rng()
+        self._improve(dual, evaluator.total(shares), 3e5 + 70 * self._pairs)
         free = int(np.sum(net.options > 1))
         moves = search.effort * min(3e5 * free, 7e7 + 1e4 * free, 1.5e8)
         for part in (0.15, 0.85):  # the first run centres the table of costs for the second
-            if monitor.stopped or costing.total(shares) <= self._goal(dual.best.bound):
+            if monitor.stopped or evaluator.total(shares) <= self._goal(dual.best.bound):
                 break
             chains = anneal(
-                costing, shares, dual.net_costs(), int(part * moves), rng, self._pool, monitor
+                evaluator, shares, dual.net_costs(), int(part * moves), rng, self._pool, monitor
             )
-            shares = min([shares, *chains], key=costing.total)
-            monitor.report(costing.total(shares))
-            self._improve(dual, costing.total(shares), 1e5 + 40 * self._pairs)
-        shares = self._descend(costing, [shares], dual.best.bound, monitor, 2e5 + 25 * self._pairs)
+            shares = min([shares, *chains], key=evaluator.total)
+            monitor.report(evaluator.total(shares))
+            self._improve(dual, evaluator.total(shares), 1e5 + 40 * self._pairs)
+        shares = self._descend(
+            evaluator, [shares], dual.best.bound, monitor, 2e5 + 25 * self._pairs
+        )
         bound = dual.best.bound
         branching = dual.whole and dual.proved and free <= _MOST_PRODUCTS_TO_BRANCH * search.effort
-        branching &= costing.best_levels_known
+        branching &= evaluator.best_levels_known
         if bounded or branching:
             # Every node inherits the root's ranges and prices, so they repay more work.
             budget = _ROOT_WORK if branching else 3e5 + 80 * self._pairs
-            bound = self._improve(dual, costing.total(shares), budget)
+            bound = self._improve(dual, evaluator.total(shares), budget)
         if branching:
             budget = _BRANCHING_WORK * search.effort
-            shares, bound = branch(costing, dual, shares, search.gap, budget, monitor)
+            shares, bound = branch(evaluator, dual, shares, search.gap, budget, monitor)
         return self._best_bound(shares, bound, dual)
 
-    def _split(self, costing: Costing, monitor: Monitor, bounded: bool) -> Found:
-        net, model, search = self._net, costing.model, self._search
-        starts, bound, limits = [], self._floor, load_limits(costing)
-        if not costing.minds_waiting.any():  # no stock is held: the transportation problem
+    def _split(self, evaluator: CostEvaluator, monitor: Monitor, bounded: bool) -> SearchResult:
+        net, model, search = self._net, evaluator.model, self._search
+        starts, bound, limits = [], self._floor, load_limits(evaluator)
+        if not evaluator.has_shortage_penalty.any():  # no stock is held: the transportation problem
             shares = self._linear.cheapest_split(net.whole_cost, limits).shares
             if shares is not None:
                 if not net.opening_cost.any():
-                    return Found(shares, bound)
+                    return SearchResult(shares, bound)
                 starts.append(shares)
-        elif (price := waiting_prices(costing)) is not None:
+        elif (price := waiting_prices(evaluator)) is not None:
             found = cheapest_to_order(self._linear, price, limits, model.max_utilisation)
             if found.shares is not None:
-                if costing.total(found.shares) <= self._goal(found.bound):
-                    return Found(found.shares, found.bound)
+                if evaluator.total(found.shares) <= self._goal(found.bound):
+                    return SearchResult(found.shares, found.bound)
                 starts.append(found.shares)
 
         starts += self._starts.splits()
-        monitor.report(min(map(costing.total, starts)))
-        narrower = self._narrower(costing, monitor)
+        monitor.report(min(map(evaluator.total, starts)))
+        narrower = self._narrower(evaluator, monitor)
         starts += [self._starts.within_pins(narrower.shares)] if narrower else []
         # A warehouse splits most products, and a factory few, which leaves less to search.
-        choices, most = self._pairs - len(net.products), 1.5e7 if costing.central else 4e6
-        budget = choices * (3e3 + (3e3 if costing.central else 1.5e3) * costing.expense)
-        shares = self._descend(costing, starts, bound, monitor, float(np.clip(budget, 6e5, most)))
-        if spatial_branch_and_bound.applies(costing):
-            likely = self._pairs <= 45 and not costing.needs.fill_rate.any()
+        choices, most = self._pairs - len(net.products), 1.5e7 if evaluator.central else 4e6
+        budget = choices * (3e3 + (3e3 if evaluator.central else 1.5e3) * evaluator.effort_per_pair)
+        shares = self._descend(evaluator, starts, bound, monitor, float(np.clip(budget, 6e5, most)))
+        if spatial_branch_and_bound.applies(evaluator):
+            likely = self._pairs <= 45 and not evaluator.terms.fill_rate.any()
             nodes = int(np.ceil(_SPATIAL_NODES[likely] * search.effort))
-            shares, bound = spatial_branch_and_bound.SpatialSearch(costing).run(
+            shares, bound = spatial_branch_and_bound.SpatialSearch(evaluator).run(
                 shares, bound, search.gap, nodes, monitor
             )
-        prices = narrower.prices if narrower and not costing.central else None
-        return self._bound(costing, Found(shares, bound, prices=prices), monitor, bounded)
+        prices = narrower.prices if narrower and not evaluator.central else None
+        return self._bound(evaluator, SearchResult(shares, bound, prices=prices), monitor, bounded)
 
-    def _bound(self, costing: Costing, found: Found, monitor: Monitor, wanted: bool) -> Found:
+    def _bound(
+        self, evaluator: CostEvaluator, found: SearchResult, monitor: Monitor, wanted: bool
+    ) -> SearchResult:
         """Raise a proved bound to the Lagrangian one, if that is higher."""
-        cost, fast = costing.total(found.shares), self._pairs > _SMALL
+        cost, fast = evaluator.total(found.shares), self._pairs > _SMALL
         if not wanted or monitor.stopped or cost <= self._goal(found.bound):
             return found
-        dual = Lagrangian(costing, found.shares, fast, self._pool, monitor, found.prices)
+        dual = Lagrangian(evaluator, found.shares, fast, self._pool, monitor, found.prices)
         better = self._improve(dual, cost, 8e5 + 120 * self._pairs if fast else 2.5e5)
         return self._best_bound(found.shares, better, dual) if better > found.bound else found
 
-    def _narrower(self, costing: Costing, monitor: Monitor) -> Found | None:
+    def _narrower(self, evaluator: CostEvaluator, monitor: Monitor) -> SearchResult | None:
         """Factory stock inside central stock at equal costs; otherwise single inside split."""
         warehouse, plants = self._net.central[self._net.product], self._net.factory
         alike = all(
             np.allclose(a, b, 1e-9, 0)
             for a, b in zip(vars(warehouse).values(), vars(plants).values(), strict=True)
         )
-        change = {"stock": "factory"} if costing.central and alike else {"sourcing": "single"}
+        change = {"stock": "factory"} if evaluator.central and alike else {"sourcing": "single"}
         try:
             inner = monitor.for_restriction(same_costs="sourcing" in change)
-            return self.run(costing.model.model_copy(update=change), inner, bounded=False)
+            return self.run(evaluator.model.model_copy(update=change), inner, bounded=False)
         except NoPartitionError:
             return None
 
-    def separate_classes(self, model: Model, found: Found, monitor: Monitor) -> Floats:
+    def separate_classes(self, model: Model, found: SearchResult, monitor: Monitor) -> Floats:
         """Under factory stock each class may have shares of its own. Start from common ones."""
-        costing = Costing(self._net, model, self._queue, by_class=True)
-        budget = float(np.clip(len(costing.routes) * (6e3 + 2e3 * costing.expense), 1.2e6, 1.2e7))
-        start = found.shares[costing.routes.pair]
-        return self._descend(costing, [start], found.bound, monitor, budget)
+        evaluator = CostEvaluator(self._net, model, self._queue, by_class=True)
+        budget = float(
+            np.clip(len(evaluator.routes) * (6e3 + 2e3 * evaluator.effort_per_pair), 1.2e6, 1.2e7)
+        )
+        start = found.shares[evaluator.routes.pair]
+        return self._descend(evaluator, [start], found.bound, monitor, budget)
 
     def _descend(
-        self, costing: Costing, starts: list[Floats], bound: float, monitor: Monitor, budget: float
+        self,
+        evaluator: CostEvaluator,
+        starts: list[Floats],
+        bound: float,
+        monitor: Monitor,
+        budget: float,
     ) -> Floats:
         search = LocalSearch(
-            costing, self._rng(), budget * self._search.effort, self._goal(bound), monitor
+            evaluator, self._rng(), budget * self._search.effort, self._goal(bound), monitor
         )
         return search.run(starts)
 
@@ -194,8 +205,8 @@ class Optimiser:
         goal = closing_bound(cost, self._search.gap)
         return dual.improve(cost, goal, min(budget, 1.5e7) * self._search.effort)
 
-    def _best_bound(self, shares: Floats, bound: float, dual: Lagrangian) -> Found:
-        return Found(
+    def _best_bound(self, shares: Floats, bound: float, dual: Lagrangian) -> SearchResult:
+        return SearchResult(
             shares, max(bound, self._floor), dual.proved or bound <= self._floor, dual.best.prices
         )
 

@@ -14,8 +14,8 @@ import highspy
 import numpy as np
 
 from basestock.solvers.bounds import closing_bound
-from basestock.solvers.bounds.envelopes import StockCurves
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.bounds.envelopes import StockCostEnvelope
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Bools, Floats, group_sum
 from basestock.solvers.queueing.base import Markov
 from basestock.solvers.runtime.monitor import Monitor
@@ -32,13 +32,13 @@ class _Box:
     busy: Floats
 
 
-def applies(costing: Costing) -> bool:
-    net = costing.network
+def applies(evaluator: CostEvaluator) -> bool:
+    net = evaluator.network
     return bool(
-        isinstance(costing.queue, Markov)
-        and costing.split
-        and not costing.central
-        and costing.classes == 1
+        isinstance(evaluator.queue, Markov)
+        and evaluator.split
+        and not evaluator.central
+        and evaluator.classes == 1
         and len(net.product) <= _MOST_PAIRS
         and net.one_time_a_plant
     )
@@ -49,8 +49,12 @@ class SpatialSearch:
     for each plant, the weight θ on the busy end.
     """
 
-    def __init__(self, costing: Costing) -> None:
-        self._costing, self._net, self._curves = costing, costing.network, StockCurves(costing)
+    def __init__(self, evaluator: CostEvaluator) -> None:
+        self._costing, self._net, self._curves = (
+            evaluator,
+            evaluator.network,
+            StockCostEnvelope(evaluator),
+        )
         net = self._net
         pairs, plants, tangents = len(net.product), len(net.facilities), len(_TANGENTS)
         # Rows: cover each product; for each plant Σu = y − 1, then tangents of 1 − ρ ≥ 1 / y.

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum
 
 _MOST_FREE_PRODUCTS = 16
 
 
-def partition_work(costing: Costing) -> float:
-    """What `best_partition` would cost, in the units of `Costing.work_done`."""
-    net = costing.network
+def partition_work(evaluator: CostEvaluator) -> float:
+    """What `best_partition` would cost, in the units of `CostEvaluator.effort_spent`."""
+    net = evaluator.network
     free = np.count_nonzero(net.options > 1)
     if free > _MOST_FREE_PRODUCTS:
         return np.inf
@@ -24,12 +24,12 @@ def partition_work(costing: Costing) -> float:
     optional = np.bincount(net.facility[net.options[net.product] > 1], minlength=plants)
     sets = 2.0**optional
     pricing = sets @ (np.bincount(net.facility, minlength=plants) - optional / 2)
-    return float(pricing * costing.expense + sets[1:-1].sum() * (10 + 2.0**free / 200))
+    return float(pricing * evaluator.effort_per_pair + sets[1:-1].sum() * (10 + 2.0**free / 200))
 
 
-def best_partition(costing: Costing) -> Floats | None:
+def best_partition(evaluator: CostEvaluator) -> Floats | None:
     """The cheapest single-sourced allocation, or None if none is feasible."""
-    net = costing.network
+    net = evaluator.network
     free = net.options > 1
     bit = np.where(free, 1 << np.maximum(np.cumsum(free) - 1, 0), 0)[net.product]
     everything = (1 << int(free.sum())) - 1
@@ -38,7 +38,7 @@ def best_partition(costing: Costing) -> Floats | None:
     steps = []
     for plant in range(len(net.facilities)):
         pairs = np.flatnonzero(net.facility == plant)
-        sets, costs = _plant_options(costing, pairs, bit[pairs])
+        sets, costs = _plant_options(evaluator, pairs, bit[pairs])
         steps.append((pairs, sets, costs, best))
         if plant < len(net.facilities) - 1:
             best = _extend(best, sets, costs)
@@ -54,19 +54,19 @@ def best_partition(costing: Costing) -> Floats | None:
     return shares
 
 
-def _plant_options(costing: Costing, pairs: Ints, bit: Ints) -> tuple[Ints, Floats]:
+def _plant_options(evaluator: CostEvaluator, pairs: Ints, bit: Ints) -> tuple[Ints, Floats]:
     """Every set of products that fits this plant, as a bit mask, and its cost."""
     sets = np.zeros(1, dtype=np.intp)
     for value in bit[bit > 0]:
         sets = np.concatenate([sets, sets | value])
     made = (bit & ~sets[:, None]) == 0
-    work = np.einsum("sp,pk->sk", made, costing.work(pairs, np.ones(len(pairs))))
-    fits = costing.fits(work[:, 0])
+    work = np.einsum("sp,pk->sk", made, evaluator.work(pairs, np.ones(len(pairs))))
+    fits = evaluator.fits(work[:, 0])
     option, entry = np.nonzero(made[fits])
     if not len(entry):
         return sets[fits], np.zeros(int(fits.sum()))
-    wait = costing.wait(work[fits])[option]
-    cost = costing.product_costs(np.arange(len(entry)), pairs[entry], np.ones(len(entry)), wait)
+    wait = evaluator.wait(work[fits])[option]
+    cost = evaluator.product_costs(np.arange(len(entry)), pairs[entry], np.ones(len(entry)), wait)
     return sets[fits], group_sum(option, cost, int(fits.sum()))
 
 

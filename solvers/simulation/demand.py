@@ -48,7 +48,7 @@ def replay(net: Network, history: History, laps: int, rng: np.random.Generator) 
     """
     real, covered = history.lines, net.history_coverage
     time = (real.time + history.length * np.arange(laps)[:, None]).ravel()
-    time += history.blur * rng.random(len(time))
+    time += history.time_resolution * rng.random(len(time))
     repeated = Lines(time, np.tile(real.customer, laps), np.tile(real.quantity, laps))
     if np.all(covered == 1):
         return repeated
@@ -61,7 +61,9 @@ def replay(net: Network, history: History, laps: int, rng: np.random.Generator) 
     return _joined(parts)
 
 
-def doubted(net: Network, history: History, lines: Lines, rng: np.random.Generator) -> Lines:
+def with_rate_error(
+    net: Network, history: History, lines: Lines, rng: np.random.Generator
+) -> Lines:
     """The lines, were the true rates other values that the history allows.
 
     Each quarter, every product's quantities are scaled by a draw from its own rate's error, and

@@ -11,9 +11,9 @@ from scipy import special
 from basestock.solvers.problem.arrays import Floats, group_sum, split_by
 from basestock.solvers.problem.network import History, Network
 from basestock.solvers.problem.policy import Policy
-from basestock.solvers.simulation.demand import doubted, generate, replay
+from basestock.solvers.simulation.demand import generate, replay, with_rate_error
 from basestock.solvers.simulation.plants import Jobs, produce
-from basestock.solvers.simulation.stock_point import Path, operate
+from basestock.solvers.simulation.stock_point import SamplePath, operate
 
 CONFIDENCE = 0.95
 _WARM_UP_MEMORIES = 4
@@ -39,7 +39,7 @@ class Experiment:
         if history:
             return cls(net, policy, history.length, history.length, history)
         horizon = lines / net.line_rate
-        needed = _WARM_UP_MEMORIES * memory(net, policy)
+        needed = _WARM_UP_MEMORIES * relaxation_time(net, policy)
         warm_up = float(np.clip(needed, horizon / 20, horizon / 2))
         return cls(net, policy, warm_up, horizon - warm_up, settles=needed <= horizon / 2)
 
@@ -52,24 +52,24 @@ class Experiment:
         if self.history:
             lines = replay(net, self.history, round(self.window[1] / self.history.length), rng)
             if self.cautious:
-                lines = doubted(net, self.history, lines, rng)
+                lines = with_rate_error(net, self.history, lines, rng)
         else:
             lines = generate(net, np.arange(len(net.products)), self.window[1], rng)
         return produce(net, self.policy, lines, rng)
 
-    def paths(self, jobs: Jobs) -> Iterator[tuple[slice, Path]]:
+    def paths(self, jobs: Jobs) -> Iterator[tuple[slice, SamplePath]]:
         """For each stock point, where its claims stand among all claims, and its path."""
         policy = self.policy
-        claim, points = policy.route_claim[jobs.route], len(policy.level)
-        first = np.searchsorted(policy.claim_point, np.arange(points + 1))
-        for point, rows in enumerate(split_by(policy.claim_point[claim], points)):
+        point_class, points = policy.route_class[jobs.route], len(policy.level)
+        first = np.searchsorted(policy.class_point, np.arange(points + 1))
+        for point, rows in enumerate(split_by(policy.class_point[point_class], points)):
             times = jobs.arrival[rows], jobs.finish[rows]
-            own, count = claim[rows] - first[point], first[point + 1] - first[point]
-            path = Path.of(*times, jobs.quantity[rows], own, count, self.window)
+            own, count = point_class[rows] - first[point], first[point + 1] - first[point]
+            path = SamplePath.of(*times, jobs.quantity[rows], own, count, self.window)
             yield slice(first[point], first[point + 1]), path
 
 
-def memory(net: Network, policy: Policy) -> float:
+def relaxation_time(net: Network, policy: Policy) -> float:
     """Roughly how long the slowest plant takes to forget its start. It only sizes a run."""
     pair, plants = policy.route_pair, len(net.facilities)
     product = net.product[pair]
@@ -114,11 +114,13 @@ def _replicate(experiment: Experiment, rng: np.random.Generator) -> Observations
     net, policy, window = experiment.network, experiment.policy, experiment.window
     jobs = experiment.jobs(rng)
     inventory = np.zeros(len(policy.level))
-    backorders, demanded, late = np.zeros((3, len(policy.claim_point)))
-    for point, (claims, path) in enumerate(experiment.paths(jobs)):
-        tally = operate(path, policy.level[point], policy.reserve[claims], policy.priority[claims])
-        inventory[point], backorders[claims] = tally.inventory, tally.backorders
-        demanded[claims], late[claims] = path.demanded, tally.late
+    backorders, demanded, late = np.zeros((3, len(policy.class_point)))
+    for point, (point_classes, path) in enumerate(experiment.paths(jobs)):
+        tally = operate(
+            path, policy.level[point], policy.reserve[point_classes], policy.priority[point_classes]
+        )
+        inventory[point], backorders[point_classes] = tally.inventory, tally.backorders
+        demanded[point_classes], late[point_classes] = path.demanded, tally.late
 
     pair, plants = policy.route_pair[jobs.route], len(net.facilities)
     plant, length = net.facility[pair], experiment.length

@@ -14,14 +14,14 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class SamplePath:
     """Orders and replenishments in time order. The point's claims count from 0."""
 
     on_order: Floats  # after each event
     weight: Floats  # the share of the measured time that passes before the next event
-    claim: Ints  # −1 for a replenishment
+    point_class: Ints  # −1 for a replenishment
     measured: Floats  # the units that an event orders, or 0 outside the measured time
-    claims: int
+    point_classes: int
 
     @classmethod
     def of(
@@ -29,21 +29,21 @@ class Path:
         arrival: Floats,
         finish: Floats,
         quantity: Floats,
-        claim: Ints,
-        claims: int,
+        point_class: Ints,
+        point_classes: int,
         window: tuple[float, float],
-    ) -> Path:
+    ) -> SamplePath:
         time = np.concatenate([arrival, finish])
         order = np.argsort(time, kind="stable")
         time, change = time[order], np.concatenate([quantity, -quantity])[order]
         weight = np.diff(np.clip(time, *window), append=window[1]) / (window[1] - window[0])
         measured = np.where((time >= window[0]) & (time < window[1]), np.maximum(change, 0), 0.0)
-        claim = np.concatenate([claim, np.full(len(claim), -1)])[order]
-        return cls(np.maximum(np.cumsum(change), 0), weight, claim, measured, claims)
+        point_class = np.concatenate([point_class, np.full(len(point_class), -1)])[order]
+        return cls(np.maximum(np.cumsum(change), 0), weight, point_class, measured, point_classes)
 
     @property
     def demanded(self) -> Floats:
-        return group_sum(self.claim + 1, self.measured, self.claims + 1)[1:]
+        return group_sum(self.point_class + 1, self.measured, self.point_classes + 1)[1:]
 
     def mean(self, values: Floats) -> float:
         return float(np.einsum("n,n->", values, self.weight))
@@ -56,28 +56,34 @@ class Tally:
     late: Floats  # by claim: units that were not served at once
 
 
-def operate(path: Path, level: float, reserve: Floats, priority: Ints) -> Tally:
+def operate(path: SamplePath, level: float, reserve: Floats, priority: Ints) -> Tally:
     """Serve each claim while stock is above its reserve.
 
     A replenishment goes to the highest priority that is waiting, except that stock is built up
     to a claim's reserve before that claim's backorders are cleared.
     """
-    backorders, late = np.zeros(path.claims), np.zeros(path.claims)
+    backorders, late = np.zeros(path.point_classes), np.zeros(path.point_classes)
     shortfall, top = path.on_order, level
     ranks = np.unique(priority)[::-1]
     for rank in ranks:
         members = np.flatnonzero(priority == rank)
         floor = float(reserve[members[0]])
-        asks = np.append(priority == rank, False)[path.claim]
-        waiting, unserved, shortfall = peel(shortfall, top - floor, asks, rank == ranks[-1])
+        asks = np.append(priority == rank, False)[path.point_class]
+        waiting, unserved, shortfall = serve_lowest_priority(
+            shortfall, top - floor, asks, rank == ranks[-1]
+        )
         top = floor
-        late += group_sum(path.claim + 1, unserved * (path.measured > 0), path.claims + 1)[1:]
-        backorders[members] = _by_claim(path, members, waiting, unserved)
+        late += group_sum(
+            path.point_class + 1, unserved * (path.measured > 0), path.point_classes + 1
+        )[1:]
+        backorders[members] = _by_class(path, members, waiting, unserved)
     inventory = level - path.mean(path.on_order) + float(backorders.sum())
     return Tally(max(inventory, 0.0) if level else 0.0, backorders, late)
 
 
-def peel(shortfall: Floats, layer: float, asks: Bools, last: bool) -> tuple[Floats, Floats, Floats]:
+def serve_lowest_priority(
+    shortfall: Floats, layer: float, asks: Bools, last: bool
+) -> tuple[Floats, Floats, Floats]:
     """Serve the lowest priority from the top `layer` of stock.
 
     Returns its backorders, the units that each of its orders left unserved, and how far the
@@ -94,7 +100,7 @@ def peel(shortfall: Floats, layer: float, asks: Bools, last: bool) -> tuple[Floa
     return np.maximum(deficit - inner, 0), unserved, inner
 
 
-def _by_claim(path: Path, members: Ints, waiting: Floats, unserved: Floats) -> Floats:
+def _by_class(path: SamplePath, members: Ints, waiting: Floats, unserved: Floats) -> Floats:
     """Within a priority the oldest backorder is cleared first, so the newest are waiting."""
     events = np.flatnonzero(unserved > 0)
     if len(members) == 1 or not len(events):
@@ -102,7 +108,7 @@ def _by_claim(path: Path, members: Ints, waiting: Floats, unserved: Floats) -> F
     total = np.cumsum(unserved)
     knots, result = np.append(0, total[events]), []
     for member in members:
-        own = np.cumsum(unserved * (path.claim == member))
+        own = np.cumsum(unserved * (path.point_class == member))
         cleared = np.interp(total - waiting, knots, np.append(0, own[events]))
         result.append(max(path.mean(own - cleared), 0))
     return np.array(result)

@@ -21,7 +21,7 @@ class Observer(Protocol):
 
 
 @dataclass(frozen=True)
-class Job:
+class StepContext:
     """Inputs are read from `workspace`, and earlier steps' results from `root`."""
 
     workspace: Path

@@ -53,7 +53,7 @@ class Window(BaseModel):
     def days(self) -> int:
         return (self.last_day - self.first_day).days + 1
 
-    def doubts_on(self, today: date) -> list[str]:
+    def warnings_on(self, today: date) -> list[str]:
         """These go by the clock, so they are for the terminal and never for a plan's files."""
         if (self.last_day - today).days <= 1:
             return []
@@ -98,7 +98,7 @@ class Notes(BaseModel):
 
 
 @dataclass
-class Bundle:
+class StepData:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
 
@@ -108,7 +108,7 @@ class Bundle:
         (folder / _NOTES_FILE).write_bytes(self.notes.model_dump_json(indent=1).encode())
 
     @classmethod
-    def load(cls, folder: Path) -> Bundle:
+    def load(cls, folder: Path) -> StepData:
         tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
         return cls(tables, cls.load_notes(folder))
 

@@ -139,7 +139,10 @@ def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
     pair = log.groupby(PAIR).ngroup()
     job = job.groupby(pair).bfill().groupby(pair).ffill()
     jobs = log.groupby([*PAIR, job.rename("job")]).agg(
-        d=("time", "sum"), q=("quantity", "sum"), blur=("blur", "sum"), runs=("time", "size")
+        d=("time", "sum"),
+        q=("quantity", "sum"),
+        blur=("blur", "sum"),
+        runs=("time", "size"),
     )
     by_pair = jobs.groupby(PAIR)
     time = by_pair["d"].transform("sum") / by_pair["q"].transform("sum")

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from basestock.params import Params
 from basestock.tasks.common.previous_plan import Previous
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation import baseline
 from basestock.tasks.estimation.demand import estimate_demand
 from basestock.tasks.estimation.process_times import speeds
-from basestock.tasks.estimation.units import MIXED_UNITS, unit_doubts
+from basestock.tasks.estimation.units import MIXED_UNITS, unit_warnings
 from basestock.tasks.validation import pins, terms
 
 
-def estimate(validated: Bundle, params: Params, previous: Previous | None = None) -> Bundle:
+def estimate(validated: StepData, params: Params, previous: Previous | None = None) -> StepData:
     """Tables: demand, classes, lines, pairs, plants, warehouse and today, sorted by their codes."""
     given, notes = validated.tables, validated.notes.model_copy(deep=True)
     demand, lines = estimate_demand(given["orders"], given["demand"], params, notes)
@@ -34,7 +34,7 @@ def estimate(validated: Bundle, params: Params, previous: Previous | None = None
     warehouse["make_to_order"] = warehouse["product"].isin(flagged)
     length = notes.window.days * 24 / params.hours_per_unit if notes.window else 1
     ordered = (demand["orders"] * demand["mean_lot"]).groupby(demand["product"]).sum() / length
-    for doubt in unit_doubts(demand, ordered, pairs, plants, params.time_unit):
+    for doubt in unit_warnings(demand, ordered, pairs, plants, params.time_unit):
         notes.observe(MIXED_UNITS, 1, doubt, warn=True)
     tables = {
         "demand": demand,
@@ -45,4 +45,4 @@ def estimate(validated: Bundle, params: Params, previous: Previous | None = None
         "warehouse": warehouse,
         "today": today,
     }
-    return Bundle(tables, notes)
+    return StepData(tables, notes)

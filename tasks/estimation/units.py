@@ -11,7 +11,7 @@ MIXED_UNITS = "time units"
 _IDLE, _SWAMPED, _APART = 0.08, 3.0, 5.0
 
 
-def unit_doubts(
+def unit_warnings(
     demand: pd.DataFrame,
     ordered: pd.Series[float],
     pairs: pd.DataFrame,

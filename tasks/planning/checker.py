@@ -153,16 +153,21 @@ def _exact_service(queue: str, means: list[float], level: float) -> tuple[float,
     return float(mass @ (size - np.arange(size))), float(mass.sum())
 
 
-def _check_point(plan: Plan, row: _Row, claims: list[_Row], means: list[float]) -> Iterator[str]:
+def _check_point(
+    plan: Plan, row: _Row, point_classes: list[_Row], means: list[float]
+) -> Iterator[str]:
     place, mean = f"{row['product']!r} at {row['location']!r}", sum(means)
     level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
     if level < 0 or (plan.model.base_stock == "integer" and level % 1):
         yield f"{place} has a base stock of {level}"
     if not (0 <= on_hand <= level + 1e-6 * (1 + level) and short >= 0):
         yield f"{place} has {on_hand} on hand and {short} backordered at a level of {level}"
-    if _differ(short, sum(claim["expected_backorders"] for claim in claims)):
+    if _differ(short, sum(point_class["expected_backorders"] for point_class in point_classes)):
         yield f"the backorders of the classes of {place} do not add up"
-    reserves = [claim["reserve"] for claim in sorted(claims, key=lambda claim: claim["priority"])]
+    reserves = [
+        point_class["reserve"]
+        for point_class in sorted(point_classes, key=lambda point_class: point_class["priority"])
+    ]
     if reserves[0] != 0 or reserves != sorted(reserves) or reserves[-1] > level * (1 + 1e-9):
         yield f"{place} has reserves of {reserves} within a level of {level}"
     if reserves[-1] and plan.model.classes != "rationing":
@@ -192,10 +197,10 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         location = WAREHOUSE if central else net.facilities[r.plant]
         feeds[net.products[r.product], location].append((r, mean))
     rows = {(row["product"], row["location"]): row for row in plan.stock.to_dict("records")}
-    claims: dict[tuple[str, str], list[_Row]] = defaultdict(list)
-    for claim in plan.rationing.to_dict("records"):
-        claims[claim["product"], claim["location"]].append(claim)
-    if not set(rows) == set(feeds) == set(claims) or len(rows) != len(plan.stock):
+    point_classes: dict[tuple[str, str], list[_Row]] = defaultdict(list)
+    for point_class in plan.rationing.to_dict("records"):
+        point_classes[point_class["product"], point_class["location"]].append(point_class)
+    if not set(rows) == set(feeds) == set(point_classes) or len(rows) != len(plan.stock):
         yield "the stock points do not match the allocation"
         return
 
@@ -204,19 +209,21 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         row, route = rows[place], feed[0][0]
         index = route.product if central else route.pair
         to_order = plan.model.make_to_order or net.to_order[route.product]
-        yield from _check_point(plan, row, claims[place], [mean for _, mean in feed])
+        yield from _check_point(plan, row, point_classes[place], [mean for _, mean in feed])
         if to_order and row["base_stock"]:
             yield f"{place} holds stock of a product that is made to order"
-        if {c["customer_class"] for c in claims[place]} != {n for r, _ in feed for n in r.rates}:
+        if {c["customer_class"] for c in point_classes[place]} != {
+            n for r, _ in feed for n in r.rates
+        }:
             yield f"the classes of {place} do not match the allocation"
         holding += terms.holding_cost[index] * row["expected_inventory"]
-        for claim in claims[place]:
+        for point_class in point_classes[place]:
             usual = terms.backorder_cost[index], terms.fill_rate[index]
-            cost, target = own_terms.get((route.product, claim["customer_class"]), usual)
+            cost, target = own_terms.get((route.product, point_class["customer_class"]), usual)
             cost = usual[0] if to_order and target else cost
-            backorder += cost * claim["expected_backorders"] if cost else 0
-            if not (to_order or claim["fill_rate"] >= target - 1e-6):
-                yield f"{place} has a fill rate of {claim['fill_rate']}, below its target"
+            backorder += cost * point_class["expected_backorders"] if cost else 0
+            if not (to_order or point_class["fill_rate"] >= target - 1e-6):
+                yield f"{place} has a fill rate of {point_class['fill_rate']}, below its target"
 
     production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)
     opening = sum(net.opening_cost[r.pair] for r in routes)

@@ -8,13 +8,13 @@ import pandas as pd
 from basestock.params import Params
 from basestock.solvers.analysis.alternatives import alternatives, open_routes
 from basestock.solvers.analysis.sensitivity import capacity_values, service_curve
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
-from basestock.solvers.simulation.replications import memory
+from basestock.solvers.simulation.replications import relaxation_time
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
-from basestock.tasks.common.step_data import Bundle, Notes
+from basestock.tasks.common.step_data import Notes, StepData
 from basestock.tasks.planning.from_tables import policy_of, shares_on
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
@@ -25,27 +25,27 @@ _NOTABLE_SHORTFALL = 0.03
 _MEMORIES, _LINES = 600, (1e5, 2e6)  # the simulation's length, at an effort of 1
 
 
-def explain(estimates: Bundle, solved: Bundle, params: Params) -> Bundle:
+def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
     """Tables: reasons, capacity, service, and the simulation's totals and stock points."""
     network, plan = assemble(estimates, params), Plan.of(solved.notes.summary, solved.tables)
-    costing = Costing(network, plan.model, plan.queue)
+    evaluator = CostEvaluator(network, plan.model, plan.queue)
     shares, notes = (
         shares_on(network, plant_shares(plan.allocation)),
         solved.notes.model_copy(deep=True),
     )
-    values = capacity_values(costing, shares, plan.queue, params.search)
-    curve = service_curve(costing, shares, plan.queue)
+    values = capacity_values(evaluator, shares, plan.queue, params.search)
+    curve = service_curve(evaluator, shares, plan.queue)
     tables = {
-        "reasons": _reasons(costing, shares),
+        "reasons": _reasons(evaluator, shares),
         "capacity": pd.DataFrame({"facility": network.facilities, **vars(values)}),
         "service": pd.DataFrame(curve, columns=["fill_rate", "holding_cost", "inventory"]),
     }
-    return Bundle(tables | _simulate(network, plan, params, notes), notes)
+    return StepData(tables | _simulate(network, plan, params, notes), notes)
 
 
-def _reasons(costing: Costing, shares: Floats) -> pd.DataFrame:
-    net, found = costing.network, alternatives(costing, shares)
-    source, movable = open_routes(costing, shares)
+def _reasons(evaluator: CostEvaluator, shares: Floats) -> pd.DataFrame:
+    net, found = evaluator.network, alternatives(evaluator, shares)
+    source, movable = open_routes(evaluator, shares)
     first, plants = net.first_pair[:-1], np.array(net.facilities)
     free = np.bincount(net.product, movable > 0) > 0
     rows = pd.DataFrame({"product": net.products, "facility": plants[net.facility[source[first]]]})
@@ -74,7 +74,7 @@ def _simulate(
     policy = policy_of(
         network, plan.model.stock == "central", plan.allocation, plan.stock, plan.rationing
     )
-    wanted = _MEMORIES * memory(network, policy) * network.line_rate
+    wanted = _MEMORIES * relaxation_time(network, policy) * network.line_rate
     lines = max(int(min(params.search.effort, 1) * np.clip(wanted, *_LINES)), 10_000)
     runs = {"generated": simulate_plan(network, plan, False, lines, params.search.seed, brief=True)}
     if network.history and 10 * network.line_rate * network.history.length <= _LINES[1]:

@@ -39,31 +39,38 @@ def shares_on(net: Network, shares: pd.DataFrame) -> Floats:
 
 
 def policy_of(
-    net: Network, central: bool, allocation: pd.DataFrame, stock: pd.DataFrame, claims: pd.DataFrame
+    net: Network,
+    central: bool,
+    allocation: pd.DataFrame,
+    stock: pd.DataFrame,
+    point_classes: pd.DataFrame,
 ) -> Policy:
     """Raises `InputError` unless the tables cover exactly the network's demand."""
     customers = customer_names(net)
     routes = allocation.assign(location=WAREHOUSE if central else allocation["facility"])
     customer, pair = locate(customers, routes, CUSTOMER), locate(pair_names(net), routes, PAIR)
-    claim, point = locate(claims, routes, [*PLACE, CUSTOMER[1]]), locate(stock, claims, PLACE)
-    strays = set(routes.loc[np.min([customer, pair, claim], axis=0) < 0, "product"])
+    point_class, point = (
+        locate(point_classes, routes, [*PLACE, CUSTOMER[1]]),
+        locate(stock, point_classes, PLACE),
+    )
+    strays = set(routes.loc[np.min([customer, pair, point_class], axis=0) < 0, "product"])
     strays |= set(customers["product"].drop(customer[customer >= 0]))
-    strays |= set(claims.loc[point < 0, "product"])
+    strays |= set(point_classes.loc[point < 0, "product"])
     if strays or np.any(np.diff(point) < 0):
         which = f" for {listed(sorted(strays))}" if strays else ""
         raise InputError([Fault("plan", f"does not fit the present inputs{which}; plan again")])
 
     order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(stock), np.intp)
-    point_pair[point[claim]] = pair
+    point_pair[point[point_class]] = pair
     return Policy(
         route_customer=customer[order],
         route_pair=pair[order],
         route_share=np.asarray(routes["share"], np.float64)[order],
-        route_claim=claim[order],
-        claim_point=point,
-        claim_customer=locate(customers, claims, CUSTOMER),
-        priority=np.asarray(claims["priority"], np.intp) - 1,
-        reserve=np.asarray(claims["reserve"], np.float64),
+        route_class=point_class[order],
+        class_point=point,
+        class_customer=locate(customers, point_classes, CUSTOMER),
+        priority=np.asarray(point_classes["priority"], np.intp) - 1,
+        reserve=np.asarray(point_classes["reserve"], np.float64),
         point_pair=point_pair,
         level=np.asarray(stock["base_stock"], np.float64),
         central=central,

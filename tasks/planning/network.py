@@ -9,12 +9,12 @@ from basestock.errors import listed
 from basestock.params import Params
 from basestock.solvers.problem.arrays import group_sum
 from basestock.solvers.problem.network import Customers, History, Lines, Network, StockTerms
-from basestock.solvers.problem.order_sizes import Lots
-from basestock.tasks.common.step_data import Bundle
+from basestock.solvers.problem.order_sizes import OrderSizes
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.validation.terms import TERMS
 
 
-def assemble(estimates: Bundle, params: Params) -> Network:
+def assemble(estimates: StepData, params: Params) -> Network:
     demand, pairs, warehouse = (estimates.tables[n] for n in ("demand", "pairs", "warehouse"))
     classes = estimates.tables["classes"]
     products = pd.Index(warehouse["product"])
@@ -49,7 +49,7 @@ def assemble(estimates: Bundle, params: Params) -> Network:
         time_unit=params.time_unit,
         demand_rate=rate,
         arrival_scv=scv_sum / line_sum,
-        lots=Lots.from_samples([quantities[rows[p]] if p in rows else [] for p in products]),
+        lots=OrderSizes.from_samples([quantities[rows[p]] if p in rows else [] for p in products]),
         central=_terms(warehouse),
         to_order=warehouse["make_to_order"].to_numpy(bool),
         product=products.get_indexer(pd.Index(pairs["product"])),
@@ -69,7 +69,7 @@ def assemble(estimates: Bundle, params: Params) -> Network:
     )
 
 
-def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
+def _history(estimates: StepData, hours_per_unit: float) -> History | None:
     """The lines of the customers that the plan serves."""
     key, window = ["product", "customer_class"], estimates.notes.window
     customers = estimates.tables["demand"][key].reset_index(names="customer")
@@ -81,7 +81,7 @@ def _history(estimates: Bundle, hours_per_unit: float) -> History | None:
         float
     ) / 86_400
     real = Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float))
-    return History(real, window.days * day, day, blur=0 if np.any(days % 1) else day)
+    return History(real, window.days * day, day, time_resolution=0 if np.any(days % 1) else day)
 
 
 def _terms(rows: pd.DataFrame) -> StockTerms:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
-from basestock.solvers.evaluation.solution import Outcome, Solution
+from basestock.solvers.evaluation.solution import Evaluation, Solution
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
@@ -98,17 +98,17 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         status="optimal" if gap <= optimality_gap and solution.bound_is_proved else "feasible",
         time_unit=network.time_unit,
         total_cost=total,
-        production_cost=plan.stakes.production_cost,
+        production_cost=plan.coefficients.production_cost,
         holding_cost=float(plan.holding_cost.sum()),
         backorder_cost=float(plan.backorder_cost.sum()),
-        opening_cost=plan.stakes.opening_cost,
+        opening_cost=plan.coefficients.opening_cost,
         lower_bound=solution.lower_bound,
         gap=gap,
         bound_basis="proved" if solution.bound_is_proved else "numerical",
         least_production_cost=least,
         avoidable_gap=min(_gap(total - least, solution.lower_bound - least), 1.0) if gap else 0.0,
         interrupted=solution.interrupted,
-        fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.stakes.rate)),
+        fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.coefficients.rate)),
         baseline_cost=baseline.total_cost if baseline else None,
         saving=baseline.total_cost - total if baseline else None,
         stock_method=" and ".join(np.unique(plan.method)),
@@ -123,9 +123,11 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
     )
 
 
-def decisions(net: Network, outcome: Outcome) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def decisions(
+    net: Network, evaluation: Evaluation
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The allocation, stock and rationing tables of any priced allocation."""
-    return _allocation(net, outcome.policy), _stock(net, outcome), _rationing(net, outcome)
+    return _allocation(net, evaluation.policy), _stock(net, evaluation), _rationing(net, evaluation)
 
 
 def _gap(cost: float, bound: float) -> float:
@@ -155,39 +157,39 @@ def _units(values: Floats) -> Any:
     return values.astype(np.int64) if np.all(values % 1 == 0) else values
 
 
-def _stock(net: Network, outcome: Outcome) -> pd.DataFrame:
-    policy, achieved, rate = outcome.policy, outcome.performance, outcome.stakes.rate
+def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
+    policy, achieved, rate = evaluation.policy, evaluation.performance, evaluation.coefficients.rate
 
     def by_point(values: Floats) -> Floats:
-        return group_sum(policy.claim_point, values, len(policy.level))
+        return group_sum(policy.class_point, values, len(policy.level))
 
     return _places(net, policy).assign(
         base_stock=_units(policy.level),
         expected_inventory=achieved.inventory,
         expected_backorders=by_point(achieved.backorders),
-        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.claim_point])),
+        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.class_point])),
         rate=by_point(rate),
-        holding_cost=outcome.holding_cost,
-        backorder_cost=by_point(outcome.backorder_cost),
-        method=outcome.method,
+        holding_cost=evaluation.holding_cost,
+        backorder_cost=by_point(evaluation.backorder_cost),
+        method=evaluation.method,
     )
 
 
-def _rationing(net: Network, outcome: Outcome) -> pd.DataFrame:
-    policy = outcome.policy
-    places = _places(net, policy).take(policy.claim_point).reset_index(drop=True)
+def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
+    policy = evaluation.policy
+    places = _places(net, policy).take(policy.class_point).reset_index(drop=True)
     return places.assign(
-        customer_class=np.take(net.customers.name, policy.claim_customer),
+        customer_class=np.take(net.customers.name, policy.class_customer),
         reserve=_units(policy.reserve),
-        fill_rate=outcome.performance.fill_rate,
+        fill_rate=evaluation.performance.fill_rate,
         priority=policy.priority + 1,
-        rate=outcome.stakes.rate,
-        expected_backorders=outcome.performance.backorders,
-        method=outcome.method[policy.claim_point],
+        rate=evaluation.coefficients.rate,
+        expected_backorders=evaluation.performance.backorders,
+        method=evaluation.method[policy.class_point],
     )
 
 
-def _facilities(net: Network, plan: Outcome, baseline: Outcome | None) -> pd.DataFrame:
+def _facilities(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
     """Where products differ, a plant's rate and scv are those of its planned mix."""
     plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
     routed = policy.route_share * net.customers.rate[policy.route_customer]

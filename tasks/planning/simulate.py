@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
-from basestock.solvers.evaluation.solution import Stakes
+from basestock.solvers.evaluation.solution import CostCoefficients
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
@@ -19,8 +19,8 @@ from basestock.solvers.simulation.replications import (
     Experiment,
     Observations,
     interval,
-    memory,
     observe,
+    relaxation_time,
 )
 from basestock.tasks.common.tables import PLACE
 from basestock.tasks.planning.from_tables import policy_of
@@ -84,7 +84,7 @@ def simulate_plan(
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
     policy, warnings = _policy(network, plan)
     history = network.history if replay else None
-    wanted = _REPLICATIONS * _MEMORIES * memory(network, policy) * network.line_rate
+    wanted = _REPLICATIONS * _MEMORIES * relaxation_time(network, policy) * network.line_rate
     lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
     replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
     if history:
@@ -128,8 +128,12 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         policy = replace(policy, level=np.round(policy.level), reserve=np.round(policy.reserve))
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
     flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
-    present: list[Any] = [np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]]
-    planned = np.sort(tables[0]["rate"]), plan.facilities["utilisation"].sum(), plan.production_cost
+    present = np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]
+    planned: tuple[Any, ...] = (
+        np.sort(tables[0]["rate"]),
+        plan.facilities["utilisation"].sum(),
+        plan.production_cost,
+    )
     if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
         warnings.append("The inputs have changed since this plan was made; present ones are used.")
     return policy, warnings
@@ -151,14 +155,18 @@ def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -
 def _tables(
     net: Network, plan: Plan, policy: Policy, seen: Observations
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    stakes, stock, claims = Stakes.of(net, plan.model, policy), plan.stock, plan.rationing
+    coefficients, stock, point_classes = (
+        CostCoefficients.of(net, plan.model, policy),
+        plan.stock,
+        plan.rationing,
+    )
     holding, shortage = (
-        seen.inventory * stakes.holding_cost,
-        seen.backorders * stakes.backorder_cost,
+        seen.inventory * coefficients.holding_cost,
+        seen.backorders * coefficients.backorder_cost,
     )
 
     def by_point(samples: Floats) -> Floats:
-        return group_sum(policy.claim_point, samples.T, len(stock)).T
+        return group_sum(policy.class_point, samples.T, len(stock)).T
 
     stock_cost = holding.sum(axis=1) + shortage.sum(axis=1)
     totals = _compare(
@@ -172,10 +180,12 @@ def _tables(
         inventory=(stock["expected_inventory"].sum(), seen.inventory.sum(axis=1), None),
         backorders=(stock["expected_backorders"].sum(), seen.backorders.sum(axis=1), None),
     )
-    kind, names = pd.factorize(claims["customer_class"], sort=True)
+    kind, names = pd.factorize(point_classes["customer_class"], sort=True)
     if len(names) > 1:
-        promised = group_sum(kind, (claims["fill_rate"] * claims["rate"]).to_numpy(float), 0)
-        promised /= group_sum(kind, claims["rate"].to_numpy(float), 0)
+        promised = group_sum(
+            kind, (point_classes["fill_rate"] * point_classes["rate"]).to_numpy(float), 0
+        )
+        promised /= group_sum(kind, point_classes["rate"].to_numpy(float), 0)
         served, demanded = (group_sum(kind, s.T, 0).T for s in (seen.served, seen.demanded))
         keys = pd.DataFrame({"customer_class": names})
         by_class = _compare(keys, fill_rate=(promised, served, demanded))
@@ -196,9 +206,9 @@ def _tables(
             backorders=(stock["expected_backorders"], by_point(seen.backorders), None),
         ),
         _compare(
-            claims[[*PLACE, "customer_class", "reserve", "method"]],
-            fill_rate=(claims["fill_rate"], seen.served, seen.demanded),
-            backorders=(claims["expected_backorders"], seen.backorders, None),
+            point_classes[[*PLACE, "customer_class", "reserve", "method"]],
+            fill_rate=(point_classes["fill_rate"], seen.served, seen.demanded),
+            backorders=(point_classes["expected_backorders"], seen.backorders, None),
         ),
         _compare(
             plants[["facility"]],

@@ -9,7 +9,7 @@ from basestock.solvers import solve as solvers
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.runtime.monitor import Monitor
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.estimation.units import MIXED_UNITS
 from basestock.tasks.planning.checker import check_plan
 from basestock.tasks.planning.network import assemble
@@ -26,7 +26,7 @@ def solve_network(
     return plan
 
 
-def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> Bundle:
+def solve(estimates: StepData, params: Params, monitor: Monitor | None = None) -> StepData:
     """Everything that the report needs: the output tables, today's shares and the summary."""
     try:
         plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
@@ -53,4 +53,4 @@ def solve(estimates: Bundle, params: Params, monitor: Monitor | None = None) -> 
         "history_days": window.days if window else None,
         "basestock_version": __version__,
     }
-    return Bundle(tables, estimates.notes.model_copy(update={"summary": summary}))
+    return StepData(tables, estimates.notes.model_copy(update={"summary": summary}))

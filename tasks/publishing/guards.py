@@ -10,8 +10,8 @@ from pathlib import Path
 from basestock.errors import Fault, GuardError
 from basestock.params import Params
 from basestock.tasks.common import paths
-from basestock.tasks.common.context import Job
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.context import StepContext
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Record, read_versions
 
@@ -19,7 +19,7 @@ from basestock.tasks.versions.record import Record, read_versions
 _EXPORTS = ("orders", "demand", "production", "facilities", "costs", "products")
 
 
-def measure(estimates: Bundle, params: Params) -> tuple[dict[str, int], float]:
+def measure(estimates: StepData, params: Params) -> tuple[dict[str, int], float]:
     """The rows read for each table, and total demand in units a day."""
     rows: Counter[str] = Counter()
     for reading in estimates.notes.readings:
@@ -27,28 +27,28 @@ def measure(estimates: Bundle, params: Params) -> tuple[dict[str, int], float]:
     return dict(rows), float(estimates.tables["demand"]["rate"].sum()) * 24 / params.hours_per_unit
 
 
-def check_guards(job: Job, today: date | None = None) -> None:
+def check_guards(context: StepContext, today: date | None = None) -> None:
     """Raises `GuardError`, with every reason."""
-    if not job.params.guards.model_dump(exclude_none=True):
+    if not context.params.guards.model_dump(exclude_none=True):
         return
-    estimates = Bundle.load(job.root / paths.ESTIMATED)
-    faults = list(_stale(job, estimates, today or date.today()))
-    versions = read_versions(Repository(job.workspace))
+    estimates = StepData.load(context.root / paths.ESTIMATED)
+    faults = list(_stale(context, estimates, today or date.today()))
+    versions = read_versions(Repository(context.workspace))
     if last := next((version.found for version in reversed(versions) if version.found), None):
-        faults += _unlike(last, estimates, job.params)
+        faults += _unlike(last, estimates, context.params)
     if faults:
         raise GuardError(faults)
 
 
-def _file_of(estimates: Bundle, table: str) -> str:
+def _file_of(estimates: StepData, table: str) -> str:
     files = [reading.file for reading in estimates.notes.readings_of(table).values()]
     return files[0] if len(files) == 1 else f"the {table} table"
 
 
-def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
-    if (limit := job.params.guards.max_age_days) is None:
+def _stale(context: StepContext, estimates: StepData, today: date) -> Iterator[Fault]:
+    if (limit := context.params.guards.max_age_days) is None:
         return
-    validated = Bundle.load(job.root / paths.VALIDATED).tables
+    validated = StepData.load(context.root / paths.VALIDATED).tables
     dates = {"orders": validated["orders"]["date"], "production": validated["production"]["end"]}
     newest = {
         _file_of(estimates, table): ("its newest row in use is from", stamps.max().date())
@@ -57,11 +57,11 @@ def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
     }
     if (window := estimates.notes.window) and window.period and len(dates["orders"]):
         newest[_file_of(estimates, "orders")] = "its last period ends on", window.last_day
-    if dates["orders"].empty and job.params.as_of:
-        newest["params.yaml"] = "as_of is", job.params.as_of
+    if dates["orders"].empty and context.params.as_of:
+        newest["params.yaml"] = "as_of is", context.params.as_of
     elif dates["orders"].empty:
         for name in (r.file for r in estimates.notes.readings_of("demand").values()):
-            if (file := Path(job.workspace, name)).is_file():
+            if (file := Path(context.workspace, name)).is_file():
                 newest[name] = (
                     "it was saved on",
                     datetime.fromtimestamp(file.stat().st_mtime).date(),
@@ -75,7 +75,7 @@ def _stale(job: Job, estimates: Bundle, today: date) -> Iterator[Fault]:
             yield Fault(name, problem)
 
 
-def _unlike(last: Record, estimates: Bundle, params: Params) -> Iterator[Fault]:
+def _unlike(last: Record, estimates: StepData, params: Params) -> Iterator[Fault]:
     guards, (rows, units) = params.guards, measure(estimates, params)
     sizes: list[tuple[str, float, float, str]] = [
         (_file_of(estimates, table), last.rows.get(table, 0), rows.get(table, 0), "rows")

@@ -15,8 +15,8 @@ from filelock import FileLock
 from basestock.errors import listed
 from basestock.tasks.common import formatting, paths
 from basestock.tasks.common.atomic_files import digest, private_folder, remove, write_file
-from basestock.tasks.common.context import Job
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.context import StepContext
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing import dvc_pipeline, transaction
 from basestock.tasks.publishing.dvc_commit import Stored, store_build
@@ -62,22 +62,24 @@ def building(workspace: Path) -> Iterator[Path]:
                 shutil.rmtree(build, ignore_errors=True)
 
 
-def publish(job: Job, overrides: Sequence[str], flow_run: str | None = None) -> Publication:
+def publish(
+    context: StepContext, overrides: Sequence[str], flow_run: str | None = None
+) -> Publication:
     """Safe to call again after any failure."""
-    job.announce("Publishing the version")
-    if finished := resume(job.workspace):
+    context.announce("Publishing the version")
+    if finished := resume(context.workspace):
         return finished
-    build, repository = job.root, _start_repository(job.workspace)
+    build, repository = context.root, _start_repository(context.workspace)
     versions = read_versions(repository)
-    stored = store_build(repository, build, job.params, list(overrides))
-    summary, estimates = read_summary(build / paths.CURRENT), Bundle.load(build / paths.ESTIMATED)
+    stored = store_build(repository, build, context.params, list(overrides))
+    summary, estimates = read_summary(build / paths.CURRENT), StepData.load(build / paths.ESTIMATED)
     last = versions[-1] if versions else None
     new = not (last and last.found and _is_same(last.found, stored))
-    shared = transaction.shared_files(job.workspace, build, stored.pointers)
+    shared = transaction.shared_files(context.workspace, build, stored.pointers)
     if last and not new:
         record, message = last.record, f"Bring the workspace's files in line with {last.name}\n"
     else:
-        rows, units = measure(estimates, job.params)
+        rows, units = measure(estimates, context.params)
         described = {
             path.as_posix(): StoredFile(role="pipeline", sha256=digest(shared[path]))
             for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
@@ -89,8 +91,8 @@ def publish(job: Job, overrides: Sequence[str], flow_run: str | None = None) -> 
             flow_run=flow_run,
             as_of=summary["as_of"],
             overrides=list(overrides),
-            seed=job.params.search.seed,
-            parameters=job.params.for_the_plan(),
+            seed=context.params.search.seed,
+            parameters=context.params.for_the_plan(),
             environment=environment(),
             plan={key: summary[key] for key in _HEADLINES},
             rows=rows,
@@ -103,9 +105,9 @@ def publish(job: Job, overrides: Sequence[str], flow_run: str | None = None) -> 
 
     own = [paths.RECORD, *(Path(name) for name, file in stored.files.items() if not file.md5)]
     files = {**{path: build / path for path in own}, **shared}
-    files |= {p: repository.workspace / p for p in OWN_FILES if (job.workspace / p).exists()}
-    notes = estimates.notes.window.doubts_on(date.today()) if estimates.notes.window else []
-    if changed := changed_since(job.workspace, job.params, build):
+    files |= {p: repository.workspace / p for p in OWN_FILES if (context.workspace / p).exists()}
+    notes = estimates.notes.window.warnings_on(date.today()) if estimates.notes.window else []
+    if changed := changed_since(context.workspace, context.params, build):
         notes.append(
             f"{listed(changed)} changed during the run. The version holds the files as they were "
             "at its start; run again to plan from the new ones."

@@ -15,7 +15,7 @@ from basestock.errors import Fault, InputError, listed
 from basestock.params import Inputs, Source
 from basestock.tasks.common.paths import RAW
 from basestock.tasks.common.sources import refuse_if_not_pulled
-from basestock.tasks.common.step_data import Bundle, Notes
+from basestock.tasks.common.step_data import Notes, StepData
 from basestock.tasks.common.tables import TABLES, Table, kind_of
 from basestock.tasks.reading.discovery import Place, Places, files_in
 from basestock.tasks.reading.formats import limits
@@ -25,7 +25,7 @@ from basestock.tasks.reading.layouts.extract import extract
 from basestock.tasks.reading.layouts.headers import header_score
 
 
-def ingest(workspace: Path, inputs: Inputs, requery: bool = True) -> Bundle:
+def ingest(workspace: Path, inputs: Inputs, requery: bool = True) -> StepData:
     """Without `requery`, a table from SQL is read from its stored result."""
     reader = _Reader(workspace, inputs, requery)
     settings = [source for _, source in inputs]
@@ -39,9 +39,9 @@ def ingest(workspace: Path, inputs: Inputs, requery: bool = True) -> Bundle:
     return bundle
 
 
-def ingest_frames(frames: Mapping[str, pd.DataFrame], inputs: Inputs) -> Bundle:
+def ingest_frames(frames: Mapping[str, pd.DataFrame], inputs: Inputs) -> StepData:
     """The same for tables that are already in memory."""
-    bundle = Bundle()
+    bundle = StepData()
     for name, frame in frames.items():
         try:
             grid = frame_grid(frame, "DataFrame")
@@ -75,8 +75,8 @@ class _Reader:
         """The codes in files whose encoding is not in doubt."""
         return {name for codes in self._certain for name in codes.unique()}
 
-    def read(self, known: Collection[str]) -> Bundle:
-        bundle, opened = Bundle(), set[Path]()
+    def read(self, known: Collection[str]) -> StepData:
+        bundle, opened = StepData(), set[Path]()
         for table in TABLES.values():
             source: Source = getattr(self._inputs, table.name)
             known_faults, found = len(bundle.notes.faults), {}

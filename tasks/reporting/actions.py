@@ -9,7 +9,7 @@ import pandas as pd
 from basestock.tasks.common import formatting, plan_diff
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.previous_plan import Previous
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
 RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"
@@ -30,13 +30,13 @@ _COLUMNS = [
 ]
 
 
-def present_shares(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
+def present_shares(plan: StepData, previous: Previous | None) -> pd.DataFrame:
     """Today's allocation. With no table of it, the previous plan stands for it."""
     today = plan.tables["today"]
     return plant_shares(previous.allocation) if today.empty and previous else today
 
 
-def astray(plan: Bundle, previous: Previous | None) -> set[str]:
+def astray(plan: StepData, previous: Previous | None) -> set[str]:
     """Products that today's allocation does not have where the previous plan put them."""
     if previous is None:
         return set()
@@ -44,7 +44,7 @@ def astray(plan: Bundle, previous: Previous | None) -> set[str]:
     return {move["product"] for move in moved}
 
 
-def find_actions(plan: Bundle, previous: Previous | None) -> pd.DataFrame:
+def find_actions(plan: StepData, previous: Previous | None) -> pd.DataFrame:
     """Moves from today's allocation, largest first; then new stock levels, and reserves."""
     shares, today = plant_shares(plan.tables["allocation"]), present_shares(plan, previous)
     moves = plan_diff.moves(today, shares)

@@ -12,7 +12,7 @@ from basestock.tasks.common import summary as plan_summary
 from basestock.tasks.common.paths import REPORT_FILE
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.previous_plan import Previous
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.reporting.actions import (
     MOVE,
     PLACE_NEW,
@@ -25,7 +25,7 @@ from basestock.tasks.reporting.pages import Page
 from basestock.tasks.reporting.plan_parts import MONTH, Parts
 
 
-def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) -> str:
+def plan_page(plan: StepData, previous: Previous | None, actions: pd.DataFrame) -> str:
     summary, page = plan.notes.summary, Page()
     parts = Parts(plan, page)
     held = plan.tables["stock"].groupby("product")["base_stock"].sum()
@@ -64,7 +64,7 @@ def plan_page(plan: Bundle, previous: Previous | None, actions: pd.DataFrame) ->
     )
 
 
-def _main_flows(plan: Bundle, previous: Previous | None) -> list[dict[str, Any]]:
+def _main_flows(plan: StepData, previous: Previous | None) -> list[dict[str, Any]]:
     """The largest moves, each by the plant that loses most and the one that gains most."""
     flows = []
     for move in plan_diff.moves(

@@ -13,7 +13,7 @@ from basestock.tasks.common import formatting, plan_diff
 from basestock.tasks.common.formatting import level, number, percent, signed
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.previous_plan import Previous
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.reporting import charts
 from basestock.tasks.reporting.pages import Page, Table, numbers
@@ -36,7 +36,7 @@ def _ranges(low: Iterable[float], high: Iterable[float], show: Any = number) -> 
 
 
 class Parts:
-    def __init__(self, plan: Bundle, page: Page) -> None:
+    def __init__(self, plan: StepData, page: Page) -> None:
         self.tables, self.notes, self.table = plan.tables, plan.notes, page.table
         self.summary, self.shares = plan.notes.summary, plant_shares(plan.tables["allocation"])
         self.unit = self.summary["time_unit"]

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from basestock.tasks.common.paths import OUTPUT_TABLES, REPORT_FILE, SUMMARY_FILE, WORKBOOK_FILE
 from basestock.tasks.common.previous_plan import Previous
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.text_files import write_json, write_table
 from basestock.tasks.reporting.actions import find_actions
 from basestock.tasks.reporting.plan_page import plan_page
 from basestock.tasks.reporting.workbook import write_workbook
 
 
-def write_report(plan: Bundle, previous: Previous | None, folder: Path) -> None:
+def write_report(plan: StepData, previous: Previous | None, folder: Path) -> None:
     """`plan` has the tables of both `solve` and `explain`."""
     for name in OUTPUT_TABLES:
         write_table(plan.tables[name], folder / f"{name}.csv")

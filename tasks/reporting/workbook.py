@@ -14,7 +14,7 @@ import xlsxwriter
 from basestock.tasks.common import formatting
 from basestock.tasks.common import summary as plan_summary
 from basestock.tasks.common.paths import OUTPUT_TABLES
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 
 _SHARES = (
@@ -29,7 +29,7 @@ _MOST_ROWS = 1_048_575
 _WIDEST = 60
 
 
-def write_workbook(plan: Bundle, actions: pd.DataFrame, file: Path) -> None:
+def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
     summary, tables = plan.notes.summary, {name: plan.tables[name] for name in OUTPUT_TABLES}
     in_use = tables["allocation"][PAIR].drop_duplicates()
     tables["process_times"] = tables["process_times"].merge(in_use, on=PAIR)

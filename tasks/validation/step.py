@@ -11,7 +11,7 @@ from pandera.errors import SchemaErrors
 from basestock.errors import InputError, counted
 from basestock.params import Params
 from basestock.tasks.common.findings import MOST_FAULTS, Findings
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import TABLES, Table
 from basestock.tasks.reading.parse import blank_rows, parse_table
 from basestock.tasks.validation.codes import match_codes
@@ -20,13 +20,13 @@ from basestock.tasks.validation.schemas import SCHEMAS
 from basestock.tasks.validation.window import select_orders, select_runs
 
 
-def validate(ingested: Bundle, params: Params) -> Bundle:
+def validate(ingested: StepData, params: Params) -> StepData:
     """Typed tables with all their columns; an absent table is empty. Raises `InputError`."""
     tables, findings = parse_tables(ingested, params)
     return select_rows(tables, params, findings)
 
 
-def parse_tables(ingested: Bundle, params: Params) -> tuple[dict[str, pd.DataFrame], Findings]:
+def parse_tables(ingested: StepData, params: Params) -> tuple[dict[str, pd.DataFrame], Findings]:
     """Every row, typed and checked by itself. Faults are only recorded."""
     findings = Findings(ingested.tables, ingested.notes.model_copy(deep=True))
     tables = {
@@ -42,7 +42,7 @@ def parse_tables(ingested: Bundle, params: Params) -> tuple[dict[str, pd.DataFra
     return tables, findings
 
 
-def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findings) -> Bundle:
+def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findings) -> StepData:
     """Keep the rows that count, and check them across tables. Raises `InputError`."""
     tables["orders"] = select_orders(tables["orders"], params, findings)
     tables["production"] = select_runs(tables["production"], params, findings)
@@ -51,7 +51,7 @@ def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findi
         raise InputError(
             sorted(dict.fromkeys(findings.notes.faults), key=lambda f: (f.file, f.row or math.inf))
         )
-    return Bundle({n: rows.reset_index(drop=True) for n, rows in tables.items()}, findings.notes)
+    return StepData({n: rows.reset_index(drop=True) for n, rows in tables.items()}, findings.notes)
 
 
 def _apply_schema(rows: pd.DataFrame, table: Table, findings: Findings) -> None:

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from basestock.params import Params
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.queueing.selection import choose
 from basestock.tasks.common.plan_diff import plant_shares
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
@@ -32,7 +32,7 @@ _CAUSES = ("demand", "costs", "capacity", "decisions")
 @dataclass(frozen=True, eq=False)
 class Side:
     params: Params
-    estimates: Bundle
+    estimates: StepData
     plan: Plan
 
 
@@ -102,7 +102,7 @@ def _price(old: Side, new: Side, updated: frozenset[str]) -> tuple[float, float]
         "warehouse": rows("warehouse", ["product"], "costs").loc[products].reset_index(),
         "classes": rows("classes", _CUSTOMER, "costs").reindex(customers).reset_index(drop=True),
     }
-    network = assemble(Bundle(tables, market.notes), old.params)
+    network = assemble(StepData(tables, market.notes), old.params)
 
     rules = sides("decisions")[0].plan
     own, other = (plant_shares(side.plan.allocation) for side in sides("decisions"))
@@ -111,5 +111,5 @@ def _price(old: Side, new: Side, updated: frozenset[str]) -> tuple[float, float]
     model = rules.model.model_copy(update={"stock_levels": "formula"})
     queue = rules.queue if model.make_to_order else choose(network, model).queue
     production = float(shares @ network.production_cost)
-    total = Costing(network, model, queue).total(shares)
+    total = CostEvaluator(network, model, queue).total(shares)
     return production, total - production if np.isfinite(total) else math.inf

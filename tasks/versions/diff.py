@@ -14,7 +14,7 @@ from basestock.errors import Fault, InputError
 from basestock.tasks.common import paths, plan_diff
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.settings_file import read_settings
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.versions.cost_attribution import Side, split_cost_change
@@ -83,7 +83,7 @@ def _side(repository: Repository, version: Version) -> Side:
     with tempfile.TemporaryDirectory(prefix="basestock-") as name:
         folder = Path(name)
         restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
-        estimates = Bundle.load(folder / paths.ESTIMATED)
+        estimates = StepData.load(folder / paths.ESTIMATED)
         return Side(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
 
 

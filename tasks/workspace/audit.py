@@ -9,10 +9,10 @@ from pathlib import Path
 from basestock.errors import AuditError, BasestockError, PlanCheckError, listed
 from basestock.tasks.common import formatting, paths
 from basestock.tasks.common.atomic_files import digest
-from basestock.tasks.common.context import Job, Observer
+from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.common.settings_file import read_settings
 from basestock.tasks.common.sources import freeze
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.planning.checker import check_plan
 from basestock.tasks.planning.network import assemble
@@ -88,7 +88,7 @@ def _examine(repository: Repository, version: Version, folder: Path, result: Aud
     freeze(stored)
     params = read_settings(stored)
     try:
-        network = assemble(Bundle.load(stored / paths.ESTIMATED), params)
+        network = assemble(StepData.load(stored / paths.ESTIMATED), params)
         check_plan(network, Plan.read(stored / paths.CURRENT))
         result.plan_checked = True
     except PlanCheckError as error:
@@ -102,19 +102,22 @@ def _examine(repository: Repository, version: Version, folder: Path, result: Aud
     if others:
         result.notes.append(f"It was made under other versions: {', '.join(others)}.")
     findings = result.notes if others else result.problems
-    job, result.reproduced = Job(stored, folder / "recomputed", params), False
+    context, result.reproduced = StepContext(stored, folder / "recomputed", params), False
     try:
         for step in STEPS:
-            step.run(job)
+            step.run(context)
     except BasestockError as error:
         findings.append(f"Its inputs now give no plan: {error}")
         return
     differing = [
-        name for name, old in record.hashes("output").items() if _differs(job.root / name, old)
+        name for name, old in record.hashes("output").items() if _differs(context.root / name, old)
     ]
     result.reproduced = not differing
     if differing:
-        was, now = record.plan["total_cost"], read_summary(job.root / paths.CURRENT)["total_cost"]
+        was, now = (
+            record.plan["total_cost"],
+            read_summary(context.root / paths.CURRENT)["total_cost"],
+        )
         findings.append(
             f"Recomputing gives other bytes in {listed(differing)}, and a cost of "
             f"{formatting.number(now, 7)} against the stored {formatting.number(was, 7)}."

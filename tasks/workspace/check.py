@@ -30,5 +30,5 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
         "order_units": float(lines["quantity"].sum()),
         "demand_rate": float(demand["rate"].sum()),
         "quality": [found.model_dump() for found in notes.quality],
-        "warnings": [*(window.doubts_on(date.today()) if window else []), *notes.warnings],
+        "warnings": [*(window.warnings_on(date.today()) if window else []), *notes.warnings],
     }

@@ -10,7 +10,7 @@ from typing import Any
 
 from basestock.errors import BasestockError, listed
 from basestock.tasks.common import paths
-from basestock.tasks.common.context import Job, Observer
+from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.publishing.dvc_pipeline import CONFIGURE
 from basestock.tasks.publishing.guards import check_guards
 from basestock.tasks.publishing.publish import Publication, building, publish, resume
@@ -37,15 +37,15 @@ def run_once(
         if recovered := resume(workspace):
             on_recovery(recovered)
         params = do(CONFIGURE, partial(take_snapshot, workspace, overrides, build))
-        job = Job(workspace, build, params, observer, snapshot=build)
+        context = StepContext(workspace, build, params, observer, snapshot=build)
         for step in STEPS:
-            do(step.name, partial(step.run, job))
+            do(step.name, partial(step.run, context))
             if step.output == paths.ESTIMATED:
-                do("guard", partial(check_guards, job))
-        result: Publication = do("publish", partial(publish, job, overrides, flow_run))
+                do("guard", partial(check_guards, context))
+        result: Publication = do("publish", partial(publish, context, overrides, flow_run))
         if not has_remote(workspace):
             return result
-        job.announce("Pushing to the DVC remote")
+        context.announce("Pushing to the DVC remote")
         try:
             lost = do("push", partial(push, workspace, read_back=False)).incomplete
             note = f"The remote lacks files of {listed(lost)}, and so does the cache." * bool(lost)

@@ -10,7 +10,7 @@ from pathlib import Path
 from basestock.params import load_params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import copy_into
-from basestock.tasks.common.context import Job, Observer
+from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.common.text_files import write_json, write_table
 from basestock.tasks.in_memory import estimate_workspace
 from basestock.tasks.planning.network import assemble
@@ -31,8 +31,8 @@ def simulate_workspace(
 ) -> Simulation:
     """Overrides describe a plan that is not the stored one, so with them a new plan is made."""
     params = load_params(workspace, overrides)
-    job = Job(workspace, workspace, params, observer)
-    job.announce("Reading the files")
+    context = StepContext(workspace, workspace, params, observer)
+    context.announce("Reading the files")
     network = assemble(estimate_workspace(workspace, params), params)
     current = workspace / paths.CURRENT
     if plan_folder is None and not overrides and (current / paths.SUMMARY_FILE).exists():
@@ -40,9 +40,9 @@ def simulate_workspace(
     if plan_folder:
         plan = Plan.read(plan_folder)
     else:
-        plan = solve_network(network, params.model, params.search, job.monitor())
+        plan = solve_network(network, params.model, params.search, context.monitor())
 
-    job.announce("Simulating")
+    context.announce("Simulating")
     seed = params.search.seed if seed is None else seed
     result = simulate_plan(
         network, plan, replay, orders, seed, observer.advance if observer else None

@@ -11,7 +11,7 @@ from basestock.errors import Fault, InputError
 from basestock.params import load_params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import copy_into
-from basestock.tasks.common.context import Job, Observer
+from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.common.sources import input_paths
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.steps import STEPS
@@ -34,10 +34,10 @@ def solve_workspace(
     params = load_params(workspace, overrides)
     _refuse_to_overwrite_inputs(workspace, out, input_paths(workspace, params.inputs))
     with tempfile.TemporaryDirectory(prefix="basestock-") as root:
-        job = Job(workspace, Path(root), params, observer, keep_on_interrupt=True)
+        context = StepContext(workspace, Path(root), params, observer, keep_on_interrupt=True)
         for step in STEPS:
-            step.run(job)
-        copy_into(job.root / paths.CURRENT, out)
+            step.run(context)
+        copy_into(context.root / paths.CURRENT, out)
     if out.resolve() == (workspace / paths.CURRENT).resolve():
         mark_unpublished(workspace)
     return read_summary(out)

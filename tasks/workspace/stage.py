@@ -9,7 +9,7 @@ from basestock.errors import Fault, InputError
 from basestock.params import load_params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import scratch, swapped_in
-from basestock.tasks.common.context import Job
+from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.settings_file import read_settings, write_settings
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.publishing.overwrite_guard import refuse_to_replace_foreign_files
@@ -29,7 +29,9 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
     if name not in steps:
         raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
     with scratch(workspace) as root:
-        steps[name].run(Job(workspace, workspace, read_settings(workspace), requery=False), root)
+        steps[name].run(
+            StepContext(workspace, workspace, read_settings(workspace), requery=False), root
+        )
         with swapped_in(root, workspace, dvc_pipeline.outputs(steps[name].output)):
             pass
     if steps[name].output == paths.CURRENT:

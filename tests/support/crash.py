@@ -20,7 +20,7 @@ import dvc.repo.commit  # noqa: F401 (so that no child has to import it)
 
 from basestock import BasestockError
 from basestock.params import load_params
-from basestock.tasks.common.context import Job
+from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.paths import BUILD
 from basestock.tasks.publishing import publish as publishing
 from basestock.tasks.steps import STEPS
@@ -49,10 +49,10 @@ def in_child(folder, on_write):
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     status = 0
     try:
-        job = Job(folder, folder / BUILD, load_params(folder, OVERRIDES))
+        context = StepContext(folder, folder / BUILD, load_params(folder, OVERRIDES))
         sys.addaudithook(lambda event, found: is_write(event, found) and on_write(event, found))
         with publishing.building(folder):
-            publishing.publish(job, OVERRIDES)
+            publishing.publish(context, OVERRIDES)
     except (BasestockError, OSError):
         status = 1
     except BaseException:

@@ -109,7 +109,7 @@ class AtomGamma:
 
 
 @dataclass(frozen=True, eq=False)
-class InLots:
+class WithOrderSizes:
     """Q when demand comes in lots, so that a line can be served in part.
 
     The fill rate is E[min(q, (s − Q)⁺)] / E[q], with Q as an arriving line finds it.

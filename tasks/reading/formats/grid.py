@@ -19,7 +19,7 @@ HEADER_SEARCH_ROWS = 50
 # How many of the wanted columns a row would supply, were it the header.
 HeaderScore = Callable[[Sequence[str]], float]
 # A column's text, and which of its cells were stored as numbers.
-Cells = Callable[[int], tuple["pd.Series[str]", Bools]]
+WaitIntervals = Callable[[int], tuple["pd.Series[str]", Bools]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Grid:
     header: list[str]
     header_row: int
     row_numbers: Ints
-    cells: Cells
+    cells: WaitIntervals
     titles: Sequence[Sequence[str]] = ()  # the rows above the header
     sheet: str | None = None
     delimiter: str | None = None

@@ -13,7 +13,7 @@ from basestock.params import load_params
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.studies.backtest.baselines import PLAN, Decided, Job, decide
+from basestock.tasks.studies.backtest.baselines import PLAN, BacktestJob, Decided, decide
 from basestock.tasks.studies.backtest.history_split import Month, Past
 from basestock.tasks.studies.backtest.replay import replay_month
 from basestock.tasks.studies.jobs import Runner, in_turn
@@ -121,9 +121,11 @@ class Backtester:
                 jobs[month.name] = job
         return found | run(decide, jobs)
 
-    def _job(self, month: Month, last: pd.DataFrame | None) -> Job:
+    def _job(self, month: Month, last: pd.DataFrame | None) -> BacktestJob:
         network = self._past.known_before(month.start, last)
-        return Job(network, self._params.model, self._params.search, self._past.today, self._cap)
+        return BacktestJob(
+            network, self._params.model, self._params.search, self._past.today, self._cap
+        )
 
 
 def _opened(before: pd.DataFrame, after: pd.DataFrame) -> int:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from basestock.errors import InfeasibleError
-from basestock.solvers.evaluation.cost_evaluator import Costing
-from basestock.solvers.evaluation.solution import Outcome, work_out
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import Evaluation, evaluate
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
@@ -24,7 +24,7 @@ PLAN, TODAY, USUAL = "basestock", "Today's allocation", "Usual practice"
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class BacktestJob:
     network: Network
     model: Model
     search: Search
@@ -41,7 +41,7 @@ class Decided:
     largest: pd.Series[float]  # by product: the largest order line known at the time
 
 
-def decide(job: Job) -> dict[str, Decided | str]:
+def decide(job: BacktestJob) -> dict[str, Decided | str]:
     """For each way of planning, its decisions or why it has none."""
     net, found = job.network, dict[str, Decided | str]()
     largest = pd.Series([sizes[-1] for sizes in net.lots.samples], net.products, dtype=float)
@@ -50,7 +50,7 @@ def decide(job: Job) -> dict[str, Decided | str]:
         found[PLAN] = Decided(plan.allocation, plan.stock, plan.rationing, plan.fill_rate, largest)
     except InfeasibleError as error:
         found[PLAN] = str(error).splitlines()[0]
-    costing = Costing(net, job.model, choose(net, job.model).queue)
+    evaluator = CostEvaluator(net, job.model, choose(net, job.model).queue)
     usual = _cheapest_under_cap(net, job.cap)
     choices = {USUAL: usual}
     if len(job.today):
@@ -61,10 +61,12 @@ def decide(job: Job) -> dict[str, Decided | str]:
         if net.utilisation(shares).max() >= 1 - 1e-6:
             found[name] = "It would overload a plant."
             continue
-        outcome = work_out(costing, shares)
-        promise = float(np.average(outcome.performance.fill_rate, weights=outcome.stakes.rate))
+        evaluation = evaluate(evaluator, shares)
+        promise = float(
+            np.average(evaluation.performance.fill_rate, weights=evaluation.coefficients.rate)
+        )
         found[name] = Decided(
-            *decisions(net, _normal_stock(net, outcome) if name == USUAL else outcome),
+            *decisions(net, _normal_stock(net, evaluation) if name == USUAL else evaluation),
             promise,
             largest,
         )
@@ -80,20 +82,22 @@ def _cheapest_under_cap(net: Network, cap: float) -> Floats:
     return level if shares is None else shares
 
 
-def _normal_stock(net: Network, outcome: Outcome) -> Outcome:
+def _normal_stock(net: Network, evaluation: Evaluation) -> Evaluation:
     """Mean demand over the lead time, plus z standard deviations of it, with no reserves.
 
     The lead time is taken as fixed, and is generously the true mean for this allocation.
     """
-    policy, stakes, seen = outcome.policy, outcome.stakes, outcome.performance
+    policy, coefficients, seen = evaluation.policy, evaluation.coefficients, evaluation.performance
     points, product = len(policy.level), net.product[policy.point_pair]
-    mean = policy.level - seen.inventory + group_sum(policy.claim_point, seen.backorders, points)
+    mean = policy.level - seen.inventory + group_sum(policy.class_point, seen.backorders, points)
     lot, square, _ = net.lots.moments[product].T
     variance = mean * np.maximum(square / lot + lot * (net.arrival_scv[product] - 1), 0)
-    b, h = stakes.backorder_cost, stakes.holding_cost[policy.claim_point]
+    b, h = coefficients.backorder_cost, coefficients.holding_cost[policy.class_point]
     service = np.zeros(points)
-    np.maximum.at(service, policy.claim_point, np.where(b > 0, b / (b + h + 1e-300), stakes.target))
+    np.maximum.at(
+        service, policy.class_point, np.where(b > 0, b / (b + h + 1e-300), coefficients.target)
+    )
     level = mean + special.ndtri(service.clip(1e-9, 1 - 1e-9)) * np.sqrt(variance.clip(0))
-    level = np.ceil(level.clip(0)) * ((service > 0) & ~stakes.to_order)
+    level = np.ceil(level.clip(0)) * ((service > 0) & ~coefficients.to_order)
     plain = replace(policy, level=level, reserve=0 * policy.reserve, priority=0 * policy.priority)
-    return replace(outcome, policy=plain)
+    return replace(evaluation, policy=plain)

@@ -10,7 +10,7 @@ import pandas as pd
 from basestock.errors import Fault, InputError
 from basestock.params import Params
 from basestock.solvers.problem.network import Network
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.estimation.step import estimate
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.reading.step import ingest
@@ -109,5 +109,5 @@ class Past:
             validated.tables["current"] = today
         return assemble(estimate(validated, params), params)
 
-    def _select(self, tables: dict[str, pd.DataFrame], params: Params) -> Bundle:
+    def _select(self, tables: dict[str, pd.DataFrame], params: Params) -> StepData:
         return select_rows(dict(tables), params, self._findings.fork())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from basestock.solvers.evaluation.solution import Stakes
+from basestock.solvers.evaluation.solution import CostCoefficients
 from basestock.solvers.problem.arrays import group_sum
 from basestock.solvers.problem.network import Lines, Network
 from basestock.solvers.problem.pins import cheapest_shares
@@ -40,7 +40,7 @@ class _Stretch(Experiment):
         real = self.history.lines
         time = real.time - self.origin
         kept = (time > -1e-9) & (time < self.window[1] - 1e-9)
-        time = time[kept] + 1e-9 + self.history.blur * rng.random(np.count_nonzero(kept))
+        time = time[kept] + 1e-9 + self.history.time_resolution * rng.random(np.count_nonzero(kept))
         return produce(
             self.network, self.policy, Lines(time, real.customer[kept], real.quantity[kept]), rng
         )
@@ -60,8 +60,8 @@ def replay_month(
     policy = policy_of(truth, central, *_covering(truth, decided, central))
     stretch = _Stretch(truth, policy, warm_up, length, truth.history, origin=start - warm_up)
     seen = observe(stretch, _REPLICATIONS, np.random.SeedSequence(seed))
-    stakes = Stakes.of(truth, model, policy)
-    product = np.take(truth.products, truth.customers.product[policy.claim_customer])
+    coefficients = CostCoefficients.of(truth, model, policy)
+    product = np.take(truth.products, truth.customers.product[policy.class_customer])
     planned = np.isin(product, decided.allocation["product"].unique().to_numpy(str))
     demanded, served = (length * flows.mean(axis=0) for flows in (seen.demanded, seen.served))
     assert truth.history is not None
@@ -82,8 +82,9 @@ def replay_month(
         "unplanned_units": float(demanded[~planned].sum()),
         "served_units": float(served.sum()),
         "production_cost": length * float(seen.production_cost.mean()),
-        "holding_cost": length * float(seen.inventory.mean(axis=0) @ stakes.holding_cost),
-        "backorder_cost": length * float(seen.backorders.mean(axis=0) @ stakes.backorder_cost),
+        "holding_cost": length * float(seen.inventory.mean(axis=0) @ coefficients.holding_cost),
+        "backorder_cost": length
+        * float(seen.backorders.mean(axis=0) @ coefficients.backorder_cost),
     }
 
 
@@ -106,10 +107,12 @@ def _covering(
     routes = pd.concat([routes, new.merge(homes, on="product")], ignore_index=True)
 
     placed = routes.assign(location=WAREHOUSE if central else routes["facility"])
-    claims = placed[[*PLACE, CUSTOMER[1]]].drop_duplicates().sort_values(PLACE, kind="stable")
-    claims = claims.merge(decided.rationing, on=list(claims), how="left")
+    point_classes = (
+        placed[[*PLACE, CUSTOMER[1]]].drop_duplicates().sort_values(PLACE, kind="stable")
+    )
+    point_classes = point_classes.merge(decided.rationing, on=list(point_classes), how="left")
     for column, least in (("priority", 1), ("reserve", 0)):
-        last = claims.groupby(PLACE)[column].transform("max")
-        claims[column] = claims[column].fillna(last).fillna(least)
-    stock = claims[PLACE].drop_duplicates().merge(decided.stock, on=PLACE, how="left")
-    return routes, stock.fillna({"base_stock": 0}), claims
+        last = point_classes.groupby(PLACE)[column].transform("max")
+        point_classes[column] = point_classes[column].fillna(last).fillna(least)
+    stock = point_classes[PLACE].drop_duplicates().merge(decided.stock, on=PLACE, how="left")
+    return routes, stock.fillna({"base_stock": 0}), point_classes

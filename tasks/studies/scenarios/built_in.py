@@ -12,10 +12,10 @@ from basestock.errors import counted
 from basestock.params import Params
 from basestock.solvers.analysis.alternatives import alternatives
 from basestock.solvers.analysis.sensitivity import capacity_values
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.tasks.common import formatting
 from basestock.tasks.common.plan_diff import plant_shares
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.planning.from_tables import pair_names, shares_on
 from basestock.tasks.planning.network import assemble
@@ -36,7 +36,7 @@ _RULES = (
 
 @dataclass(frozen=True, eq=False)
 class Base:
-    estimates: Bundle
+    estimates: StepData
     params: Params
     plan: Plan
 
@@ -113,11 +113,13 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
     )
     wider = pd.concat([pairs.assign(new=False), new]).sort_values(PAIR, ignore_index=True)
     network = assemble(
-        Bundle({**base.estimates.tables, "pairs": wider}, base.estimates.notes), base.params
+        StepData({**base.estimates.tables, "pairs": wider}, base.estimates.notes), base.params
     )
-    costing = Costing(network, base.plan.model, base.plan.queue)
+    evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
     found = alternatives(
-        costing, shares_on(network, plant_shares(base.plan.allocation)), wider["new"].to_numpy(bool)
+        evaluator,
+        shares_on(network, plant_shares(base.plan.allocation)),
+        wider["new"].to_numpy(bool),
     )
     best = pair_names(network).iloc[
         found.target[np.argsort(found.total, kind="stable")[:_CANDIDATES]]
@@ -130,9 +132,9 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
 
 def _more_capacity(base: Base) -> dict[str, Scenario]:
     network = assemble(base.estimates, base.params)
-    costing = Costing(network, base.plan.model, base.plan.queue)
+    evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
     shares = shares_on(network, plant_shares(base.plan.allocation))
-    values = capacity_values(costing, shares, base.plan.queue, base.params.search).estimate
+    values = capacity_values(evaluator, shares, base.plan.queue, base.params.search).estimate
     plants = [network.facilities[j] for j in np.argsort(-values, kind="stable")[:_CANDIDATES]]
     return {
         f"{p} +{_MORE_CAPACITY:.0%}": Scenario(capacity={p: 1 + _MORE_CAPACITY}) for p in plants

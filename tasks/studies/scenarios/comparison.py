@@ -12,7 +12,7 @@ import pandas as pd
 from basestock.errors import Fault, InfeasibleError, InputError, listed
 from basestock.params import Params, load_params
 from basestock.solvers.queueing.selection import choose
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.in_memory import estimate_workspace
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
@@ -25,7 +25,7 @@ from basestock.tasks.studies.scenarios.scenario_file import (
     Named,
     load_scenarios,
 )
-from basestock.tasks.studies.scenarios.solve_job import Job, Result, figures, solve_scenario
+from basestock.tasks.studies.scenarios.solve_job import Result, ScenarioJob, figures, solve_scenario
 from basestock.tasks.studies.scenarios.what_if import apply
 
 STUDIES = (*QUESTIONS, uncertainty.STUDY)
@@ -84,7 +84,7 @@ class Scenarios:
 
     def compare(self, run: Runner = in_turn) -> Comparison:
         first: Result = run(solve_scenario, {BASE: self._base})[BASE]
-        groups: dict[str, Mapping[str, Job | Result]] = {"scenarios": self._own}
+        groups: dict[str, Mapping[str, ScenarioJob | Result]] = {"scenarios": self._own}
         findings: dict[str, list[str]] = {}
         if first.plan:
             base = Base(self._estimates_for(self._params), self._params, first.plan)
@@ -93,7 +93,7 @@ class Scenarios:
             f"{study}: {name}": replace(job, base=first.plan)
             for study, group in groups.items()
             for name, job in group.items()
-            if isinstance(job, Job)
+            if isinstance(job, ScenarioJob)
         }
         # The base plan gets a second search too, or the gain from that would pass for an effect.
         again = {BASE: replace(self._base, base=first.plan)} if first.plan else {}
@@ -112,7 +112,7 @@ class Scenarios:
             findings["base"] = ["The built-in studies need a base plan, and there is none."]
         return Comparison(self._params.time_unit, findings, *_tables(results, first.plan))
 
-    def _propose(self, study: str, base: Base) -> dict[str, Job | Result]:
+    def _propose(self, study: str, base: Base) -> dict[str, ScenarioJob | Result]:
         if study in QUESTIONS:
             proposed = QUESTIONS[study].propose(base)
             return {
@@ -121,7 +121,7 @@ class Scenarios:
         worlds = uncertainty.draw(base, self._draws)
         return {n: replace(self._job(w, self._params), operate=True) for n, w in worlds.items()}
 
-    def _estimates_for(self, params: Params) -> Bundle:
+    def _estimates_for(self, params: Params) -> StepData:
         """Most settings do not touch the estimates, and so need no second reading of the files."""
         same = self._params.model.model_copy(
             update={"make_to_order": params.model.make_to_order, "classes": "fcfs"}
@@ -129,14 +129,14 @@ class Scenarios:
         relevant = params.model_copy(update={"model": same, "search": self._params.search})
         return self._estimates(relevant.model_dump_json())
 
-    def _job(self, estimates: Bundle, params: Params) -> Job:
+    def _job(self, estimates: StepData, params: Params) -> ScenarioJob:
         network = assemble(estimates, params)
         choose(network, params.model)  # it refuses a model that the data gives no meaning to
         if not params.model.replays:
             network = replace(network, history=None)
-        return Job(network, params.model, params.search)
+        return ScenarioJob(network, params.model, params.search)
 
-    def _prepare(self, named: Named) -> Job | Result:
+    def _prepare(self, named: Named) -> ScenarioJob | Result:
         try:
             params = load_params(self._workspace, [*self._overrides, *named.scenario.overrides])
             if params.time_unit != self._params.time_unit:

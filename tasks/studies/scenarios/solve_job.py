@@ -17,7 +17,7 @@ _LINES = 300_000
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class ScenarioJob:
     network: Network
     model: Model
     search: Search
@@ -36,7 +36,7 @@ class Result:
     failed: bool = False  # by a fault of ours, and not for want of a feasible plan
 
 
-def solve_scenario(job: Job) -> Result:
+def solve_scenario(job: ScenarioJob) -> Result:
     network, whole = job.network, False
     if job.base:
         shares = shares_on(network, plant_shares(job.base.allocation))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from basestock.tasks.common.formatting import number, percent
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.studies.scenarios.built_in import Base
 from basestock.tasks.studies.scenarios.solve_job import Result
 
@@ -17,7 +17,7 @@ _WIDEST = 0.7  # a standard deviation of logarithms; an interval from one order 
 _ESTIMATES = (("demand", "rate"), ("pairs", "process_time"))
 
 
-def draw(base: Base, count: int) -> dict[str, Bundle]:
+def draw(base: Base, count: int) -> dict[str, StepData]:
     """Each estimate is drawn, independently, from a lognormal with its mean and its interval."""
     rng, tables, worlds = np.random.default_rng(base.params.search.seed), base.estimates.tables, {}
     spreads = {
@@ -35,7 +35,7 @@ def draw(base: Base, count: int) -> dict[str, Bundle]:
                 spreads[name] * rng.standard_normal(len(tables[name])) - spreads[name] ** 2 / 2
             )
             drawn[name] = tables[name].assign(**{column: tables[name][column] * noise})
-        worlds[f"Draw {n}"] = Bundle(drawn, base.estimates.notes)
+        worlds[f"Draw {n}"] = StepData(drawn, base.estimates.notes)
     return worlds
 
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from basestock.errors import InfeasibleError, InputError, listed
 from basestock.params import Params
-from basestock.tasks.common.step_data import Bundle
+from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation.baseline import spread
 from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.studies.scenarios.scenario_file import EVERY, Named
 
 
-def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
+def apply(estimates: StepData, named: Named, params: Params) -> StepData:
     """Raises `InputError` for an unknown name, and `InfeasibleError` for a lost product."""
     change, tables = named.scenario, {name: t.copy() for name, t in estimates.tables.items()}
     _check_names(estimates, named)
@@ -65,7 +65,7 @@ def apply(estimates: Bundle, named: Named, params: Params) -> Bundle:
     if stuck := sorted(set(pinned) & set(tables["demand"]["product"])):
         message = f"No feasible plan exists: pins keep {listed(stuck)} at a plant that closes."
         raise InfeasibleError(message, stuck)
-    return Bundle(tables, estimates.notes)
+    return StepData(tables, estimates.notes)
 
 
 def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +89,7 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _as_new(rows: pd.DataFrame, estimates: Bundle, params: Params) -> pd.DataFrame:
+def _as_new(rows: pd.DataFrame, estimates: StepData, params: Params) -> pd.DataFrame:
     opening = spread(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
     return rows.assign(
         opening_cost=opening,
@@ -135,7 +135,7 @@ def _without_idle_products(
     return tables
 
 
-def _check_names(estimates: Bundle, named: Named) -> None:
+def _check_names(estimates: StepData, named: Named) -> None:
     change, demand = named.scenario, estimates.tables["demand"]
     products, old = set(demand["product"]), set(estimates.tables["plants"]["facility"])
     plants, customers = old | set(change.add), products | set(demand["customer_class"])

@@ -7,7 +7,7 @@ from pytest import approx
 from basestock import network_from_arrays, solve
 from basestock.solvers.analysis import alternatives
 from basestock.solvers.analysis.sensitivity import TARGETS, capacity_values, service_curve
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Search
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.planning.from_tables import shares_on
@@ -20,15 +20,15 @@ def planned(data, **options):
     network = network_from_arrays(**data)
     plan = solve(network, effort=0.3, **options)
     shares = shares_on(network, plant_shares(plan.allocation))
-    return plan, Costing(network, plan.model, plan.queue), shares
+    return plan, CostEvaluator(network, plan.model, plan.queue), shares
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("options", [{"sourcing": "single"}, {"stock": "central"}], ids=str)
 def test_the_cost_of_a_move_and_its_parts(options, seed):
     data, central = with_warehouse(instance(3, 7, 0.6, seed)), "stock" in options
-    _, costing, shares = planned(data, **options)
-    found, base = alternatives.alternatives(costing, shares), shares.reshape(7, 3)
+    _, evaluator, shares = planned(data, **options)
+    found, base = alternatives.alternatives(evaluator, shares), shares.reshape(7, 3)
     priced = {
         **data,
         **{k: data[k] if central else data[k][:, None] for k in ("holding_cost", "backorder_cost")},
@@ -74,17 +74,17 @@ def test_splitting_a_product_between_like_plants_costs_pooling():
         "holding_cost": 1,
         "backorder_cost": 9,
     }
-    _, costing, shares = planned(data)
-    found = alternatives.alternatives(costing, shares)
+    _, evaluator, shares = planned(data)
+    found = alternatives.alternatives(evaluator, shares)
     assert (found.share < 1).all()  # neither fits whole beside the other
     assert (found.pooling > 0).all()
 
 
 def test_first_order_congestion_is_close_where_products_are_small(monkeypatch):
-    _, costing, shares = planned(instance(3, 240, 0.8), sourcing="single")
-    exact = alternatives.alternatives(costing, shares)
+    _, evaluator, shares = planned(instance(3, 240, 0.8), sourcing="single")
+    exact = alternatives.alternatives(evaluator, shares)
     monkeypatch.setattr(alternatives, "_EXACT_WORK", 0)
-    rough = alternatives.alternatives(costing, shares)
+    rough = alternatives.alternatives(evaluator, shares)
     assert (exact.exact, rough.exact) == (True, False)
     assert np.abs(rough.total - exact.total).mean() < 0.05 * exact.total.mean()
 
@@ -99,8 +99,8 @@ def test_first_order_congestion_is_close_where_products_are_small(monkeypatch):
 )
 def test_the_worth_of_capacity_agrees_with_solving_from_scratch(seed, options):
     data = instance(3, 5, 0.7, seed)
-    plan, costing, shares = planned(data, gap=1e-6, **options)
-    values = capacity_values(costing, shares, plan.queue, Search())
+    plan, evaluator, shares = planned(data, gap=1e-6, **options)
+    values = capacity_values(evaluator, shares, plan.queue, Search())
     quicker = (
         {**data, "production_rate": data["production_rate"] * (1 + 0.01 * row)} for row in np.eye(3)
     )
@@ -119,9 +119,9 @@ def test_the_service_curve_of_one_queue_is_the_geometric_one():
         "holding_cost": 2,
         "backorder_cost": 5,
     }
-    plan, costing, shares = planned(data)
+    plan, evaluator, shares = planned(data)
     level = np.ceil(np.log1p(-np.array(TARGETS)) / np.log(0.9))
     on_hand = level - 9 * (1 - 0.9**level)
-    assert service_curve(costing, shares, plan.queue) == approx(
+    assert service_curve(evaluator, shares, plan.queue) == approx(
         np.column_stack([1 - 0.9**level, 2 * on_hand, on_hand])
     )

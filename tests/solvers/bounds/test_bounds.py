@@ -10,13 +10,13 @@ import pytest
 from pytest import approx
 
 from basestock import network_from_arrays, network_from_tables, solve
-from basestock.solvers.bounds.knapsack import FORCED, best_loads
+from basestock.solvers.bounds.knapsack import FORCED, solve_knapsacks
 from basestock.solvers.bounds.lagrangian import Lagrangian
-from basestock.solvers.evaluation.cost_evaluator import Costing
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.runtime.monitor import Monitor
-from basestock.solvers.search.annealing import hold_at
+from basestock.solvers.search.annealing import metropolis_stage
 from basestock.solvers.search.spatial_branch_and_bound import SpatialSearch
 from basestock.solvers.search.subset_dp import best_partition
 from basestock.solvers.warm_up import warm_up
@@ -63,25 +63,25 @@ def random_network(seed, products, plants, queue, classes):
     )
 
 
-def least_cost(costing, steps):
+def least_cost(evaluator, steps):
     """The cheapest point of a grid, and its shares by pair. One step gives the partitions."""
-    net, routes = costing.network, costing.routes
+    net, routes = evaluator.network, evaluator.routes
     shares = oracles.grid(routes.stream.max() + 1, len(net.facilities), steps).reshape(
         -1, len(routes)
     )
     plant = np.eye(len(net.facilities))[routes.facility]
-    shares = shares[((shares * routes.load) @ plant <= costing.model.max_utilisation).all(axis=1)]
+    shares = shares[((shares * routes.load) @ plant <= evaluator.model.max_utilisation).all(axis=1)]
     if not len(shares):
         return np.inf, None
     point, route = np.nonzero(shares)
-    work = np.zeros((len(shares), len(net.facilities), costing.plant_work(shares[0]).shape[1]))
-    np.add.at(work, (point, routes.facility[route]), costing.work(route, shares[point, route]))
+    work = np.zeros((len(shares), len(net.facilities), evaluator.plant_work(shares[0]).shape[1]))
+    np.add.at(work, (point, routes.facility[route]), evaluator.work(route, shares[point, route]))
     wait, row = (
-        costing.wait(work)[point, routes.facility[route]],
+        evaluator.wait(work)[point, routes.facility[route]],
         point * len(net.products) + routes.product[route],
     )
     costs = (
-        costing.product_costs(row, route, shares[point, route], wait)
+        evaluator.product_costs(row, route, shares[point, route], wait)
         .reshape(len(shares), -1)
         .sum(1)
     )
@@ -104,11 +104,11 @@ def bound_and_optimum(seed, queue, sourcing, stock, classes):
         base_stock=rng.choice(["integer", "integer", "continuous"]),
         max_utilisation=rng.choice([0.85, 0.98]),
     )
-    best, shares = least_cost(Costing(network, model, queue, by_class), steps)
+    best, shares = least_cost(CostEvaluator(network, model, queue, by_class), steps)
     if shares is None:
         return 0, np.inf
     with ThreadPoolExecutor(1) as pool:
-        dual = Lagrangian(Costing(network, model, queue), shares, True, pool, Monitor())
+        dual = Lagrangian(CostEvaluator(network, model, queue), shares, True, pool, Monitor())
         # Aiming above the optimum gives an invalid bound every chance to show.
         return dual.improve(1.1 * best, np.inf, 6e4), best
 
@@ -133,11 +133,11 @@ def test_spatial_branching_finds_and_proves_the_optimum_from_a_poor_start(seed):
     data = with_targets(data) if seed % 2 else data
     network = network_from_arrays(**data)
     model = Model(max_utilisation=0.95, base_stock="continuous" if seed % 8 > 5 else "integer")
-    costing = Costing(network, model, "markov")
+    evaluator = CostEvaluator(network, model, "markov")
     start = np.tile(data["production_rate"] / data["production_rate"].sum(), 2)
-    shares, bound = SpatialSearch(costing).run(start, 0, 1e-3, 3000, Monitor())
-    best = least_cost(costing, 300)[0]
-    assert best * (1 + 1e-9) >= bound >= costing.total(shares) * (1 - 1e-3)
+    shares, bound = SpatialSearch(evaluator).run(start, 0, 1e-3, 3000, Monitor())
+    best = least_cost(evaluator, 300)[0]
+    assert best * (1 + 1e-9) >= bound >= evaluator.total(shares) * (1 - 1e-3)
 
 
 def test_the_reference_4_by_9_dap_is_proved():
@@ -151,9 +151,9 @@ def test_branching_agrees_with_dynamic_programming(seed):
     data = instance(4, 14, 0.88, seed)
     network = network_from_arrays(**(with_targets(data) if seed % 2 else data))
     plan = solve(network, sourcing="single", gap=1e-7, effort=0.3)
-    costing = Costing(network, plan.model, "markov")
+    evaluator = CostEvaluator(network, plan.model, "markov")
     assert (plan.status, plan.gap > 0) == ("optimal", True)  # the programme would leave no gap
-    assert plan.total_cost == approx(costing.total(best_partition(costing)), rel=1e-9)
+    assert plan.total_cost == approx(evaluator.total(best_partition(evaluator)), rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -167,7 +167,7 @@ def test_knapsacks_equal_enumeration_compiled_or_not(seed):
     state = np.array([FORCED] + [0] * 11, np.int8)
     sets = np.array([(1, *rest) for rest in itertools.product((0, 1), repeat=11)])
     best = [(sets @ row)[sets @ load * a <= 1].min() for row, (a, _) in zip(cost, mix, strict=True)]
-    for knapsacks in (best_loads, compiled(best_loads)):
+    for knapsacks in (solve_knapsacks, compiled(solve_knapsacks)):
         value, taken = np.empty(3), np.zeros(12)
         layout = np.array([0]), np.array([0, 12]), np.array([0, 3]), np.array([0, 12, 24, 36])
         items = cost.ravel(), load, load, mix, np.zeros(12), state
@@ -190,4 +190,7 @@ def test_more_freedom_is_never_dearer_however_little_the_effort(seed):
 def test_warming_up_compiles_the_loops_that_a_search_uses():
     warm_up()
     solve(network_from_arrays(**instance(5, 30, 0.9)), sourcing="single", effort=0.02, gap=0)
-    assert [len(compiled(loop).signatures) for loop in (best_loads, hold_at)] == [1, 1]
+    assert [len(compiled(loop).signatures) for loop in (solve_knapsacks, metropolis_stage)] == [
+        1,
+        1,
+    ]

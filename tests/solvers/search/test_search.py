@@ -87,15 +87,15 @@ def test_split_plans_are_as_good_as_a_fine_grid(seed, central):
 @pytest.mark.parametrize("stock", ["factory", "central"])
 @pytest.mark.parametrize("queue", ["heavy_traffic", "general"])
 def test_other_queue_models_beat_every_point_of_a_grid(queue, stock):
-    from basestock.solvers.evaluation.cost_evaluator import Costing
+    from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
     from basestock.solvers.problem.settings import Model
 
     data = with_targets(with_warehouse(instance(2, 2, 0.8, seed=4)))
     lots = [[5, 10, 40], [20]] if queue == "general" else None
     network = network_from_arrays(**data, arrival_scv=[2, 0.6], process_scv=0.4, order_sizes=lots)
-    costing = Costing(network, Model(stock=stock), queue)
+    evaluator = CostEvaluator(network, Model(stock=stock), queue)
     fitting = (s.ravel() for s in oracles.grid(2, 2, 30))
-    best = min(costing.total(s) for s in fitting if network.utilisation(s).max() <= 0.98)
+    best = min(evaluator.total(s) for s in fitting if network.utilisation(s).max() <= 0.98)
     assert solve(network, stock=stock, queue=queue).total_cost <= best * 1.0002
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 from basestock import network_from_arrays, network_from_tables, simulate, solve, solve_workspace
 from basestock.solvers.calibration.sample_path import best_levels
 from basestock.solvers.simulation.plants import finish_times
-from basestock.solvers.simulation.stock_point import Path, operate
+from basestock.solvers.simulation.stock_point import SamplePath, operate
 
 from networks import classed, figure, inside
 from workspaces import basestock
@@ -55,17 +55,19 @@ def random_path(seed, lines=300):
     rng = np.random.default_rng(seed)
     arrival, quantity = np.cumsum(rng.exponential(1, lines)), rng.integers(1, 5, lines)
     finish = arrival + rng.exponential(3, lines)  # out of order, as from several plants
-    claim = rng.integers(3, size=lines)
-    path = Path.of(arrival, finish, quantity.astype(float), claim, 3, (0, arrival[-1] + 1e-9))
-    return path, arrival, finish, quantity, claim
+    point_class = rng.integers(3, size=lines)
+    path = SamplePath.of(
+        arrival, finish, quantity.astype(float), point_class, 3, (0, arrival[-1] + 1e-9)
+    )
+    return path, arrival, finish, quantity, point_class
 
 
 @pytest.mark.parametrize("priority", [(0, 0, 0), (0, 1, 2), (2, 0, 1), (0, 1, 1)])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_shelf_equals_a_unit_by_unit_walk(seed, priority):
-    path, arrival, finish, quantity, claim = random_path(seed)
+    path, arrival, finish, quantity, point_class = random_path(seed)
     reserve, end = np.array([0.0, 2.0, 5.0])[list(priority)], arrival[-1] + 1e-9
-    orders = zip(arrival, quantity, claim, strict=True)
+    orders = zip(arrival, quantity, point_class, strict=True)
     events = sorted(
         [*orders, *((t, q, -1) for t, q in zip(finish, quantity, strict=True) if t < end)]
     )

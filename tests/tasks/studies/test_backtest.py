@@ -80,7 +80,7 @@ def test_usual_practice_is_the_cheapest_plant_under_a_cap_with_normal_safety_sto
         fill_rate=0.95,
     )
     usual = baselines.decide(
-        baselines.Job(network, Model(), Search(effort=0.01), pd.DataFrame(), 0.8)
+        baselines.BacktestJob(network, Model(), Search(effort=0.01), pd.DataFrame(), 0.8)
     )[baselines.USUAL]
     assert list(usual.allocation["share"]) == approx([0.8, 0.2])
     mean = np.array([0.8 / 0.2, 0.2 / 0.8])
