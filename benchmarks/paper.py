@@ -153,4 +153,4 @@ def figure():
     axes.set_title("One product, two classes, two plants at a load of 0.95")
     axes.grid(alpha=0.3)
     chart.legend(loc="outside lower center", ncols=2, frameon=False)
-    chart.savefig(DOCS / "figure-1.png", dpi=110)
+    chart.savefig(DOCS / "contributor/figure-1.png", dpi=110)

@@ -14,7 +14,7 @@ def publish(name, header, rows):
     table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
     print(f"\n{name}\n{table}", flush=True)
     marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    pages = [page for page in DOCS.glob("*.md") if marked.search(page.read_text())]
+    pages = [page for page in DOCS.rglob("*.md") if marked.search(page.read_text())]
     if not pages:
         raise LookupError(f"no page in docs/ has the marker {name!r}")
     for page in pages:
