@@ -13,7 +13,7 @@ from basestock.solvers.problem.routes import Routes
 from basestock.solvers.problem.service_terms import ServiceTerms, service_terms
 from basestock.solvers.problem.settings import Model, Queue
 from basestock.solvers.queueing.base import MG1, HeavyTraffic, Markov, QueueModel, Supply
-from basestock.solvers.queueing.distributions.atom_gamma import OnOrder
+from basestock.solvers.queueing.distributions.base import OnOrder
 from basestock.solvers.queueing.general import General
 
 QUEUE_MODELS: dict[Queue, type[QueueModel]] = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.solvers.problem.service_terms import ServiceTerms
-from basestock.solvers.queueing.distributions.atom_gamma import OnOrder
+from basestock.solvers.queueing.distributions.base import OnOrder
 
 
 @dataclass(frozen=True, eq=False)

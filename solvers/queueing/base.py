@@ -17,7 +17,8 @@ import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
-from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma, OnOrder
+from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
+from basestock.solvers.queueing.distributions.base import OnOrder
 from basestock.solvers.queueing.distributions.geometric_sum import GeometricSum
 
 # For each plant, the least and greatest ratio that two sums over its pairs can have.

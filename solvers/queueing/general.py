@@ -17,7 +17,9 @@ import numpy as np
 from basestock.solvers.problem.arrays import Floats, Ints, padded
 from basestock.solvers.problem.network import Network
 from basestock.solvers.queueing.base import QueueModel, Span, Supply, idle_share
-from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma, OnOrder, WithOrderSizes
+from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
+from basestock.solvers.queueing.distributions.base import OnOrder
+from basestock.solvers.queueing.distributions.with_order_sizes import WithOrderSizes
 from basestock.solvers.queueing.renewal import Numbers, as_two_exponentials, renewal_function
 
 # A line delays later ones until its plant next runs empty. That time is far more variable than

@@ -3,6 +3,11 @@
 Shares, eligibility, pins, loads, service targets and the sum of costs are checked for every plan.
 The mean units on order, and then stock on hand, are recomputed wherever they have a closed
 form. Beyond that only simulation can test a figure, which is what `simulate` is for.
+
+The checker knows the queue models `markov`, `mg1` and `heavy_traffic` by name. It holds any other
+queue model, `general` included, to the exact Pollaczek-Khinchine mean of the units on order at
+every plant whose orders all arrive as Poisson processes. Reserves for customer classes are an error
+only under `classes: fcfs`, because any other stock policy may keep them.
 """
 
 from __future__ import annotations
@@ -170,7 +175,7 @@ def _check_point(
     ]
     if reserves[0] != 0 or reserves != sorted(reserves) or reserves[-1] > level * (1 + 1e-9):
         yield f"{place} has reserves of {reserves} within a level of {level}"
-    if reserves[-1] and plan.model.classes != "rationing":
+    if reserves[-1] and plan.model.classes == "fcfs":
         yield f"{place} has reserves, but may not ration"
     if row["method"] == "simulated" or math.isnan(mean):
         return
