@@ -15,8 +15,9 @@ from basestock.flows.study_task import run_as_flow
 from basestock.tasks.common.context import Observer
 from basestock.tasks.common.paths import BACKTEST, SCENARIOS
 from basestock.tasks.studies.backtest.backtester import Backtester
-from basestock.tasks.studies.output_files import write_backtest, write_comparison
+from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.studies.scenarios.comparison import Scenarios
+from basestock.tasks.studies.scenarios.output import write_comparison
 
 _CONNECT_SECONDS = 20
 

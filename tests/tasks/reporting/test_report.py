@@ -12,8 +12,8 @@ from playwright.sync_api import sync_playwright
 from pytest import approx
 
 from basestock import diff, solve_workspace
-from basestock.tasks.studies.output_files import write_comparison
 from basestock.tasks.studies.scenarios.comparison import Scenarios
+from basestock.tasks.studies.scenarios.output import write_comparison
 from basestock.tasks.workspace import demo
 from benchmarks.report import launch, open_page
 

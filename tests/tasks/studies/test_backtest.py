@@ -10,7 +10,7 @@ from basestock import InputError, network_from_arrays
 from basestock.solvers.problem.settings import Model, Search
 from basestock.tasks.studies.backtest import baselines
 from basestock.tasks.studies.backtest.backtester import Backtester
-from basestock.tasks.studies.output_files import write_backtest
+from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.workspace import demo
 
 from workspaces import make_workspace

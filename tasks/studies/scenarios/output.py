@@ -1,0 +1,77 @@
+"""Write scenarios.html, scenarios.json and the CSV files of a comparison."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from basestock.tasks.common import formatting
+from basestock.tasks.common.formatting import level, number, percent, signed
+from basestock.tasks.reporting import charts
+from basestock.tasks.reporting.pages import Page, numbers
+from basestock.tasks.studies.scenarios import uncertainty
+from basestock.tasks.studies.scenarios.comparison import Comparison
+from basestock.tasks.studies.study_files import json_records, write_study
+
+_MOST_BARS = 60
+
+
+def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
+    """Returns what `scenarios --json` prints."""
+    per, page = formatting.per_unit(found.time_unit), Page()
+    rows = found.table[found.table["study"] != uncertainty.STUDY]
+    base = rows["total_cost"].iloc[0]
+    measure, bars = ("total_cost", rows) if pd.isna(base) else ("change", rows[1:])
+    bars = bars[:_MOST_BARS]
+    notes = [
+        "no feasible plan" if pd.isna(value) else number(value) if pd.isna(base) else signed(value)
+        for value in bars[measure]
+    ]
+    label = f"Cost {per}" if pd.isna(base) else f"Change in cost {per}"
+    busiest = (
+        rows["busiest_plant"] + " " + rows["peak_utilisation"].map(lambda load: percent(load, 0))
+    )
+    html = page.render(
+        "scenarios.html",
+        findings=found.findings,
+        chart=charts.bars(
+            label, list(bars["scenario"]), {label: bars[measure]}, notes=notes, width=8
+        )
+        if len(bars)
+        else None,
+        failures=rows[rows["message"].notna()].to_dict("records"),
+        comparison=page.table(
+            {
+                "Scenario": rows["scenario"],
+                f"Cost {per}": numbers(rows["total_cost"], lambda cost: number(cost, 4)),
+                f"Change {per}": numbers(rows["change"], signed),
+                f"Stock cost {per}": numbers(rows["stock_cost"]),
+                "Fill rate": numbers(rows["fill_rate"], percent),
+                "Units on hand": numbers(rows["inventory"]),
+                "Busiest plant": busiest.fillna("No feasible plan"),
+                "Products moved": numbers(rows["products_moved"], level),
+                f"Saving {per} from that": numbers(
+                    (rows["unmoved_cost"] - rows["total_cost"])
+                    .where(rows["products_moved"] > 0)
+                    .round(6)
+                    .clip(lower=0)
+                ),
+                "Gap": numbers(rows["gap"], lambda gap: percent(gap, 2)),
+            }
+        ),
+    )
+    data = {
+        "time_unit": found.time_unit,
+        "findings": found.findings,
+        "scenarios": json_records(found.table),
+    }
+    write_study(
+        out,
+        "scenarios",
+        {"scenarios": found.table, "scenario_allocations": found.allocations},
+        data,
+        html,
+    )
+    return data
