@@ -16,71 +16,96 @@ from basestock.solvers.problem.settings import Queue, Search
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.iterated_local_search import LocalSearch
 
-STEP = 0.01
+_SPEED_UP = 0.01
 TARGETS = (0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
-_WORK_A_PLANT, _MOST_PLANTS = 3e5, 8
-_AT_THE_CAP = 1e-3
+_AT_THE_CAP = 1e-3  # a plant within this much utilisation of the cap counts as full
 
 
 @dataclass(frozen=True, eq=False)
 class CapacityValues:
-    """By plant: the saving per time unit if it were 1% faster."""
+    """By plant: the saving per time unit if it were 1% faster.
+
+    Attributes:
+        estimate: The saving with the same allocation, except that a full plant fills its new room.
+        solved_again: The saving after a further search. It is NaN except for the most promising
+            plants.
+    """
 
     estimate: Floats
-    solved_again: Floats  # NaN beyond the most promising plants
+    solved_again: Floats
 
 
-def faster(net: Network, plant: int, by: float) -> Network:
-    return replace(net, process_time=net.process_time / (1 + by * (net.facility == plant)))
+def _faster(net: Network, plant: int) -> Network:
+    return replace(net, process_time=net.process_time / (1 + _SPEED_UP * (net.facility == plant)))
 
 
 def capacity_values(
     evaluator: CostEvaluator, shares: Floats, queue: Queue, search: Search
 ) -> CapacityValues:
-    """The estimate keeps the allocation, but lets a plant at the cap fill its new room.
+    """Work out what making each plant 1% faster would save.
 
-    Solving again searches on from the plan. Every allocation so found is then tried with and
-    without the capacity, so that a lucky search is not put down to it.
+    Every allocation that a further search finds is tried both with and without the extra speed, so
+    that a lucky search is not credited to the capacity.
+
+    Args:
+        evaluator: The network and its rules.
+        shares: The plan, by pair.
+        queue: The name of the plan's queue model.
+        search: The seed and effort of the further search.
+
+    Returns:
+        The savings, found in both ways.
     """
     net, model, allocation = (
         evaluator.network,
         evaluator.model,
         EvaluatedAllocation(evaluator, shares),
     )
-    plants, used = len(net.facilities), allocation.active
-    kept_still, part = np.zeros(plants), net.only(used)
+    plants, used, tuning = len(net.facilities), allocation.active, evaluator.tuning
+    same_allocation, part = np.zeros(plants), net.only(used)
     present = CostEvaluator(part, model, queue).total(shares[used])
     for plant in np.unique(net.facility[used]):
-        quicker = CostEvaluator(faster(part, plant, STEP), model, queue)
-        kept_still[plant] = present - quicker.total(shares[used])
-    estimate = kept_still + _refill(allocation)
+        quicker = CostEvaluator(_faster(part, plant), model, queue)
+        same_allocation[plant] = present - quicker.total(shares[used])
+    estimate = same_allocation + _refill(allocation)
 
     allowed, kept = without_banned_pairs(net, evaluator.split)
     if allowed.options.max() == 1:
-        return CapacityValues(estimate, kept_still)
+        return CapacityValues(estimate, same_allocation)
     solved = np.full(plants, np.nan)
 
-    start, best = shares[kept], np.argsort(-estimate, kind="stable")[:_MOST_PLANTS]
-    worlds = [
-        CostEvaluator(n, model, queue) for n in (allowed, *(faster(allowed, j, STEP) for j in best))
+    start, best = shares[kept], np.argsort(-estimate, kind="stable")[: tuning.capacity_plants]
+    variants = [
+        CostEvaluator(n, model, queue, tuning=tuning)
+        for n in (allowed, *(_faster(allowed, j) for j in best))
     ]
     found = []
-    for world in worlds:
-        rng, budget = np.random.default_rng(search.seed), _WORK_A_PLANT * search.effort
-        found.append(LocalSearch(world, rng, budget, -np.inf, Monitor()).polish(start).shares)
+    for variant in variants:
+        rng, budget = np.random.default_rng(search.seed), tuning.capacity_effort * search.effort
+        found.append(LocalSearch(variant, rng, budget, -np.inf, Monitor()).polish(start).shares)
     now, *then = (
-        min(world.total(s) for s in found if world.fits(world.network.utilisation(s)).all())
-        for world in worlds
+        min(variant.total(s) for s in found if variant.fits(variant.network.utilisation(s)).all())
+        for variant in variants
     )
     solved[best] = now - np.array(then)
     return CapacityValues(estimate, solved)
 
 
 def service_curve(evaluator: CostEvaluator, shares: Floats, queue: Queue) -> Floats:
-    """Rows of fill rate, holding cost and units on hand, if all stock had one fill-rate target."""
+    """Work out what stock would cost if all of it had one fill-rate target, for each of `TARGETS`.
+
+    Args:
+        evaluator: The network and its rules.
+        shares: The plan, by pair, which is kept as it is.
+        queue: The name of the plan's queue model.
+
+    Returns:
+        One row for each target: the fill rate reached, the holding cost per time unit and the units
+        on hand. There are no rows if nothing is stocked, or if a plant is wholly full.
+    """
     net, rows = evaluator.network, []
     customers = replace(net.customers, own_terms=np.zeros_like(net.customers.own_terms))
-    model = evaluator.model.model_copy(update={"classes": "fcfs"})
+    model = evaluator.model
     if evaluator.terms.to_order.all() or net.utilisation(shares).max() > 1 - 1e-6:
         return np.zeros((0, 3))
     for target in TARGETS:
@@ -102,20 +127,20 @@ def service_curve(evaluator: CostEvaluator, shares: Floats, queue: Queue) -> Flo
 
 
 def _refill(allocation: EvaluatedAllocation) -> Floats:
-    """For plants at the cap: the best gain per unit of load brought in, times the new room."""
+    """Return, for plants at the cap, the best gain per unit of load times the new room."""
     evaluator, net = allocation.evaluator, allocation.evaluator.network
-    cap, load = evaluator.model.max_utilisation, allocation.work[:, 0]
+    cap, load = evaluator.model.max_utilisation, allocation.utilisation
     full = load > cap - _AT_THE_CAP
     if not evaluator.split or not full.any() or load.max() > 1 - 1e-6:
         return np.zeros(len(load))
     marginal, shares = allocation.marginal_costs(), allocation.shares
     gives, takes = shares > net.min_share + 1e-9, shares < net.max_share - 1e-9
-    # Load taken from another full plant frees room there, so prices pass from plant to plant.
-    price = np.zeros(len(load))
+    # Load taken from another full plant frees room there, so values pass from plant to plant.
+    capacity_dual = np.zeros(len(load))
     for _ in range(np.count_nonzero(full)):
-        priced = np.where(gives, marginal + price[net.facility] * net.load, -np.inf)
+        priced = np.where(gives, marginal + capacity_dual[net.facility] * net.load, -np.inf)
         dearest = np.maximum.reduceat(priced, net.first_pair[:-1])[net.product]
         shared = takes & ((shares > 0) | ~evaluator.has_shortage_penalty) & full[net.facility]
         gain = np.where(shared, (dearest - marginal) / net.load, 0)
-        np.maximum.at(price, net.facility, gain)
-    return price * load * STEP
+        np.maximum.at(capacity_dual, net.facility, gain)
+    return capacity_dual * load * _SPEED_UP

@@ -1,6 +1,9 @@
-"""Lower bounds on the cost of any plan, and the branching that closes them."""
+"""Lower bounds on the cost of any plan. docs/auditor/search.md gives their arguments."""
 
 
 def closing_bound(cost: float, gap: float) -> float:
-    """A bound that proves this cost optimal within `gap`, with a little to spare for rounding."""
+    """Return a bound that proves this `cost` optimal within the fraction `gap`.
+
+    It is a little higher than it need be, to leave room for rounding.
+    """
     return cost * (1 - 0.98 * gap)

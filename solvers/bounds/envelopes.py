@@ -1,4 +1,4 @@
-"""Stock cost at a Markov plant as a function of the mean on order, and planes below it."""
+"""Stock cost at an M/M/1 plant as a function of the mean on order, and planes below it."""
 
 from __future__ import annotations
 
@@ -7,19 +7,29 @@ import numpy as np
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
 
+# The two ends of a box along one of its axes.
+LOW, HIGH = 0, 1
+
 
 class StockCostEnvelope:
-    """Each pair's least stock cost as a function of u, and safe values for a box's corners."""
+    """Each pair's best stock cost per time unit, as a function of u, its mean units on order.
+
+    Q is geometric, so the cost has a closed form. With fractional levels it is (10) or (12) of
+    Benjaafar, ElHafsi and de Véricourt (2004). There must be one customer class.
+
+    Attributes:
+        least_slope: By pair: the least that cost over u can be, at any u.
+    """
 
     def __init__(self, evaluator: CostEvaluator) -> None:
         terms = evaluator.terms
-        self._whole = evaluator.model.base_stock == "integer"
+        self._integer = evaluator.model.base_stock == "integer"
         self._h, self._b = terms.holding_cost, terms.backorder_cost[:, 0]
         self._targeted = terms.fill_rate[:, 0] > 0
         tail = np.where(terms.to_order, 1, terms.tolerated_shortage[:, 0])
         self._log_tail = -np.log(tail)
         steep = self._h * (self._log_tail - terms.fill_rate[:, 0])
-        self.least_slope = np.where(terms.to_order, self._b, steep)  # of cost over u, at any u
+        self.least_slope = np.where(terms.to_order, self._b, steep)
 
     def _level(self, u: Floats) -> Floats:
         result: Floats = self._log_tail / np.log1p(1 / u)
@@ -31,22 +41,32 @@ class StockCostEnvelope:
         return result
 
     def cost(self, u: Floats) -> Floats:
+        """Return each pair's best stock cost with a mean of `u` units on order."""
         u = np.maximum(u, 1e-300)
         level = self._level(u)
-        if self._whole:
+        if self._integer:
             level = np.where(self._targeted, np.ceil(level * (1 - 1e-12)), np.floor(level))
         return np.where(u > 1e-200, self._cost_at(u, level), 0.0)
 
     def corners(self, u: Floats) -> Floats:
-        """For u[share end, y end, pair], values whose every mix is below the true cost."""
-        if not self._whole:
+        """Return values for the corners of a box, whose every weighted mean is below the cost.
+
+        Args:
+            u: The mean on order at each corner. The first axis runs over the `LOW` and `HIGH` end
+                of the share, the second over those of the plant's load, and the third over pairs.
+
+        Returns:
+            Costs per time unit, in the shape of `u`.
+        """
+        if not self._integer:
             return self.cost(u)  # concave in u
         empty, u = u <= 0, np.maximum(u, 1e-300)
-        level, from_zero = self._level(u), empty[0, 0]
+        level, from_zero = self._level(u), empty[LOW, LOW]
         # Cost over u never rises with u, so from a share of 0 the chord is safe as it is.
-        least = np.where(from_zero, u[1, 0], u[0, 0])
-        span = np.where(from_zero, 0, u[1, 1] - u[0, 1]) ** 2 + (u[1, 1] - u[1, 0]) ** 2
-        first, last = self._level(least), level[1, 1]
+        least = np.where(from_zero, u[HIGH, LOW], u[LOW, LOW])
+        span = np.where(from_zero, 0, u[HIGH, HIGH] - u[LOW, HIGH]) ** 2
+        span += (u[HIGH, HIGH] - u[HIGH, LOW]) ** 2
+        first, last = self._level(least), level[HIGH, HIGH]
 
         # Between whole levels, cost hangs below the concave curve (10) by at most `sag`, and
         # bends upwards by at most `bend`.

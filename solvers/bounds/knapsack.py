@@ -1,4 +1,4 @@
-"""Each plant's problem once demand is priced out: choose a cell of waits, then a knapsack."""
+"""Each plant's own problem in the Lagrangian bound: choose a wait interval, then a knapsack."""
 
 from __future__ import annotations
 
@@ -7,125 +7,140 @@ from numpy.typing import NDArray
 
 from basestock.solvers.problem.arrays import Floats, Ints
 
+# The states of an item.
 FREE, BANNED, FORCED = 0, 1, 2
-_MOST_STEPS = 1_500
 
 
 def solve_knapsacks(
     plants: Ints,
     first_item: Ints,
-    first_cell: Ints,
+    first_interval: Ints,
     first_cost: Ints,
     cost: Floats,
     load: Floats,
     residual_work: Floats,
-    mix: Floats,
-    gain: Floats,
+    load_weight: Floats,
+    residual_weight: Floats,
+    reward: Floats,
     state: NDArray[np.int8],
-    whole: bool,
+    binary: bool,
+    most_nodes: int,
     window: float,
     capacity_dual: Floats,
     value: Floats,
-    best_cell: Ints,
+    best_interval: Ints,
     taken: Floats,
 ) -> int:
-    """Fill in the last four arrays for these plants, and return the work done.
+    """Find each plant's best interval and items, and write the result into the last four arrays.
 
-    In cell c an item is worth `gain` less its cost there, and takes up
-    mix[c, 0]·load + mix[c, 1]·pressure of a room of 1. `value[c]` is never above the least net
-    cost in the cell, and is tight within `window` of the plant's best. Items are taken `whole`
-    if so asked, unless that search runs long.
+    This is one function with plain loops, so that it runs both compiled and as it stands. The
+    arguments from `first_item` to `residual_weight` are the attributes of `WaitIntervals`.
 
-    This is one function with plain loops so that it runs both compiled and as it stands.
+    Args:
+        plants: The plants to solve for.
+        reward: By item: what the multipliers pay for it, per time unit.
+        state: By item: `FREE`, `BANNED` or `FORCED`.
+        binary: Whether items must be taken whole.
+        most_nodes: A binary knapsack that needs more nodes keeps its fractional bound instead.
+        window: Values are tight where they are within this of their plant's least.
+        capacity_dual: By interval: the dual value of its room. The last call's values are read.
+        value: By interval: a lower bound on the cost less the reward of what the plant takes.
+        best_interval: By plant: its interval of least value. The last call's is tried first.
+        taken: By item: the fraction that is taken in that interval.
+
+    Returns:
+        The number of looks at an item, as a measure of effort.
     """
-    work = 0
+    looks = 0
     for plant in plants:
         start, count = first_item[plant], first_item[plant + 1] - first_item[plant]
-        cells = first_cell[plant + 1] - first_cell[plant]
-        item, worth, size = np.empty(count, np.intp), np.empty(count), np.empty(count)
+        intervals = first_interval[plant + 1] - first_interval[plant]
+        item, profit, size = np.empty(count, np.intp), np.empty(count), np.empty(count)
         ratio = np.empty(count)
         chosen, trial, stack = np.zeros(count), np.zeros(count), np.empty(count + 1, np.intp)
-        best, previous = np.inf, best_cell[plant]
-        for turn in range(cells):
-            cell = first_cell[plant] + (previous + turn) % cells
-            at, a, b, price = first_cost[cell], mix[cell, 0], mix[cell, 1], capacity_dual[cell]
-            work += count
+        best, previous = np.inf, best_interval[plant]
+        for turn in range(intervals):
+            interval = first_interval[plant] + (previous + turn) % intervals
+            at, dual = first_cost[interval], capacity_dual[interval]
+            a, b = load_weight[interval], residual_weight[interval]
+            looks += count
 
-            # Any price for room gives a bound, and the last one usually rules the cell out.
-            quick = -price
+            # Any dual value for room gives a bound. The last one usually rules the interval out.
+            quick = -dual
             for i in range(count):
                 k = start + i
-                net = cost[at + i] - gain[k] + price * (a * load[k] + b * residual_work[k])
+                net = cost[at + i] - reward[k] + dual * (a * load[k] + b * residual_work[k])
                 quick += net if state[k] == FORCED or (net < 0 and state[k] == FREE) else 0.0
-            value[cell] = quick
+            value[interval] = quick
             if quick >= best + window:
                 continue
 
+            # Dantzig's greedy rule solves the fractional knapsack.
             found, base, room = 0, 0.0, 1.0 + 1e-9
             for i in range(count):
                 k = start + i
-                net, weight = cost[at + i] - gain[k], a * load[k] + b * residual_work[k]
+                net, weight = cost[at + i] - reward[k], a * load[k] + b * residual_work[k]
                 if state[k] == FORCED:
                     base, room = base + net, room - weight
                 elif state[k] == FREE and net < 0:
-                    item[found], worth[found], size[found] = k, -net, weight
+                    item[found], profit[found], size[found] = k, -net, weight
                     ratio[found] = -weight / net
                     found += 1
             if room < 0:
-                value[cell] = np.inf
+                value[interval] = np.inf
                 continue
             order = np.argsort(ratio[:found])
-            work += count + 20 * found
-            left, total, capacity_dual[cell] = room, 0.0, 0.0
+            looks += count + 20 * found
+            left, total, capacity_dual[interval] = room, 0.0, 0.0
             chosen[:found] = 0
             for n in order:
-                if whole and size[n] > room:
+                if binary and size[n] > room:
                     continue
                 chosen[n] = min(left / size[n], 1.0)
-                total, left = total + chosen[n] * worth[n], left - chosen[n] * size[n]
+                total, left = total + chosen[n] * profit[n], left - chosen[n] * size[n]
                 if chosen[n] < 1:
-                    capacity_dual[cell] = worth[n] / size[n]
+                    capacity_dual[interval] = profit[n] / size[n]
                     break
 
-            if whole and capacity_dual[cell] > 0 and base - total < best + window:
-                # Depth first, best ratio first, cut off by the fractional bound.
-                record, depth, place, steps = max(base - best - window, 0.0), 0, 0, 0
+            if binary and capacity_dual[interval] > 0 and base - total < best + window:
+                # Search depth first and best ratio first, cut off by the fractional bound.
+                incumbent, depth, place, nodes = max(base - best - window, 0.0), 0, 0, 0
                 left, held = room, 0.0
                 trial[:found] = 0
-                while steps < _MOST_STEPS:
-                    steps += 1
+                while nodes < most_nodes:
+                    nodes += 1
                     reach, spare = held, left
                     for n in order[place:]:
                         if size[n] > left:
                             continue
                         if size[n] > spare:
-                            reach += worth[n] * spare / size[n]
+                            reach += profit[n] * spare / size[n]
                             break
-                        reach, spare = reach + worth[n], spare - size[n]
+                        reach, spare = reach + profit[n], spare - size[n]
                     while place < found and size[order[place]] > left:
                         place += 1
-                    if place < found and reach > record:
+                    if place < found and reach > incumbent:
                         stack[depth], depth = place, depth + 1
-                        left, held = left - size[order[place]], held + worth[order[place]]
+                        left, held = left - size[order[place]], held + profit[order[place]]
                         place += 1
-                        if held > record:
-                            record, trial[:found] = held, 0
+                        if held > incumbent:
+                            incumbent, trial[:found] = held, 0
                             for level in range(depth):
                                 trial[order[stack[level]]] = 1
                     elif depth:
                         depth -= 1
                         place = stack[depth] + 1
-                        left, held = left + size[order[place - 1]], held - worth[order[place - 1]]
+                        left, held = left + size[order[place - 1]], held - profit[order[place - 1]]
                     else:
-                        total, chosen, trial = record, trial, chosen
+                        total, chosen, trial = incumbent, trial, chosen
                         break
-                work += 30 * steps
+                looks += 30 * nodes
 
-            value[cell] = base - total
-            if value[cell] < best:
-                best, best_cell[plant] = value[cell], cell - first_cell[plant]
+            value[interval] = base - total
+            if value[interval] < best:
+                best, best_interval[plant] = value[interval], interval - first_interval[plant]
                 for k in range(start, start + count):
                     taken[k] = 1.0 if state[k] == FORCED else 0.0
                 for n in range(found):
                     taken[item[n]] = chosen[n]
-    return work
+    return looks

@@ -1,5 +1,8 @@
-"""The Lagrangian bound of the paper's §4: put a price on each product's demand, (4), and let
-every plant choose for itself. Any prices give a valid bound; the volume algorithm finds good ones.
+"""The Lagrangian bound of §4 of Benjaafar, ElHafsi and de Véricourt (2004).
+
+The constraint (4), that a product's shares add up to 1, is replaced by a multiplier: a reward for
+making the product. Every plant can then choose for itself what to make. Any multipliers give a
+valid bound, and the volume algorithm finds good ones.
 """
 
 from __future__ import annotations
@@ -8,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,161 +25,222 @@ from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.runtime.jit import WORKERS, compiled, together
 from basestock.solvers.runtime.monitor import Monitor
 
-# Work is counted in units of about a microsecond, as `CostEvaluator` counts it.
-_STEP_WORK = 60
-_COMPILED_ITEM_WORK, _PLAIN_ITEM_WORK = 0.002, 0.5
-_WORTH_A_THREAD = 150_000
-_FEW_PRODUCTS_A_PLANT = 15  # beyond this, whole knapsacks are slow and add little
-_ROUNDS = 12
-_FEWEST_WHOLE_STEPS = 100
-
 
 @dataclass(frozen=True, eq=False)
 class DualSolution:
+    """Multipliers and the bound that they give. Both are in cost per time unit.
+
+    Attributes:
+        bound: The lower bound.
+        multipliers: By stream of demand: the reward for making all of it.
+        taken: By knapsack item: the mean of the plants' recent choices, between 0 and 1.
+    """
+
     bound: float
-    prices: Floats
-    taken: Floats  # by item: the mean of the plants' recent choices
+    multipliers: Floats
+    taken: Floats
+
+
+class _Relaxation(NamedTuple):
+    """What the plants choose at given multipliers."""
+
+    bound: float
+    value: Floats  # by interval
+    taken: Floats  # by item
 
 
 class Lagrangian:
+    """The Lagrangian dual of one problem.
+
+    Attributes:
+        best: The best solution so far.
+        proved: Whether a theorem backs its bound. Otherwise the bound is numerical.
+        binary: Whether the knapsacks take items whole. Otherwise they may take fractions.
+        intervals: The knapsacks' items and costs.
+        state: By item: whether it is free, banned or forced. Branch and bound sets this.
+    """
+
     def __init__(
         self,
         evaluator: CostEvaluator,
         shares: Floats,
-        fast: bool,
+        compile_loops: bool,
         pool: ThreadPoolExecutor,
         monitor: Monitor,
-        prices: Floats | None = None,
+        multipliers: Floats | None = None,
     ) -> None:
-        """`shares` is any feasible plan, and `fast` asks for compiled knapsacks."""
-        net, self._pool, self._monitor = evaluator.network, pool, monitor
-        self._least = least = StockCostBound(evaluator)
-        self.proved, self.routes, self._plants = least.proved, least.routes, len(net.facilities)
-        self.cells = WaitIntervals(
-            least, evaluator.model.max_utilisation, evaluator.wait_index(shares)
-        )
-        self._knapsacks: Callable[..., int] = compiled(solve_knapsacks) if fast else solve_knapsacks
-        self._item_work = _COMPILED_ITEM_WORK if fast else _PLAIN_ITEM_WORK
-        crowd = len(net.products) / self._plants
-        self.whole = not evaluator.split and crowd <= _FEW_PRODUCTS_A_PLANT
-        # Cheap costs are worked out for every item; dear ones only for those near being chosen.
-        self._most = len(self.cells.route)
-        if evaluator.queue.effort_per_pair > 1:
-            self._most = int((2 * crowd + 6) * self._most / len(net.product))
+        """Prepare the knapsacks and the first multipliers.
 
-        self.state: NDArray[np.int8] = np.where(self.cells.forced, FORCED, FREE).astype(np.int8)
-        self._best_cell, self._own_work = np.zeros(self._plants, np.intp), 0.0
-        routes, first = self.routes, np.unique(self.routes.first)
+        Args:
+            evaluator: The problem to bound.
+            shares: Any feasible allocation, by pair. It shows which waits matter.
+            compile_loops: Whether to compile the knapsacks, which pays except on small networks.
+            pool: The threads that share the knapsacks.
+            monitor: Hears of each better bound, and may ask for a stop.
+            multipliers: Where to start. By default, at the marginal costs under `shares`.
+        """
+        net, tuning = evaluator.network, evaluator.tuning
+        self._tuning, self._pool, self._monitor = tuning, pool, monitor
+        self._stock_cost = StockCostBound(evaluator)
+        self.proved, self._routes = self._stock_cost.proved, self._stock_cost.routes
+        self._plants = len(net.facilities)
+        self.intervals = WaitIntervals(
+            self._stock_cost, evaluator.model.max_utilisation, evaluator.wait_index(shares), tuning
+        )
+        self._knapsacks: Callable[..., int] = solve_knapsacks
+        self._item_effort = tuning.plain_item_effort
+        if compile_loops:
+            self._knapsacks = compiled(solve_knapsacks)
+            self._item_effort = tuning.compiled_item_effort
+        products_per_plant = len(net.products) / self._plants
+        self.binary = not evaluator.split and products_per_plant <= tuning.binary_products_per_plant
+        # A cheap queue model prices every item. A dear one prices only those near being chosen.
+        self._priced_items = items = len(self.intervals.route)
+        if evaluator.queue.effort_per_pair > 1:
+            per_plant = tuning.priced_items.at(products_per_plant)
+            self._priced_items = int(per_plant * items / len(net.product))
+
+        forced = self.intervals.forced
+        self.state: NDArray[np.int8] = np.where(forced, FORCED, FREE).astype(np.int8)
+        self._best_interval, self._own_effort = np.zeros(self._plants, np.intp), 0.0
+        routes, first = self._routes, np.unique(self._routes.first)
         self._scale = np.minimum.reduceat(routes.load, first)
-        if prices is None or len(prices) != len(first):
+        if multipliers is None or len(multipliers) != len(first):
             marginal = EvaluatedAllocation(evaluator, shares).marginal_costs()
-            prices = np.minimum.reduceat(routes.weight * marginal[routes.pair], first)
-        self.best = DualSolution(-np.inf, prices, np.zeros(len(self.state)))
-        self.cells.refresh(None, 0, self._gain(prices), self._most)
+            multipliers = np.minimum.reduceat(routes.weight * marginal[routes.pair], first)
+        self.best = DualSolution(-np.inf, multipliers, np.zeros(items))
+        self.intervals.refresh(None, 0, self._reward(multipliers), self._priced_items)
 
     @property
     def effort_spent(self) -> float:
-        return self._own_work + self._least.effort_spent
+        """The effort so far, in the units of `Tuning`."""
+        return self._own_effort + self._stock_cost.effort_spent
 
     def improve(self, cost: float, goal: float, budget: float) -> float:
-        """Raise the bound towards a known plan's `cost`, until `goal` or the work is spent."""
-        end = self.effort_spent + budget
-        for left in range(_ROUNDS, 0, -1):
+        """Raise the bound, by refining the wait intervals and moving the multipliers in turn.
+
+        Args:
+            cost: The cost of a known plan, which sets the size of the steps.
+            goal: A bound that is good enough to stop at.
+            budget: The effort that may be spent.
+
+        Returns:
+            The best bound so far, as a cost per time unit.
+        """
+        tuning, end = self._tuning, self.effort_spent + budget
+        fewest = tuning.fewest_binary_steps if self.binary else 0
+        for left in range(tuning.dual_rounds, 0, -1):
             if self.best.bound >= goal or self._monitor.stopped or self.effort_spent >= end:
                 break
             self._refine(cost)
             allowance = (end - self.effort_spent) / (left + 1) * (1 + (left == 1))
-            # Whole knapsacks are dear, and without this a round's share would go on ranges alone.
-            fewest = _FEWEST_WHOLE_STEPS if self.whole else 0
-            found = self.ascend(self.best.prices, cost, goal, allowance, 400, fewest)
+            start = self.best.multipliers
+            found = self.ascend(start, cost, goal, allowance, tuning.round_steps, fewest)
             if found.bound > self.best.bound:
                 self.best = found
                 self._monitor.report(bound=found.bound)
         return self.best.bound
 
     def ascend(
-        self, prices: Floats, cost: float, goal: float, budget: float, steps: int, fewest: int = 0
+        self,
+        multipliers: Floats,
+        cost: float,
+        goal: float,
+        budget: float,
+        steps: int,
+        fewest: int = 0,
     ) -> DualSolution:
-        """The volume algorithm of Barahona and Anbil, with steps in proportion to product size."""
-        cells, end, pace = self.cells, self.effort_spent + budget, 0.1
-        bound, _, taken = self._choose(prices)
-        direction = 1 - group_sum(cells.stream, taken * cells.width, len(prices))
-        misses = 0
+        """Run the volume algorithm of Barahona and Anbil (2000), with steps scaled by product size.
+
+        Args:
+            multipliers: Where to start.
+            cost: The cost of a known plan, which sets the size of the steps.
+            goal: A bound that is good enough to stop at.
+            budget: The effort that may be spent.
+            steps: The most steps to take.
+            fewest: This many steps are taken even if the budget is spent.
+
+        Returns:
+            The best solution met. `best` is left as it is.
+        """
+        tuning, end, size = self._tuning, self.effort_spent + budget, self._tuning.first_step
+        bound, _, taken = self._relax(multipliers)
+        direction, failures = self._unmet(taken), 0
         for step in range(steps):
             spent = step >= fewest and self.effort_spent >= end
             norm = float(np.sum(self._scale * direction**2))
             if bound >= goal or norm < 1e-18 or spent or self._monitor.stopped:
                 break
-            trial = prices + pace * (cost - bound) / norm * self._scale * direction
-            value, _, chosen = self._choose(trial)
-            unmet = 1 - group_sum(cells.stream, chosen * cells.width, len(prices))
-            change = unmet - direction
+            trial = multipliers + size * (cost - bound) / norm * self._scale * direction
+            value, _, chosen = self._relax(trial)
+            subgradient = self._unmet(chosen)
+            change = subgradient - direction
             shortest = -np.sum(self._scale * direction * change) / max(
                 np.sum(self._scale * change**2), 1e-300
             )
-            blend = float(np.clip(shortest, 0.02, 0.2))
+            weight = float(np.clip(shortest, *tuning.averaging_weight))
             if value > bound:
-                agrees = np.sum(self._scale * direction * unmet) >= 0
-                bound, prices, misses, pace = value, trial, 0, min(pace * (1.2 if agrees else 1), 2)
-            elif (misses := misses + 1) % 10 == 0:
-                pace *= 0.66
-            direction, taken = direction + blend * change, taken + blend * (chosen - taken)
-        return DualSolution(bound, prices, taken)
+                agrees = np.sum(self._scale * direction * subgradient) >= 0
+                size = min(size * (tuning.step_growth if agrees else 1), tuning.largest_step)
+                bound, multipliers, failures = value, trial, 0
+            elif (failures := failures + 1) % tuning.failures_per_shrink == 0:
+                size *= tuning.step_shrinkage
+            direction, taken = direction + weight * change, taken + weight * (chosen - taken)
+        return DualSolution(bound, multipliers, taken)
 
-    def net_costs(self) -> Floats:
-        """By route: what its plant would lose by taking it, at the best prices."""
-        cells, gain = self.cells, self._gain(self.best.prices)
-        self._choose(self.best.prices)
-        by_item = [cells.net_costs(plant, gain)[cell] for plant, cell in enumerate(self._best_cell)]
-        return group_sum(cells.route, np.concatenate(by_item), len(self.routes))
+    def reduced_costs(self) -> Floats:
+        """Return, by route, what its plant would lose per time unit at the best multipliers."""
+        intervals, reward = self.intervals, self._reward(self.best.multipliers)
+        self._relax(self.best.multipliers)
+        by_item = [
+            intervals.reduced_costs(plant, reward)[interval]
+            for plant, interval in enumerate(self._best_interval)
+        ]
+        return group_sum(intervals.route, np.concatenate(by_item), len(self._routes))
 
     def _refine(self, cost: float) -> None:
-        prices, cells = self.best.prices, self.cells
-        gain, split = self._gain(prices), False
-        for _ in range(6):
-            window = max(cost - max(self._choose(prices)[0], self.best.bound), 0) / self._plants
-            value = self._choose(prices, 2 * window)[1]
-            self._own_work += 0.02 * len(cells.cost) + 60 * self._plants
-            if not cells.refresh(value, 2 * window, gain, self._most):
+        """Refresh the intervals that could still be a plant's best, and split them once."""
+        tuning, multipliers, intervals = self._tuning, self.best.multipliers, self.intervals
+        reward, split = self._reward(multipliers), False
+        for _ in range(tuning.refinement_passes):
+            bound = max(self._relax(multipliers).bound, self.best.bound)
+            window = max(cost - bound, 0) / self._plants
+            value = self._relax(multipliers, 2 * window).value
+            self._own_effort += (
+                tuning.refine_cost_effort * len(intervals.cost)
+                + tuning.refine_plant_effort * self._plants
+            )
+            if not intervals.refresh(value, 2 * window, reward, self._priced_items):
                 if split:
                     return
-                cells.split(value, window)
+                intervals.split(value, window)
                 split = True
 
-    def _gain(self, prices: Floats) -> Floats:
-        return prices[self.cells.stream] * self.cells.width
+    def _reward(self, multipliers: Floats) -> Floats:
+        return multipliers[self.intervals.stream] * self.intervals.width
 
-    def _choose(self, prices: Floats, window: float = 0.0) -> tuple[float, Floats, Floats]:
-        """The bound at these prices, each cell's value, and what the plants take."""
-        cells = self.cells
-        value, taken = np.empty(len(cells.mix)), np.zeros(len(self.state))
-        layout = cells.first_item, cells.first_cell, cells.first_cost
-        items = (
-            cells.cost,
-            cells.load,
-            cells.residual_work,
-            cells.mix,
-            self._gain(prices),
-            self.state,
+    def _unmet(self, taken: Floats) -> Floats:
+        """Return the share of each stream that no plant makes. It is negative if several do."""
+        intervals = self.intervals
+        return 1 - group_sum(intervals.stream, taken * intervals.width, len(self._scale))
+
+    def _relax(self, multipliers: Floats, window: float = 0.0) -> _Relaxation:
+        """Let each plant choose. Values are tight within `window` of their plant's least."""
+        data, tuning = self.intervals, self._tuning
+        value, taken = np.empty(len(data.capacity_dual)), np.zeros(len(self.state))
+        arguments = (
+            *(data.first_item, data.first_interval, data.first_cost),
+            *(data.cost, data.load, data.residual_work, data.load_weight, data.residual_weight),
+            *(self._reward(multipliers), self.state),
+            *(self.binary, tuning.knapsack_nodes, float(window)),
+            *(data.capacity_dual, value, self._best_interval, taken),
         )
-        results = cells.capacity_dual, value, self._best_cell, taken
-        parts = WORKERS if len(cells.cost) > _WORTH_A_THREAD else 1
+        parts = WORKERS if len(data.cost) > tuning.thread_above_costs else 1
         jobs = [
-            partial(
-                self._knapsacks,
-                np.arange(k, self._plants, parts),
-                *layout,
-                *items,
-                self.whole,
-                float(window),
-                *results,
-            )
+            partial(self._knapsacks, np.arange(k, self._plants, parts), *arguments)
             for k in range(parts)
         ]
-        work = sum(together(jobs, self._pool)) * self._item_work / parts
-        self._own_work += _STEP_WORK + 0.01 * len(taken) + work
-        return (
-            float(prices.sum() + np.minimum.reduceat(value, cells.first_cell[:-1]).sum()),
-            value,
-            taken,
-        )
+        effort = sum(together(jobs, self._pool)) * self._item_effort / parts
+        self._own_effort += tuning.dual_step_effort.at(len(taken)) + effort
+        least = np.minimum.reduceat(value, data.first_interval[:-1])
+        return _Relaxation(float(multipliers.sum() + least.sum()), value, taken)

@@ -1,62 +1,85 @@
-"""For each plant, ranges of its wait with the least cost of every item in each.
+"""For each plant, intervals of its wait, with the least cost of every knapsack item in each.
 
-Costs are taken at a range's calm end and room at its busy end, so any grid is valid, and a
-finer one is tighter. Ranges are split, and costs worked out, only where that matters.
+Costs are taken at an interval's low end, and room at its high end. So any grid of intervals gives a
+valid bound, and a finer grid gives a tighter one. Intervals are split, and costs are worked out,
+only where that can matter.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from basestock.solvers.bounds.stock_cost import StockCostBound
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, rank_in_group
+from basestock.solvers.runtime.tuning import Tuning
 
-# α² is bounded from below by its tangents at 0, 1/3, 2/3 and 1: four items of these widths.
+# α² is bounded from below by its tangents at 0, 1/3, 2/3 and 1. That makes four items out of a
+# route, with these widths and slopes.
 _WIDTHS = np.array([1, 2, 2, 1]) / 6
 _SLOPES = np.array([0, 2, 4, 6]) / 3
-_FIRST_EDGES = np.array([0, 0.15, 0.4, 0.65, 0.85, 1, 1.2, 1.6, 2.5, 6, 30, np.inf])
-_NARROWEST = 1.001
-_SPLITS_A_ROUND = 8
 
 
 @dataclass
 class _Plant:
-    edges: Floats
-    cost: Floats  # by cell and item
-    fresh: Bools  # False where a cost is inherited from a wider cell
-    capacity_dual: Floats
+    edges: Floats  # interval k runs from edges[k] to edges[k + 1]
+    cost: Floats  # by interval and item
+    fresh: Bools  # False where a cost is inherited from a wider interval
+    capacity_dual: Floats  # by interval
 
 
-def _slices(least: StockCostBound, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
-    """By item: its route, its width, the slope of α² along it, and whether a pin forces it."""
-    route = np.repeat(route, np.where(least.curved[route], len(_WIDTHS), 1))
-    piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
-    width, slope = np.where(least.curved[route], _WIDTHS[piece], 1.0), _SLOPES[piece]
-    if not least.pinned:
-        return route, width, slope, np.zeros(len(route), dtype=bool)
-    net, pair = least.routes.network, least.routes.pair[route]
-    start = (np.cumsum(_WIDTHS) - _WIDTHS)[piece]
-    below, within = (np.clip(end[pair] - start, 0, width) for end in (net.min_share, net.max_share))
-    parts = np.column_stack([below, within - below])
-    item, free = np.nonzero(parts > 0)
-    return route[item], parts[item, free], slope[item], free == 0
+class _Stale(NamedTuple):
+    """Costs of one plant that are to be worked out."""
+
+    interval: Ints
+    local_item: Ints  # counted within the plant
+    item: Ints
+    wait_low: Floats
+    wait_high: Floats
 
 
 class WaitIntervals:
-    """An item is a route, or a slice of one. Items are sorted by plant."""
+    """The data of every plant's knapsacks, one for each interval of its wait.
 
-    def __init__(self, least: StockCostBound, cap: float, typical_wait: Floats) -> None:
-        self._least, self._cap, routes = least, cap, least.routes
-        route = np.argsort(routes.facility, kind="stable")
-        self.route, self.width, self._slope, self.forced = _slices(least, route)
-        route = self.route
-        self.stream = routes.stream[route]
-        self.load, self.residual_work = (
-            self.width * routes.load[route],
-            self.width * least.residual_work[route],
-        )
+    An item is a route, or a slice of a route's share. Items and intervals are sorted by plant, and
+    the arrays of all plants lie end to end, so that compiled code can read them.
+
+    Attributes:
+        route: By item: its route.
+        stream: By item: the stream of demand that it serves.
+        width: By item: the share that it stands for.
+        forced: By item: whether a pin requires it.
+        load: By item: the utilisation that it adds.
+        residual_work: By item: what it adds to the numerator of the wait index.
+        cost: By interval and then item: its least cost per time unit.
+        load_weight: By interval: what an item's load is multiplied by in the knapsack constraint.
+        residual_weight: By interval: what its residual work is multiplied by. The room is 1.
+        capacity_dual: By interval: the dual value of that room in the last knapsack solved.
+        first_item: By plant: where its items begin. A last entry marks the end.
+        first_interval: Likewise for its intervals.
+        first_cost: Likewise, by interval, for its costs.
+    """
+
+    def __init__(
+        self, stock_cost: StockCostBound, cap: float, typical_wait: Floats, tuning: Tuning
+    ) -> None:
+        """Start with a coarse grid, and with production costs alone.
+
+        Args:
+            stock_cost: Bounds the stock cost of a route in an interval.
+            cap: The greatest utilisation allowed.
+            typical_wait: By plant: the wait index around which to lay the first grid.
+            tuning: Sets that grid, and how it is refined.
+        """
+        self._stock_cost, self._cap, self._tuning = stock_cost, cap, tuning
+        routes = stock_cost.routes
+        by_plant = np.argsort(routes.facility, kind="stable")
+        route, self.width, self._slope, self.forced = _slices(stock_cost, by_plant)
+        self.route, self.stream = route, routes.stream[route]
+        self.load = self.width * routes.load[route]
+        self.residual_work = self.width * stock_cost.residual_work[route]
         self.first_item = np.searchsorted(routes.facility[route], np.arange(len(typical_wait) + 1))
         self._production = self.width * routes.whole_cost[route]
 
@@ -64,7 +87,7 @@ class WaitIntervals:
         for plant, wait in enumerate(typical_wait):
             items = self.items(plant)
             slowest = (self.residual_work[items] / self.load[items]).max(initial=0)
-            edges = wait * _FIRST_EDGES
+            edges = wait * np.array(tuning.first_waits)
             edges = np.append(edges[edges * max(1 - cap, 1e-300) < cap * slowest + 1e-300], np.inf)
             cost = np.tile(self._production[items], (len(edges) - 1, 1))
             self._plants.append(
@@ -73,31 +96,33 @@ class WaitIntervals:
         self._pack()
 
     def items(self, plant: int) -> slice:
+        """Return where this `plant`'s items stand among all items."""
         return slice(self.first_item[plant], self.first_item[plant + 1])
 
-    def of(self, plant: int) -> slice:
-        return slice(self.first_cell[plant], self.first_cell[plant + 1])
+    def intervals(self, plant: int) -> slice:
+        """Return where this `plant`'s intervals stand among all intervals."""
+        return slice(self.first_interval[plant], self.first_interval[plant + 1])
 
-    def net_costs(self, plant: int, gain: Floats) -> Floats:
-        """By cell and item: cost, less gain, plus the price of the room that it takes."""
-        items, cells = self.items(plant), self.of(plant)
-        weight = (
-            self.mix[cells, :1] * self.load[items] + self.mix[cells, 1:] * self.residual_work[items]
+    def reduced_costs(self, plant: int, reward: Floats) -> Floats:
+        """Return, by interval and item of a `plant`: cost, less `reward`, plus the room's value."""
+        items, at = self.items(plant), (self.intervals(plant), None)
+        size = (
+            self.load_weight[at] * self.load[items]
+            + self.residual_weight[at] * self.residual_work[items]
         )
-        result: Floats = (
-            self._plants[plant].cost - gain[items] + self.capacity_dual[cells, None] * weight
-        )
+        result: Floats = self._plants[plant].cost - reward[items] + self.capacity_dual[at] * size
         return result
 
     def split(self, value: Floats, window: float) -> None:
-        """Halve each plant's cheapest cells, up to `window` above its best."""
+        """Halve the intervals whose knapsack `value` is within `window` of their plant's least."""
         for number, plant in enumerate(self._plants):
-            values, low, high = value[self.of(number)], plant.edges[:-1], plant.edges[1:]
-            wanted = (values <= values.min() + window) & (high > low * _NARROWEST)
-            wanted &= (low > 0) | np.isfinite(high)
+            values, low, high = value[self.intervals(number)], plant.edges[:-1], plant.edges[1:]
+            wanted = values <= values.min() + window
+            wanted &= (high > low * self._tuning.narrowest_interval) & ((low > 0) | (high < np.inf))
             order = np.argsort(values, kind="stable")
-            chosen = np.sort(order[wanted[order]][:_SPLITS_A_ROUND])
+            chosen = np.sort(order[wanted[order]][: self._tuning.interval_splits])
             low, high = low[chosen], high[chosen]
+            # The middle is geometric. An interval with an open end is cut at a factor of 3.
             middle = np.sqrt(
                 np.where(low > 0, low, high / 9) * np.where(high < np.inf, high, low * 9)
             )
@@ -108,62 +133,79 @@ class WaitIntervals:
             plant.capacity_dual = plant.capacity_dual[copies]
         self._pack()
 
-    def refresh(self, value: Floats | None, window: float, gain: Floats, most: int) -> int:
-        """Work out stale costs in cells within `window` of their plant's best: for the `most`
-        attractive items in each. Returns how many were worked out.
+    def refresh(self, value: Floats | None, window: float, reward: Floats, most: int) -> int:
+        """Work out the costs that are still inherited from wider intervals, where they may matter.
+
+        Args:
+            value: By interval: the value of its knapsack. None stands for all intervals.
+            window: Only intervals whose value is within this of their plant's least are refreshed.
+            reward: By item: what the multipliers pay for it.
+            most: In an interval, only about this many of the most attractive items are refreshed.
+
+        Returns:
+            The number of costs that were worked out.
         """
-        places = []
+        found = []
         for number, plant in enumerate(self._plants):
             stale = ~plant.fresh
             if value is not None:
-                values = value[self.of(number)]
+                values = value[self.intervals(number)]
                 stale &= (values <= values.min() + window)[:, None]
             if most < stale.shape[1]:
-                ranking = self.net_costs(number, gain) / self.load[self.items(number)]
+                ranking = self.reduced_costs(number, reward) / self.load[self.items(number)]
                 stale &= ranking <= np.partition(ranking, most, axis=1)[:, most, None]
-            cell, item = np.nonzero(stale)
-            places.append(
-                (
-                    cell,
-                    item,
-                    item + self.first_item[number],
-                    plant.edges[cell],
-                    plant.edges[cell + 1],
-                )
-            )
-        item = np.concatenate([place[2] for place in places])
-        low, high = (np.concatenate([place[k] for place in places], dtype=float) for k in (3, 4))
+            interval, local = np.nonzero(stale)
+            ends = plant.edges[interval], plant.edges[interval + 1]
+            found.append(_Stale(interval, local, local + self.first_item[number], *ends))
+        item = np.concatenate([part.item for part in found])
         if not len(item):
             return 0
+        low = np.concatenate([part.wait_low for part in found])
+        high = np.concatenate([part.wait_high for part in found])
         # The slices of a route stand together, and need only one look.
         route = self.route[item]
         new = (np.diff(route, prepend=-1) != 0) | (np.diff(low, prepend=-1) != 0)
         linear, square = np.take(
-            self._least(route[new], low[new], high[new]), np.cumsum(new) - 1, 1
+            self._stock_cost(route[new], low[new], high[new]), np.cumsum(new) - 1, 1
         )
         costs = self._production[item] + self.width[item] * (linear + self._slope[item] * square)
-        parts = np.split(costs, np.cumsum([len(place[0]) for place in places])[:-1])
-        for plant, (cell, local, *_), part in zip(self._plants, places, parts, strict=True):
-            plant.cost[cell, local], plant.fresh[cell, local] = part, True
+        by_plant = np.split(costs, np.cumsum([len(part.item) for part in found])[:-1])
+        for plant, part, cost in zip(self._plants, found, by_plant, strict=True):
+            at = part.interval, part.local_item
+            plant.cost[at], plant.fresh[at] = cost, True
         return len(item)
 
     def _pack(self) -> None:
         """Lay all plants' arrays end to end for the knapsacks, and keep views into them."""
         plants = self._plants
-        self.first_cell: Ints = np.cumsum([0, *(len(plant.cost) for plant in plants)])
-        sizes = np.repeat(np.diff(self.first_item), np.diff(self.first_cell))
+        self.first_interval: Ints = np.cumsum([0, *(len(plant.cost) for plant in plants)])
+        sizes = np.repeat(np.diff(self.first_item), np.diff(self.first_interval))
         self.first_cost: Ints = np.append(0, np.cumsum(sizes))
         self.cost = np.concatenate([plant.cost.ravel() for plant in plants])
         self.capacity_dual = np.concatenate([plant.capacity_dual for plant in plants])
-        self.mix = np.ones((len(sizes), 2))
+        self.load_weight, self.residual_weight = np.ones((2, len(sizes)))
         for number, plant in enumerate(plants):
-            cells, items = self.of(number), self.items(number)
-            span = slice(self.first_cost[cells.start], self.first_cost[cells.stop])
+            intervals, items = self.intervals(number), self.items(number)
+            span = slice(self.first_cost[intervals.start], self.first_cost[intervals.stop])
             plant.cost = self.cost[span].reshape(plant.cost.shape)
-            plant.capacity_dual = self.capacity_dual[cells]
+            plant.capacity_dual = self.capacity_dual[intervals]
             # A knapsack has one constraint: the wait, or the cap where that is tighter.
             inverse, load = 1 / plant.edges[1:], self.load[items].sum()
             capped = load / self._cap > load + inverse * self.residual_work[items].sum()
-            self.mix[cells] = np.where(
-                capped[:, None], [1 / self._cap, 0], np.c_[inverse * 0 + 1, inverse]
-            )
+            self.load_weight[intervals] = np.where(capped, 1 / self._cap, 1)
+            self.residual_weight[intervals] = np.where(capped, 0, inverse)
+
+
+def _slices(stock_cost: StockCostBound, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
+    """Return, by item: its route, its width, the slope of α² on it, and if a pin forces it."""
+    route = np.repeat(route, np.where(stock_cost.quadratic[route], len(_WIDTHS), 1))
+    piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
+    width, slope = np.where(stock_cost.quadratic[route], _WIDTHS[piece], 1.0), _SLOPES[piece]
+    if not stock_cost.pinned:
+        return route, width, slope, np.zeros(len(route), dtype=bool)
+    net, pair = stock_cost.routes.network, stock_cost.routes.pair[route]
+    start = (np.cumsum(_WIDTHS) - _WIDTHS)[piece]
+    below, within = (np.clip(end[pair] - start, 0, width) for end in (net.min_share, net.max_share))
+    parts = np.column_stack([below, within - below])
+    item, free = np.nonzero(parts > 0)
+    return route[item], parts[item, free], slope[item], free == 0

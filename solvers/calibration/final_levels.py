@@ -7,26 +7,50 @@ from dataclasses import replace
 import numpy as np
 
 from basestock.solvers.calibration.sample_path import best_levels
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Evaluation
 from basestock.solvers.problem.arrays import Bools
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.settings import Model, Queue, Search
-from basestock.solvers.queueing.selection import markov_plants
+from basestock.solvers.problem.settings import Model, Search
+from basestock.solvers.queueing.mm1 import mm1_plants
 from basestock.solvers.simulation.replications import Experiment, relaxation_time
 from basestock.solvers.simulation.stock_point import operate
 
-# A run is this many times a plant's memory, within limits, and must show a point this often.
-_MEMORIES = 2_000
+# A run lasts this many relaxation times of the slowest plant, within these numbers of lines.
+_RELAXATION_TIMES = 2_000
 _LINES = (3e5, 3e6)
+# A stock point with fewer lines than these keeps its formula's level.
 _FEWEST_SIMULATED_LINES = 1_000
 _FEWEST_REAL_LINES = 10
 _FEWEST_CAUTIOUS_LINES = 10  # rare products need caution most, and the formula is their floor
 
 
-def points_to_simulate(net: Network, model: Model, queue: Queue, evaluation: Evaluation) -> Bools:
-    """Under `auto`, where the rationing formula is known to be poor: at a warehouse fed by
-    several plants, and wherever the plants are not Markov.
+def with_final_levels(
+    evaluator: CostEvaluator, evaluation: Evaluation, search: Search
+) -> Evaluation:
+    """Replace the formulas' stock levels by simulated ones, where `model.stock_levels` asks for it.
+
+    Args:
+        evaluator: The network and its rules.
+        evaluation: An allocation with the formulas' levels.
+        search: The seed of the simulation, and the effort that sets its length.
+
+    Returns:
+        The same allocation. Where a point's level was simulated, so are its figures.
     """
+    wanted = _points_to_simulate(evaluator, evaluation)
+    if not wanted.any():
+        return evaluation
+    return _simulate_stock(evaluator.network, evaluator.model, evaluation, wanted, search)
+
+
+def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation) -> Bools:
+    """Return, by stock point, whether to simulate it.
+
+    `auto` does so where the rationing formula is known to be poor: at a warehouse that several
+    plants replenish, and wherever the plants are not M/M/1.
+    """
+    net, model = evaluator.network, evaluator.model
     policy, points = evaluation.policy, len(evaluation.policy.level)
     if model.stock_levels == "formula" or model.base_stock == "continuous":
         return np.zeros(points, dtype=bool)
@@ -34,16 +58,17 @@ def points_to_simulate(net: Network, model: Model, queue: Queue, evaluation: Eva
     if model.stock_levels != "auto":
         return ~full
     pairs, point = policy.feeds()
-    poor = ~markov_plants(net, pairs)[net.facility[pairs]] | (np.bincount(point)[point] > 1)
-    return policy.rationed & ~full & ((np.bincount(point, poor, points) > 0) | (queue != "markov"))
+    poor = ~mm1_plants(net, pairs)[net.facility[pairs]] | (np.bincount(point)[point] > 1)
+    poor_point = (np.bincount(point, poor, points) > 0) | (not evaluator.queue.geometric)
+    return policy.rationed & ~full & poor_point
 
 
-def simulate_stock(
+def _simulate_stock(
     net: Network, model: Model, evaluation: Evaluation, wanted: Bools, search: Search
 ) -> Evaluation:
     """Choose the wanted points' levels on one long run, and report that run's figures.
 
-    A point with too few lines to judge by keeps its formula's. Caution never lowers a level.
+    A point with too few lines keeps its formula's level. `cautious` never lowers a level.
     """
     policy, coefficients, before = (
         evaluation.policy,
@@ -52,7 +77,7 @@ def simulate_stock(
     )
     history, cautious = net.history if model.replays else None, model.stock_levels == "cautious"
     lines = search.effort * float(
-        np.clip(_MEMORIES * relaxation_time(net, policy) * net.line_rate, *_LINES)
+        np.clip(_RELAXATION_TIMES * relaxation_time(net, policy) * net.line_rate, *_LINES)
     )
     experiment = Experiment.sized(net, policy, lines, history)
     if history:

@@ -9,13 +9,20 @@ import numpy as np
 
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, rank_in_group
+from basestock.solvers.queueing.columns import UTILISATION
 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """One move a row, one leg a column. A leg takes `amount` of a stream of demand from the
-    `source` route to the `target` route. Legs of amount 0 are unused; the others in a move belong
-    to different streams.
+    """Changes to an allocation, with one row for each move and one column for each of its legs.
+
+    A leg takes a share of one stream of demand from one route to another. A swap, for example, has
+    two legs. The legs of a move belong to different streams.
+
+    Attributes:
+        source: The route that the leg takes from.
+        target: The route that it gives to.
+        amount: The share that it moves, or 0 if the move has no such leg.
     """
 
     source: Ints
@@ -30,56 +37,83 @@ class Moves:
 
 
 class EvaluatedAllocation:
-    """An allocation with its plant sums and product costs."""
+    """An allocation with its costs, which are per time unit.
+
+    Attributes:
+        shares: The share on each of the evaluator's routes.
+        active: The routes whose share is above 0.
+        moments: Each plant's load moments.
+        wait: Each plant's wait.
+        product_cost: Each product's cost.
+        cost: The total cost.
+    """
 
     def __init__(self, evaluator: CostEvaluator, shares: Floats) -> None:
         routes = evaluator.routes
         self.evaluator, self.shares = evaluator, shares
         self.active = active = np.flatnonzero(shares)
-        self.work = evaluator.plant_work(shares)
-        self.wait = evaluator.wait(self.work)
+        self.moments = evaluator.plant_moments(shares)
+        self.wait = evaluator.wait(self.moments)
         self.product_cost = evaluator.product_costs(
             routes.product[active], active, shares[active], self.wait[routes.facility[active]]
         )
         self.cost = float(self.product_cost.sum())
 
+    @property
+    def utilisation(self) -> Floats:
+        """The share of its time for which each plant is busy."""
+        return self.moments[:, UTILISATION]
+
+    @property
+    def products_per_move(self) -> float:
+        """Roughly how many products must be priced again after one move."""
+        touched = min(1.0, self.evaluator.tuning.plants_per_move / len(self.moments))
+        return touched * len(self.active)
+
     def after(self, moves: Moves) -> EvaluatedAllocation:
-        """The position once all these moves are made. They must share no stream."""
+        """Return the allocation once all these `moves` are made. No two may share a stream."""
         shares = self.shares.copy()
         used = moves.amount > 0
         shares[moves.source[used]] -= moves.amount[used]
         shares[moves.target[used]] += moves.amount[used]
         return EvaluatedAllocation(self.evaluator, shares)
 
-    def work_change(self, moves: Moves) -> Floats:
-        """What each move adds to each plant's sums."""
-        work, plants = self.evaluator.work, len(self.work)
+    def moment_change(self, moves: Moves) -> Floats:
+        """Return what each of the `moves` adds to each plant's load moments."""
+        load_moments, plants = self.evaluator.load_moments, len(self.moments)
         move, leg = np.nonzero(moves.amount)
         amount = moves.amount[move, leg]
         route = np.concatenate([moves.source[move, leg], moves.target[move, leg]])
         before = self.shares[route]
-        change = work(route, before + np.concatenate([-amount, amount]))
-        change -= work(route, before)
-        cell = np.tile(move, 2) * plants + self.evaluator.routes.facility[route]
-        return group_sum(cell, change, len(moves) * plants).reshape(len(moves), *self.work.shape)
+        change = load_moments(route, before + np.concatenate([-amount, amount]))
+        change -= load_moments(route, before)
+        group = np.tile(move, 2) * plants + self.evaluator.routes.facility[route]
+        by_group = group_sum(group, change, len(moves) * plants)
+        return by_group.reshape(len(moves), *self.moments.shape)
 
-    def exact_change(self, moves: Moves, work_change: Floats) -> Floats:
-        """Reprice the moved products, and every other product at the plants that they touch."""
+    def exact_change(self, moves: Moves, moment_change: Floats) -> Floats:
+        """Return what each of the `moves` adds to the cost, given its `moment_change`.
+
+        The moved products are priced again, and so is every product at the plants that they touch.
+        """
         routes = self.evaluator.routes
-        wait = self.evaluator.wait(self.work + work_change)
+        wait = self.evaluator.wait(self.moments + moment_change)
         affected = np.zeros((len(moves), len(self.product_cost)), dtype=bool)
         move, leg = np.nonzero(moves.amount)
         affected[move, routes.product[moves.source[move, leg]]] = True
-        move, entry = np.nonzero(np.abs(work_change).sum(axis=2)[:, routes.facility[self.active]])
+        move, entry = np.nonzero(np.abs(moment_change).sum(axis=2)[:, routes.facility[self.active]])
         affected[move, routes.product[self.active[entry]]] = True
         move, product = np.nonzero(affected)
         cost = self._reprice(moves, wait, move, product)
         return group_sum(move, cost - self.product_cost[product], len(moves))
 
-    def estimated_change(self, moves: Moves, work_change: Floats) -> Floats:
-        """Reprice the moved products, and take the effect on the others to first order."""
+    def estimated_change(self, moves: Moves, moment_change: Floats) -> Floats:
+        """Return roughly what each of the `moves` adds to the cost, given its `moment_change`.
+
+        The moved products are priced again. The effect on the others is taken to first order.
+        """
         routes, products = self.evaluator.routes, len(self.product_cost)
-        wait = self.evaluator.wait(self.work + work_change)
+        wait = self.evaluator.wait(self.moments + moment_change)
         longer = wait - self.wait
         move, leg = np.nonzero(moves.amount)
         moved = np.unique(move * products + routes.product[moves.source[move, leg]])
@@ -87,21 +121,39 @@ class EvaluatedAllocation:
         own = self._reprice(moves, wait, move, product) - self.product_cost[product]
         slots = self._slots[product]
         felt = longer[move[:, None], routes.facility[self.active[slots]]]
-        own -= np.einsum("nwk,nwk,nw->n", felt, self.sensitivity[slots], slots >= 0)
-        others: Floats = np.einsum("bmk,mk->b", longer, self.wait_price)
+        own -= np.einsum("nwk,nwk,nw->n", felt, self._route_slopes[slots], slots >= 0)
+        others: Floats = np.einsum("bmk,mk->b", longer, self._wait_slopes)
         return group_sum(move, own, len(moves)) + others
 
-    def congestion(self, work: Floats) -> Floats:
-        """First-order cost of each plant's wait, were its sums `work`."""
-        result: Floats = (self.evaluator.wait(work) * self.wait_price).sum(axis=-1)
+    def congestion(self, moments: Floats) -> Floats:
+        """Return the first-order cost of each plant's wait, if it had these load `moments`."""
+        result: Floats = (self.evaluator.wait(moments) * self._wait_slopes).sum(axis=-1)
         return result
 
+    def stand_alone_costs(self) -> Floats:
+        """Return, for every route, the cost of its whole stream at the plant's present wait."""
+        routes = self.evaluator.routes
+        route = np.arange(len(routes.product))
+        wait = self.wait[routes.facility]
+        wait[:, UTILISATION] = np.minimum(wait[:, UTILISATION], 0.999)
+        return self.evaluator.product_costs(route, route, np.ones(len(route)), wait, smooth=True)
+
+    def marginal_costs(self, stand_alone: Floats | None = None) -> Floats:
+        """Return each route's stand-alone cost, plus its first-order cost to others at its plant.
+
+        `stand_alone` may be an earlier result of `stand_alone_costs`, to save pricing them again.
+        """
+        routes = self.evaluator.routes
+        moments = self.evaluator.load_moments(np.arange(len(routes)), np.ones(len(routes)))
+        externality: Floats = (moments * self._moment_slopes[routes.facility]).sum(axis=1)
+        return (self.stand_alone_costs() if stand_alone is None else stand_alone) + externality
+
     @cached_property
-    def sensitivity(self) -> Floats:
-        """For each route in use, how its product's cost responds to its plant's wait."""
-        routes, count = self.evaluator.routes, len(self.active)
-        columns = self.evaluator.queue.wait_columns
-        # Trial 0 is the product as it stands; each later one nudges one column of the wait.
+    def _route_slopes(self) -> Floats:
+        """For each active route: the slope of its product's cost in each column of the wait."""
+        routes, queue, count = self.evaluator.routes, self.evaluator.queue, len(self.active)
+        columns = [queue.wait_names.index(name) for name in queue.wait_inputs]
+        # Trial 0 is the product as it stands. Each later trial nudges one column of the wait.
         trials = len(columns) + 1
         slots = np.tile(self._slots[routes.product[self.active]], (trials, 1))
         row, place = np.nonzero(slots >= 0)
@@ -119,37 +171,22 @@ class EvaluatedAllocation:
         return slopes
 
     @cached_property
-    def wait_price(self) -> Floats:
-        """For each plant, how total cost responds to its wait."""
+    def _wait_slopes(self) -> Floats:
+        """For each plant: the slope of total cost in each column of its wait."""
         plant = self.evaluator.routes.facility[self.active]
-        return group_sum(plant, self.sensitivity, len(self.work))
+        return group_sum(plant, self._route_slopes, len(self.moments))
 
     @cached_property
-    def work_price(self) -> Floats:
-        """For each plant, how total cost responds to each of its sums."""
-        step = -1e-5 * np.maximum(self.work, 1e-100)
-        nudged = self.work[:, None, :] + np.eye(step.shape[1]) * step[:, None, :]
-        change = self.congestion(nudged.swapaxes(0, 1)) - self.congestion(self.work)
+    def _moment_slopes(self) -> Floats:
+        """For each plant: the slope of total cost in each of its load moments."""
+        step = -1e-5 * np.maximum(self.moments, 1e-100)
+        nudged = self.moments[:, None, :] + np.eye(step.shape[1]) * step[:, None, :]
+        change = self.congestion(nudged.swapaxes(0, 1)) - self.congestion(self.moments)
         return change.T / step
-
-    def solo_costs(self) -> Floats:
-        """For every route, the cost of its whole stream at the plant's present wait."""
-        routes = self.evaluator.routes
-        route = np.arange(len(routes.product))
-        wait = self.wait[routes.facility]
-        wait[:, 0] = np.minimum(wait[:, 0], 0.999)
-        return self.evaluator.product_costs(route, route, np.ones(len(route)), wait, smooth=True)
-
-    def marginal_costs(self, solo: Floats | None = None) -> Floats:
-        """`solo_costs`, plus what each route would cost the others at its plant, to first order."""
-        routes = self.evaluator.routes
-        work = self.evaluator.work(np.arange(len(routes)), np.ones(len(routes)))
-        burden: Floats = (work * self.work_price[routes.facility]).sum(axis=1)
-        return (self.solo_costs() if solo is None else solo) + burden
 
     @cached_property
     def _slots(self) -> Ints:
-        """For each product, where its routes stand in `active`, padded with −1."""
+        """For each product: where its routes stand in `active`, padded with −1."""
         product = self.evaluator.routes.product[self.active]
         rank = rank_in_group(product)
         slots = np.full((product[-1] + 1, rank.max() + 1), -1)
@@ -157,7 +194,7 @@ class EvaluatedAllocation:
         return slots
 
     def _reprice(self, moves: Moves, wait: Floats, move: Ints, product: Ints) -> Floats:
-        """The cost of each product after its move, which may leave it where it is."""
+        """Return the cost of each `product` after its `move`, which may leave it where it is."""
         routes, slots = self.evaluator.routes, self._slots[product]
         width = slots.shape[1]
         route = np.column_stack([np.where(slots >= 0, self.active[slots], -1), moves.target[move]])

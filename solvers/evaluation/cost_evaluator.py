@@ -1,154 +1,195 @@
-"""The cost of an allocation: a queue model and a stock policy, put together."""
+"""The cost of an allocation, from a queue model and a stock policy put together."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pkgutil import resolve_name
 
 import numpy as np
 
-from basestock.solvers.inventory.base_stock import Stock, first_come_first_served, rationed
+from basestock.solvers.inventory.base import Stock, StockPolicy
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum, rank_in_group
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.routes import Routes
 from basestock.solvers.problem.service_terms import ServiceTerms, service_terms
 from basestock.solvers.problem.settings import Model, Queue
-from basestock.solvers.queueing.base import MG1, HeavyTraffic, Markov, QueueModel, Supply
-from basestock.solvers.queueing.distributions.base import OnOrder
-from basestock.solvers.queueing.general import General
-
-QUEUE_MODELS: dict[Queue, type[QueueModel]] = {
-    "markov": Markov,
-    "mg1": MG1,
-    "heavy_traffic": HeavyTraffic,
-    "general": General,
-}
+from basestock.solvers.queueing.base import QueueModel, Supply
+from basestock.solvers.queueing.columns import UTILISATION
+from basestock.solvers.registry import QUEUE_MODELS, STOCK_POLICIES
+from basestock.solvers.runtime.tuning import DEFAULT_TUNING, Tuning
 
 # Utilisation within this distance of a limit counts as being on it.
 LOAD_TOLERANCE = 1e-9
-_CALL_EXPENSE = 250
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
-    """Stock points, the pairs that supply them, and their best stock."""
+class StockPoints:
+    """Stock points, with the pairs that replenish them and the stock that the policy gives them.
+
+    Attributes:
+        supply: The pairs that replenish each point.
+        row: By point: the trial product that it belongs to.
+        terms: By point: its costs and targets.
+        stock: By point: its levels, and what they achieve.
+    """
 
     supply: Supply
-    row: Ints  # by point: the trial product that it belongs to
+    row: Ints
     terms: ServiceTerms
     stock: Stock
 
 
 class CostEvaluator:
-    """Prices allocations of one network under one model, and counts the work that it does.
+    """Prices allocations of one network under one model, and counts the effort that this takes.
 
-    An allocation is an array of shares, one for each of `routes`. These are the network's
-    pairs, unless `by_class` gives each customer class shares of its own.
+    An allocation is an array with one share for each of `routes`. Costs are per time unit.
+
+    Attributes:
+        routes: The network's pairs or, with `by_class`, each customer class at each of its plants.
+        queue: The queue model.
+        policy: The stock policy.
+        terms: By pair: the costs and targets of the stock point that it would replenish.
+        classes: The number of customer classes that `terms` tells apart.
+        pinned: Whether pins limit any share to a fraction.
+        effort_per_pair: The effort of pricing one route, in the units of `Tuning`.
+        effort_spent: The effort so far. Searches read it to keep to their budgets.
     """
 
     def __init__(
-        self, network: Network, model: Model, queue: Queue, by_class: bool = False
+        self,
+        network: Network,
+        model: Model,
+        queue: Queue,
+        by_class: bool = False,
+        tuning: Tuning = DEFAULT_TUNING,
     ) -> None:
-        self.network, self.model, self.by_class = network, model, by_class
-        self.queue = QUEUE_MODELS[queue](network, model.base_stock == "continuous")
+        """Prepare to price allocations.
+
+        Args:
+            network: The products, plants and costs.
+            model: The business rules, which also name the stock policy.
+            queue: The name of the queue model.
+            by_class: Whether each customer class has shares of its own.
+            tuning: How effort is counted, and how the searches that use this evaluator spend it.
+        """
+        self.network, self.model, self.by_class, self.tuning = network, model, by_class, tuning
         self.routes = Routes.by_customer(network) if by_class else Routes.by_product(network)
-        self.central = model.stock == "central"
-        self.split = model.sourcing == "split"
-        self.terms, columns = service_terms(network, model)
-        self.has_shortage_penalty = self.terms.has_shortage_penalty  # by pair
+        self.central, self.split = model.stock == "central", model.sourcing == "split"
+        self.terms, self._columns = service_terms(network, model)
+        self.has_shortage_penalty = self.terms.has_shortage_penalty
         self.classes = self.terms.mix.shape[1]
-        self.rationing = model.classes == "rationing" and self.classes > 1
-        # Layers for targets follow a rule of thumb, so the best allocation is no proof.
-        self.best_levels_known = not (self.rationing and self.terms.fill_rate.any())
-        self._columns, self._rank = columns, rank_in_group(network.customers.product)
-        self.effort_per_pair = self.queue.effort_per_pair
-        if self.central and self.split:
-            self.effort_per_pair += (2.5 if model.base_stock == "integer" else 8) * (
-                queue in ("markov", "mg1")
-            )
-        if queue == "general" and self.terms.fill_rate.any():
-            self.effort_per_pair += (
-                0.5 * np.count_nonzero(network.lots.weights) / len(network.products)
-            )
-        self.passes = 1.5 * self.classes if self.rationing else 1
-        self.effort_per_pair = self.effort_per_pair * self.passes + 0.3 * by_class
-        self.effort_spent = 0.0
-        self._charges_opening = bool(network.opening_cost.any())
+        relaxed = model.base_stock == "continuous"
+        self.queue: QueueModel = resolve_name(QUEUE_MODELS[queue])(network, relaxed)
+        self.policy: StockPolicy = resolve_name(STOCK_POLICIES[model.classes])(
+            self.queue, self.terms
+        )
         # Single sourcing meets fractional pins only as a step towards a split, and ignores them.
         self.pinned = self.split and bool(network.pinned.any())
 
+        effort = self.queue.pricing_effort(
+            pooled=self.central and self.split, targets=bool(self.terms.fill_rate.any())
+        )
+        self.effort_per_pair = (
+            effort * self.policy.effort_factor + tuning.by_class_pair_effort * by_class
+        )
+        self.effort_spent = 0.0
+        self._rank = rank_in_group(network.customers.product)
+        self._charges_opening = bool(network.opening_cost.any())
+
     def column(self, pair: Ints, customer: Ints) -> Ints:
-        """Where a customer class stands in the `ServiceTerms` of a pair."""
+        """Return the column that each `customer` has in the `terms` of its `pair`."""
         return self._columns[pair, self._rank[customer]]
 
-    def work(self, route: Ints, share: Floats) -> Floats:
-        """What each route adds to its plant's sums."""
-        return self.queue.work(self.routes.pair[route], share * self.routes.weight[route], share)
+    def load_moments(self, route: Ints, share: Floats) -> Floats:
+        """Return what each `route` adds to its plant's load moments at this `share`."""
+        routes = self.routes
+        return self.queue.load_moments(routes.pair[route], share * routes.weight[route], share)
 
-    def plant_work(self, shares: Floats) -> Floats:
+    def plant_moments(self, shares: Floats) -> Floats:
+        """Return each plant's load moments under the allocation `shares`."""
         route = np.flatnonzero(shares)
-        work = self.work(route, shares[route])
-        return group_sum(self.routes.facility[route], work, len(self.network.facilities))
+        moments = self.load_moments(route, shares[route])
+        return group_sum(self.routes.facility[route], moments, len(self.network.facilities))
 
-    def wait(self, work: Floats) -> Floats:
-        """Rationing asks what the wait would be without some classes, so it keeps the sums."""
-        wait = self.queue.wait(work)
-        return np.concatenate([wait, work], axis=-1) if self.rationing else wait
+    def wait(self, moments: Floats) -> Floats:
+        """Return the wait at plants with these load `moments`, as the stock policy needs it."""
+        return self.policy.plant_state(moments)
 
     def wait_index(self, shares: Floats) -> Floats:
-        """Each plant's W under these shares by pair, or its W at half load if that is more."""
-        net, residual_work, plants = (
-            self.network,
-            self.queue.residual_work,
-            len(self.network.facilities),
-        )
-        present = group_sum(net.facility, shares * residual_work, plants)
+        """Return each plant's wait index W under these `shares` by pair, in time units.
+
+        It serves as a scale for waits, so a lightly loaded plant is given its W at half load.
+        """
+        net, residual, plants = self.network, self.queue.residual_work, len(self.network.facilities)
+        present = group_sum(net.facility, shares * residual, plants)
         present /= np.maximum(1 - net.utilisation(shares), 1e-3)
         mix = np.where(present[net.facility] > 0, shares, 1)
-        top, bottom = (group_sum(net.facility, mix * v, plants) for v in (residual_work, net.load))
+        top, bottom = (group_sum(net.facility, mix * v, plants) for v in (residual, net.load))
         return np.maximum(present, (top + 1e-100) / (bottom + 1e-100))
 
     def fits(self, utilisation: Floats) -> Bools:
+        """Return whether each `utilisation` is within the model's cap."""
         return utilisation <= self.model.max_utilisation + LOAD_TOLERANCE
 
     def total(self, shares: Floats) -> float:
-        """Cost per time unit, whatever the utilisation cap; infinite if a queue never settles."""
+        """Return the cost of the allocation `shares`, whether or not it keeps to the cap.
+
+        The cost is infinite if a plant's queue would grow without end.
+        """
         route = np.flatnonzero(shares)
-        wait = self.wait(self.plant_work(shares))[self.routes.facility[route]]
+        wait = self.wait(self.plant_moments(shares))[self.routes.facility[route]]
         costs = self.product_costs(self.routes.product[route], route, shares[route], wait)
         return float(costs.sum())
 
     def product_costs(
         self, row: Ints, route: Ints, share: Floats, wait: Floats, smooth: bool = False
     ) -> Floats:
-        """Production, opening and stock cost of many trial products.
+        """Price many trial products in one call.
 
-        Each entry puts a positive `share` on a `route` whose plant has this `wait`. Entries
-        with one `row` make up one product; rows are sorted and none is skipped. `smooth`
-        drops the rounding up to meet a fill rate, whose saw teeth would mislead a gradient.
+        A trial product is one way to make one product. It consists of entries, each of which puts
+        a share on a route. For example, `row` = [0, 0, 1] prices a split and then a single plant.
+
+        Args:
+            row: The trial product of each entry. Rows are sorted, and none is skipped.
+            route: The entry's route.
+            share: Its share, which must be positive.
+            wait: The wait at its plant, from `wait`.
+            smooth: Whether to leave a level for a fill-rate target unrounded. Rounding it up makes
+                the cost a saw tooth, whose slope would mislead a search.
+
+        Returns:
+            Each trial product's production, opening and stock cost.
         """
-        self.effort_spent += _CALL_EXPENSE * self.passes + self.effort_per_pair * len(route)
-        full = wait[:, 0] >= 1 - LOAD_TOLERANCE
+        call = self.tuning.pricing_call_effort * self.policy.effort_factor
+        self.effort_spent += call + self.effort_per_pair * len(route)
+        utilisation = wait[:, UTILISATION]
+        full = utilisation >= 1 - LOAD_TOLERANCE
         cost = share * self.routes.production_cost[route]
         if full.any():
-            minds = self.has_shortage_penalty[self.routes.pair[route]]
-            cost[full & (minds | (wait[:, 0] > 1 + LOAD_TOLERANCE))] = np.inf
+            penalised = self.has_shortage_penalty[self.routes.pair[route]]
+            cost[full & (penalised | (utilisation > 1 + LOAD_TOLERANCE))] = np.inf
             wait = np.where(full[:, None], 0.0, wait)
-        points = self.points(row, route, share, wait, smooth)
+        points = self.stock_points(row, route, share, wait, smooth)
         by_point = points.stock.cost(points.terms)
         if self._charges_opening:
             by_point += points.supply.total(self.network.opening_cost[points.supply.pair])
         return group_sum(row, cost, 0) + group_sum(points.row, by_point, 0)
 
-    def points(
+    def stock_points(
         self,
         row: Ints,
         route: Ints,
         share: Floats,
         wait: Floats,
         smooth: bool = False,
-        service: bool = False,
-    ) -> Points:
-        """One stock point for each row under central stock, else one for each pair in a row."""
+        with_fill_rate: bool = False,
+    ) -> StockPoints:
+        """Return the stock points of many trial products, with their stock.
+
+        A trial product has one point under central stock, and otherwise one at each of its plants.
+        `row`, `route`, `share`, `wait` and `smooth` are as for `product_costs`, and
+        `with_fill_rate` asks for fill rates too.
+        """
         pair, thinning, mix = route, share, None
         if self.by_class:
             row, pair, share, thinning, wait, mix = self._join_classes(row, route, share, wait)
@@ -158,19 +199,16 @@ class CostEvaluator:
         terms = self.terms[pair[leading]]
         terms = terms if mix is None else replace(terms, mix=mix)
         supply = Supply(pair, share, thinning, wait, point, len(leading))
-        whole = np.full(len(leading), self.model.base_stock == "integer")
+        integer = np.full(len(leading), self.model.base_stock == "integer")
         if smooth:
-            whole &= ~terms.fill_rate.any(axis=1)
-        if self.rationing:
-            stock = rationed(self._layers(supply, terms.mix), terms, whole, service)
-        else:
-            stock = first_come_first_served(self.queue.on_order(supply), terms, whole, service)
-        return Points(supply, row[leading], terms, stock)
+            integer &= ~terms.fill_rate.any(axis=1)
+        stock = self.policy.set_stock(supply, terms, integer, with_fill_rate)
+        return StockPoints(supply, row[leading], terms, stock)
 
     def _join_classes(
         self, row: Ints, route: Ints, share: Floats, wait: Floats
     ) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats]:
-        """Merge the routes of a row that reach one plant, since they share its stock."""
+        """Merge the routes of a row that reach the same plant, since they share its stock."""
         pair, part = self.routes.pair[route], share * self.routes.weight[route]
         key = row * len(self.network.product) + pair
         _, first, entry = np.unique(key, return_index=True, return_inverse=True)
@@ -179,20 +217,3 @@ class CostEvaluator:
         mix[entry, self.column(pair, self.routes.stream[route])] = part / total[entry]
         thinning = group_sum(entry, part * share, 0) / total
         return row[first], pair[first], total, thinning, wait[first], mix
-
-    def _layers(self, supply: Supply, mix: Floats) -> list[OnOrder]:
-        """Units on order for classes 0 to k: the rest of the product's load is lifted, (27)."""
-        width = self.queue.wait_width
-        wait, work = supply.wait[:, :width], supply.wait[:, width:]
-        whole = self.queue.work(supply.pair, supply.share, supply.thinning)
-        # A search may ask about a product at a plant whose sums do not include it yet.
-        absent = (work[:, :3] < whole[:, :3] * (1 - 1e-6)).any(axis=1, keepdims=True)
-        work = np.where(absent, whole, work)
-        usual = self.queue.wait(work)
-        layers = []
-        for kept in np.maximum(np.cumsum(mix, axis=1), 1e-12)[supply.point, :-1].T:
-            part = replace(supply, share=supply.share * kept)
-            lighter = (work - whole) + self.queue.work(part.pair, part.share, part.thinning)
-            relief = np.maximum(self.queue.wait(lighter), 1e-100) / np.maximum(usual, 1e-100)
-            layers.append(self.queue.on_order(replace(part, wait=wait * relief)))
-        return [*layers, self.queue.on_order(replace(supply, wait=wait))]

@@ -1,4 +1,4 @@
-"""What an allocation comes to, in full: stock at every point, and load at every plant."""
+"""An allocation worked out in full: the stock at every point, and the load at every plant."""
 
 from __future__ import annotations
 
@@ -12,37 +12,56 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Performance, Policy
 from basestock.solvers.problem.routes import Routes
-from basestock.solvers.problem.service_terms import service_terms
+from basestock.solvers.problem.service_terms import ServiceTerms, service_terms
 from basestock.solvers.problem.settings import Model
-from basestock.solvers.queueing.base import Markov
-from basestock.solvers.queueing.selection import Choice, markov_plants
+from basestock.solvers.queueing.columns import UTILISATION
+from basestock.solvers.queueing.mm1 import mm1_plants
+from basestock.solvers.queueing.selection import Choice
 
 
 @dataclass(frozen=True, eq=False)
 class CostCoefficients:
-    """The money and the promises that ride on a policy's points and claims."""
+    """What turns a policy's performance into money. Every cost and rate is per time unit.
 
-    holding_cost: Floats  # by point
-    to_order: Bools  # by point
-    backorder_cost: Floats  # by claim
-    target: Floats  # by claim
-    rate: Floats  # by claim
+    Attributes:
+        holding_cost: By stock point: the cost of one unit on hand.
+        to_order: By stock point: whether it may hold no stock.
+        backorder_cost: By class at a point: the cost of one backordered unit.
+        target: By class at a point: its fill-rate target, or 0.
+        rate: By class at a point: the units that it demands there.
+        production_cost: The cost of making everything where the policy says.
+        opening_cost: The cost of the new pairs that the policy uses.
+    """
+
+    holding_cost: Floats
+    to_order: Bools
+    backorder_cost: Floats
+    target: Floats
+    rate: Floats
     production_cost: float
     opening_cost: float
 
     @classmethod
     def of(cls, net: Network, model: Model, policy: Policy) -> CostCoefficients:
+        """Return the coefficients of any `policy` on the network `net`, under this `model`."""
         terms, columns = service_terms(net, model)
         pair, customer = policy.point_pair[policy.class_point], policy.class_customer
         first = np.searchsorted(net.customers.product, net.customers.product[customer])
-        column = columns[pair, customer - first]
+        return cls._from_terms(net, policy, terms, columns[pair, customer - first])
+
+    @classmethod
+    def _from_terms(
+        cls, net: Network, policy: Policy, terms: ServiceTerms, column: Ints
+    ) -> CostCoefficients:
+        """`terms` is by pair, and `column` says where each class at a point stands in it."""
+        pair = policy.point_pair[policy.class_point]
         flow = net.customers.rate[policy.route_customer] * policy.route_share
         return cls(
             terms.holding_cost[policy.point_pair],
             terms.to_order[policy.point_pair],
             terms.backorder_cost[pair, column],
             terms.fill_rate[pair, column],
-            group_sum(policy.route_class, flow, len(customer)),
+            group_sum(policy.route_class, flow, len(column)),
             float((flow * net.unit_cost[policy.route_pair]).sum()),
             float(net.opening_cost[np.unique(policy.route_pair)].sum()),
         )
@@ -50,7 +69,14 @@ class CostCoefficients:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`method` says for each point whether its figures are exact, approximate or simulated."""
+    """A plan's decisions, what they achieve and what that costs per time unit.
+
+    Attributes:
+        policy: The shares, stock levels and reserves.
+        performance: The stock, service and plant loads that they lead to.
+        coefficients: What each of those costs.
+        method: By stock point: whether its figures are `exact`, `approximate` or `simulated`.
+    """
 
     policy: Policy
     performance: Performance
@@ -59,26 +85,37 @@ class Evaluation:
 
     @property
     def holding_cost(self) -> Floats:
+        """The cost of the stock on hand at each stock point."""
         return self.coefficients.holding_cost * self.performance.inventory
 
     @property
     def backorder_cost(self) -> Floats:
-        """By claim. A queue that never settles is free where waiting is."""
+        """By class at a point. Where waiting is free, even an endless queue costs nothing."""
         cost = self.coefficients.backorder_cost
         return cost * np.where(cost > 0, self.performance.backorders, 0)
 
     @property
     def total_cost(self) -> float:
+        """Production, opening, holding and backorder cost together."""
         stock = float(self.holding_cost.sum()) + float(self.backorder_cost.sum())
         return self.coefficients.production_cost + self.coefficients.opening_cost + stock
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The plan, today's allocation priced in the same way, and a valid lower bound.
+    """The result of `solve`. Costs and bounds are per time unit.
 
-    Where simulation has set stock levels, `formula_cost` is what the search saw, and
-    `formula_bound` bounds that.
+    Attributes:
+        choice: The problem and queue model that were used, and why.
+        plan: The best plan found.
+        baseline: Today's allocation, priced in the same way, or None if it cannot be.
+        lower_bound: A cost that no plan can beat, as far as `bound_is_proved` says.
+        bound_is_proved: Whether a theorem backs the bound. Otherwise it is numerical.
+        least_production_cost: The cost of the cheapest production that fits the plants.
+        formula_cost: The plan's cost before any simulation set its stock levels.
+        formula_bound: The search's bound on `formula_cost`.
+        interrupted: Whether the search was stopped early.
+        warnings: What the planner should know, the gravest first.
     """
 
     choice: Choice
@@ -94,13 +131,24 @@ class Solution:
 
 
 def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
-    """Price an allocation from scratch, by formula. Its cost must be finite."""
+    """Work out an allocation in full, by formula.
+
+    Args:
+        evaluator: The network, queue model and stock policy.
+        shares: The share on each of the evaluator's routes. Their cost must be finite.
+
+    Returns:
+        The policy's stock levels for those shares, with their performance and cost.
+    """
     net, routes, plants = evaluator.network, evaluator.routes, len(evaluator.network.facilities)
-    used, work = np.flatnonzero(shares), evaluator.plant_work(shares)
-    # Where waiting costs nothing a plant may be wholly full, and its queue has no mean.
-    full = work[:, 0] >= 1 - LOAD_TOLERANCE
-    wait = np.where(full[:, None], 0.0, evaluator.wait(work))[routes.facility[used]]
-    points = evaluator.points(routes.product[used], used, shares[used], wait, service=True)
+    used, moments = np.flatnonzero(shares), evaluator.plant_moments(shares)
+    utilisation = moments[:, UTILISATION]
+    # Where waiting costs nothing a plant may be wholly full, and then its queue has no mean.
+    full = utilisation >= 1 - LOAD_TOLERANCE
+    wait = np.where(full[:, None], 0.0, evaluator.wait(moments))[routes.facility[used]]
+    points = evaluator.stock_points(
+        routes.product[used], used, shares[used], wait, with_fill_rate=True
+    )
     supply, stock = points.supply, points.stock
     assert stock.fill_rate is not None
 
@@ -110,16 +158,17 @@ def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
     share, weight = share[share > 0], every.weight[share > 0]
     point = supply.point[np.searchsorted(supply.pair, pair)]
     key = point * len(net.customers.rate) + customer
-    _, first, point_class = np.unique(key, return_index=True, return_inverse=True)
-    at = point[first], evaluator.column(pair[first], customer[first])
+    _, first, route_class = np.unique(key, return_index=True, return_inverse=True)
+    at = class_point, column = point[first], evaluator.column(pair[first], customer[first])
+    rank = np.cumsum(points.terms.mix > 0, axis=1) - 1
     policy = Policy(
         route_customer=customer,
         route_pair=pair,
         route_share=share,
-        route_class=point_class,
-        class_point=at[0],
+        route_class=route_class,
+        class_point=class_point,
         class_customer=customer[first],
-        priority=_ranks(points.terms.mix > 0)[at] * evaluator.rationing,
+        priority=rank[at] * evaluator.policy.rations,
         reserve=stock.reserve[at],
         point_pair=supply.pair[np.searchsorted(supply.point, np.arange(supply.points))],
         level=stock.level,
@@ -127,36 +176,34 @@ def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
     )
 
     plant = net.facility[supply.pair]
-    part = group_sum(point_class, share * weight, 0) / supply.total(supply.share)[at[0]]
+    part = group_sum(route_class, share * weight, 0) / supply.total(supply.share)[class_point]
     backorders = stock.backorders[at] * part / points.terms.mix[at]
-    backorders[(supply.total(full[plant].astype(float)) > 0)[at[0]]] = np.inf
-    apart = replace(supply, point=np.arange(len(plant)), points=len(plant))
-    each = evaluator.queue.on_order(
-        replace(apart, wait=supply.wait[:, : evaluator.queue.wait_width])
-    )
+    backorders[(supply.total(full[plant].astype(float)) > 0)[class_point]] = np.inf
+    # Little's law gives a plant's lead time from the units on order there.
+    wait = supply.wait[:, : len(evaluator.queue.wait_names)]
+    each = replace(supply, wait=wait, point=np.arange(len(plant)), points=len(plant))
+    queued = np.where(full, np.inf, group_sum(plant, evaluator.queue.on_order(each).mean, plants))
     flow = group_sum(plant, supply.share * net.flow[supply.pair], plants)
-    queued = np.where(full, np.inf, group_sum(plant, each.mean, plants))
     lead_time = np.divide(queued, flow, out=np.full(plants, np.nan), where=flow > 0)
-    performance = Performance(
-        stock.inventory, backorders, stock.fill_rate[at], work[:, 0], lead_time
-    )
-    method = np.where(_exact(evaluator, policy), "exact", "approximate")
     return Evaluation(
-        policy, performance, CostCoefficients.of(net, evaluator.model, policy), method
+        policy,
+        Performance(stock.inventory, backorders, stock.fill_rate[at], utilisation, lead_time),
+        CostCoefficients._from_terms(net, policy, evaluator.terms, column),
+        np.where(_exact(evaluator, policy), "exact", "approximate"),
     )
-
-
-def _ranks(present: Bools) -> Ints:
-    return np.cumsum(present, axis=1) - 1
 
 
 def _exact(evaluator: CostEvaluator, policy: Policy) -> Bools:
-    """Lemmas 1 and 2 at whole levels; with rationing, only one product alone at one plant."""
+    """Return, by stock point, whether the formulas are exact there.
+
+    They are for whole levels at M/M/1 plants. With rationing, the product must also be the only one
+    at its only plant.
+    """
     net, points = evaluator.network, len(policy.level)
-    if not isinstance(evaluator.queue, Markov) or evaluator.model.base_stock != "integer":
+    if not evaluator.queue.geometric or evaluator.model.base_stock != "integer":
         return np.zeros(points, dtype=bool)
     pairs, point = policy.feeds()
     plant = net.facility[pairs]
     alone = (np.bincount(plant)[plant] == 1) & (np.bincount(point)[point] == 1)
-    doubtful = ~markov_plants(net, pairs)[plant] | (policy.rationed[point] & ~alone)
-    return np.equal(np.bincount(point, doubtful, points), 0)
+    inexact = ~mm1_plants(net, pairs)[plant] | (policy.rationed[point] & ~alone)
+    return np.equal(np.bincount(point, inexact, points), 0)

@@ -1,4 +1,4 @@
-"""When no plan exists: which products and plants are in conflict, and what would mend it."""
+"""When no plan exists, say which products and plants are in conflict, and what would mend it."""
 
 from __future__ import annotations
 
@@ -12,66 +12,96 @@ from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE
 from basestock.solvers.problem.arrays import Bools, Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.programmes.linear import LinearModel
-
-_MOST_TRIALS = 60
-_NODES = 500
+from basestock.solvers.runtime.tuning import Tuning
 
 
 def explain_overload(
-    linear: LinearModel, limits: Floats, cap: float, whole: bool
+    linear: LinearModel, limits: Floats, cap: float, single_sourced: bool, tuning: Tuning
 ) -> InfeasibleError:
-    """For demand that does not fit even when split. Each separate conflict gets a line."""
+    """Explain demand that does not fit even when split. Each separate conflict gets a line.
+
+    Args:
+        linear: The network's linear constraints.
+        limits: Each plant's greatest utilisation.
+        cap: `model.max_utilisation`, to quote.
+        single_sourced: Whether the extra capacity must let each product have one plant.
+        tuning: Limits the work of finding the conflict.
+
+    Returns:
+        The error to raise.
+    """
     net = linear.network
     lines: list[str] = []
-    blamed, left = np.zeros(len(net.products), bool), np.ones(len(net.products), bool)
+    in_conflict, left = np.zeros(len(net.products), bool), np.ones(len(net.products), bool)
 
     def peak(products: Bools) -> float:
         return float((net.utilisation(linear.least_peak(limits, products)[0]) / limits).max())
 
     while left.any() and (not lines or peak(left) > 1 + LOAD_TOLERANCE):
-        # The prices of capacity show a set that cannot fit: take its largest until it does not.
-        price = linear.least_peak(limits, left)[1]
-        need = linear.least_by_product(price[net.facility] * net.load) * left
+        # Weighted by the duals of capacity, take the largest products until they cannot fit.
+        capacity_dual = linear.least_peak(limits, left)[1]
+        need = linear.least_by_product(capacity_dual[net.facility] * net.load) * left
         order = np.argsort(-need, kind="stable")
         group = np.zeros(len(left), dtype=bool)
-        group[order[: np.searchsorted(np.cumsum(need[order]), price @ limits, "right") + 1]] = True
-        group = _reduce(net, group & left, lambda rest: peak(rest) > 1 + LOAD_TOLERANCE)
+        group[
+            order[: np.searchsorted(np.cumsum(need[order]), capacity_dual @ limits, "right") + 1]
+        ] = True
+        group = _reduce(
+            net, group & left, tuning.conflict_trials, lambda rest: peak(rest) > 1 + LOAD_TOLERANCE
+        )
         plants = _plants_of(net, group)
         lines.append(
             f"  {listed(_names(net, group))} would load {listed(_plant_names(net, plants))} to "
             f"{peak(group) * limits[plants].max():.1%} at best, and may be made nowhere else."
         )
-        blamed |= group
+        in_conflict |= group
         left &= np.bincount(net.product, plants[net.facility]) < net.options
-    extra, least = linear.least_extra(limits, whole, _NODES)
-    return _error(net, cap, blamed, lines, extra, least, proved=True)
+    extra, least = linear.least_extra(limits, single_sourced, tuning.conflict_nodes)
+    return _error(net, cap, in_conflict, lines, extra, least, proved=True)
 
 
 def explain_partition(
-    linear: LinearModel, limits: Floats, cap: float, proved: bool
+    linear: LinearModel, limits: Floats, cap: float, proved: bool, tuning: Tuning
 ) -> InfeasibleError:
-    """For demand that fits when split but not, or not findably, with each product whole."""
+    """Explain demand that fits when split, but for which no partition was found.
+
+    Args:
+        linear: The network's linear constraints.
+        limits: Each plant's greatest utilisation.
+        cap: `model.max_utilisation`, to quote.
+        proved: Whether the search proved that no partition exists.
+        tuning: Limits the work of finding the conflict.
+
+    Returns:
+        The error to raise.
+    """
     net, nothing = linear.network, np.zeros(len(linear.network.product))
-    extra, least = linear.least_extra(limits, whole=True, nodes=_NODES)
-    splits, fewest = linear.fewest_splits(limits, _NODES)
-    blamed = np.bincount(net.product, net.load <= limits[net.facility] + LOAD_TOLERANCE) == 0
-    if blamed.any():
-        proved, cause = True, "is too big" if blamed.sum() == 1 else "are each too big"
+    extra, least = linear.least_extra(limits, single_sourced=True, nodes=tuning.conflict_nodes)
+    splits, fewest = linear.fewest_splits(limits, tuning.conflict_nodes)
+    in_conflict = np.bincount(net.product, net.load <= limits[net.facility] + LOAD_TOLERANCE) == 0
+    if in_conflict.any():
+        proved, cause = True, "is too big" if in_conflict.sum() == 1 else "are each too big"
         cause += " for any one of"
     elif proved:
-        blamed = _reduce(
+        in_conflict = _reduce(
             net,
-            ~blamed,
+            ~in_conflict,
+            tuning.conflict_trials,
             lambda rest: (
-                linear.cheapest_partition(nothing, limits, 0, _NODES, rest).bound == np.inf
+                linear.cheapest_partition(nothing, limits, 0, tuning.conflict_nodes, rest).bound
+                == np.inf
             ),
         )
         cause = "cannot all be placed whole at"
     else:
-        blamed, cause = splits, "could not be placed whole at"
-    plants = _plant_names(net, _plants_of(net, blamed))
-    lines = [f"  {listed(_names(net, blamed))} {cause} {listed(plants)}."] if blamed.any() else []
-    error = _error(net, cap, blamed, lines, extra, least, proved)
+        in_conflict, cause = splits, "could not be placed whole at"
+    plants = _plant_names(net, _plants_of(net, in_conflict))
+    lines = (
+        [f"  {listed(_names(net, in_conflict))} {cause} {listed(plants)}."]
+        if in_conflict.any()
+        else []
+    )
+    error = _error(net, cap, in_conflict, lines, extra, least, proved)
     error.splits = tuple(_names(net, splits))
     needed = f": only {listed(error.splits)} need be split" if error.splits else ""
     error.args = (
@@ -81,18 +111,23 @@ def explain_partition(
 
 
 def mention_pins(error: InfeasibleError, net: Network) -> InfeasibleError:
-    """The conflict was found among the pairs that pins leave, so they may be its cause."""
+    """Return the `error`, with a line added if `net` has pins on the products in conflict.
+
+    The conflict was found among the pairs that pins leave, so the pins may be its cause.
+    """
     pinned = {net.products[i] for i in net.product[net.pinned]}
     if names := [name for name in error.products if name in pinned]:
         error.args = (f"{error}\nThe pins table limits {listed(names)}; easing it may do too.",)
     return error
 
 
-def _reduce(net: Network, products: Bools, still_fails: Callable[[Bools], bool]) -> Bools:
+def _reduce(
+    net: Network, products: Bools, trials: int, still_fails: Callable[[Bools], bool]
+) -> Bools:
     """Drop products, smallest first, while the rest still do not fit."""
     size = np.minimum.reduceat(net.load, net.first_pair[:-1])
     blocks = [np.flatnonzero(products)[np.argsort(size[products], kind="stable")]]
-    for _ in range(_MOST_TRIALS):
+    for _ in range(trials):
         if not blocks:
             break
         block, rest = blocks.pop(), products.copy()
@@ -107,7 +142,7 @@ def _reduce(net: Network, products: Bools, still_fails: Callable[[Bools], bool])
 def _error(
     net: Network,
     cap: float,
-    blamed: Bools,
+    in_conflict: Bools,
     lines: list[str],
     extra: Floats,
     least: bool,
@@ -125,9 +160,9 @@ def _error(
         else []
     )
     advice = "Allowing other plants in the costs table, or lowering demand, may do instead."
-    plants = _plant_names(net, _plants_of(net, blamed))
+    plants = _plant_names(net, _plants_of(net, in_conflict))
     error = InfeasibleError(
-        "\n".join([headline, *lines, *mend, advice]), _names(net, blamed), plants
+        "\n".join([headline, *lines, *mend, advice]), _names(net, in_conflict), plants
     )
     error.proved, error.extra_capacity = proved, more
     return error
@@ -138,7 +173,7 @@ def _plants_of(net: Network, products: Bools) -> Bools:
 
 
 def _names(net: Network, chosen: Bools) -> list[str]:
-    """Largest demand first, so that a shortened list keeps the ones that matter."""
+    """Return the products by falling demand, so that a shortened list keeps the large ones."""
     return [net.products[i] for i in np.argsort(-net.demand_rate, kind="stable") if chosen[i]]
 
 

@@ -1,4 +1,4 @@
-"""The parts that really are linear, stated in cvxpy and solved by HiGHS."""
+"""The linear and integer programmes on a network, stated in cvxpy and solved by HiGHS."""
 
 from __future__ import annotations
 
@@ -18,14 +18,24 @@ _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """`shares` is None if none was found; an infinite `bound` proves that none exists."""
+    """The result of a programme.
+
+    Attributes:
+        shares: By pair, or None if no solution was found.
+        bound: A lower bound on the programme's cost. Infinity proves that there is no solution.
+    """
 
     shares: Floats | None
     bound: float
 
 
 class LinearModel:
-    """Shares that add up to 1 for each product, (4), and the loads that they give, (5)."""
+    """Programmes on the constraints (4) and (5) of Benjaafar, ElHafsi and de Véricourt (2004).
+
+    Attributes:
+        cover: A matrix that adds up each product's shares, which must come to 1.
+        load: A matrix that turns shares into each plant's utilisation.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -36,44 +46,83 @@ class LinearModel:
         )
 
     def least_peak(self, limits: Floats, products: Bools | None = None) -> tuple[Floats, Floats]:
-        """The split with the lowest peak of load over limit, and each plant's weight in it."""
+        """Find the split that makes the highest ratio of utilisation to limit as low as it can be.
+
+        Args:
+            limits: Each plant's greatest utilisation.
+            products: Which products to make. By default, all.
+
+        Returns:
+            The shares by pair, and the dual value of each plant's capacity.
+        """
         shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
         capacity = self.load @ shares <= peak * limits
         _run(cp.Problem(cp.Minimize(peak), [*self.covered(shares, products), capacity]))
         return self._tidy(shares.value), np.asarray(capacity.dual_value)
 
     def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
-        """The transportation problem. The bound comes from its prices, so it is always valid."""
+        """Solve the transportation problem.
+
+        Args:
+            cost: Each pair's cost at a share of 1.
+            limits: Each plant's greatest utilisation.
+
+        Returns:
+            The shares and a bound. The bound is rebuilt from the duals, so it is always valid.
+        """
         net = self.network
-        extra, floor, unit = self._rescale(cost)
+        extra, least_cost, unit = self._rescale(cost)
         shares = cp.Variable(len(cost), nonneg=True)
         capacity = self.load @ shares <= limits
         _run(cp.Problem(cp.Minimize(extra @ shares), [*self.covered(shares), capacity]))
         if shares.value is None:
-            return Assignment(None, floor)
-        price = unit * np.maximum(capacity.dual_value, 0)
-        priced = self.least_by_product(cost + price[net.facility] * net.load)
-        return Assignment(self._tidy(shares.value), float(priced.sum() - price @ limits))
+            return Assignment(None, least_cost)
+        capacity_dual = unit * np.maximum(capacity.dual_value, 0)
+        priced = self.least_by_product(cost + capacity_dual[net.facility] * net.load)
+        return Assignment(self._tidy(shares.value), float(priced.sum() - capacity_dual @ limits))
 
     def cheapest_partition(
         self, cost: Floats, limits: Floats, gap: float, nodes: int, products: Bools | None = None
     ) -> Assignment:
-        """The generalised assignment problem, by branch and bound up to a number of nodes."""
-        extra, floor, unit = self._rescale(cost)
+        """Solve the generalised assignment problem, in which each product has one plant.
+
+        Args:
+            cost: Each pair's cost at a share of 1.
+            limits: Each plant's greatest utilisation.
+            gap: The search ends once cost is within this fraction of the bound.
+            nodes: The most branch-and-bound nodes.
+            products: Which products to make. By default, all.
+
+        Returns:
+            The best shares found, and HiGHS's bound.
+        """
+        extra, least_cost, unit = self._rescale(cost)
         chosen = cp.Variable(len(cost), boolean=True)
         constraints = [*self.covered(chosen, products), self.load @ chosen <= limits]
         problem = cp.Problem(cp.Minimize(extra @ chosen), constraints)
-        _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * floor / unit, mip_max_nodes=nodes)
+        _run(problem, mip_rel_gap=gap, mip_abs_gap=gap * least_cost / unit, mip_max_nodes=nodes)
         if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
             return Assignment(None, np.inf)
-        bound = floor + unit * max(problem.solver_stats.extra_stats.mip_dual_bound, 0)
+        bound = least_cost + unit * max(problem.solver_stats.extra_stats.mip_dual_bound, 0)
         if chosen.value is None or not self._holds(chosen, constraints):
             return Assignment(None, bound)
         return Assignment(np.abs(np.round(chosen.value)), bound)
 
-    def least_extra(self, limits: Floats, whole: bool, nodes: int) -> tuple[Floats, bool]:
-        """The share of capacity that each plant must gain, and whether the sum is proved least."""
-        shares = cp.Variable(len(self.network.product), boolean=whole, nonneg=not whole)
+    def least_extra(self, limits: Floats, single_sourced: bool, nodes: int) -> tuple[Floats, bool]:
+        """Find the least extra capacity with which all demand fits.
+
+        Args:
+            limits: Each plant's greatest utilisation.
+            single_sourced: Whether each product must have one plant.
+            nodes: The most branch-and-bound nodes.
+
+        Returns:
+            The fraction of its own capacity that each plant must gain, and whether the sum of those
+            fractions is proved to be the least.
+        """
+        shares = cp.Variable(
+            len(self.network.product), boolean=single_sourced, nonneg=not single_sourced
+        )
         extra = cp.Variable(len(limits), nonneg=True)
         constraints = [*self.covered(shares), self.load @ shares <= cp.multiply(limits, 1 + extra)]
         problem = cp.Problem(cp.Minimize(cp.sum(extra)), constraints)
@@ -83,7 +132,15 @@ class LinearModel:
         return np.maximum(self.load @ shares.value / limits - 1, 0), problem.status == cp.OPTIMAL
 
     def fewest_splits(self, limits: Floats, nodes: int) -> tuple[Bools, bool]:
-        """The fewest products that must be split for all to fit; and if that is proved."""
+        """Find the fewest products that must be split for all demand to fit.
+
+        Args:
+            limits: Each plant's greatest utilisation.
+            nodes: The most branch-and-bound nodes.
+
+        Returns:
+            Whether each product is split, and whether their number is proved to be the least.
+        """
         net = self.network
         shares, home = (
             cp.Variable(len(net.product), nonneg=True),
@@ -97,13 +154,19 @@ class LinearModel:
         return np.asarray(self.cover @ home.value < 0.5), problem.status == cp.OPTIMAL
 
     def least_by_product(self, cost: Floats) -> Floats:
+        """Return each product's least total `cost` within its pins, whatever the plants' loads."""
         net = self.network
         if net.pinned.any():
             return np.asarray(self.cover @ (cost * cheapest_shares(net, cost)))
         return np.minimum.reduceat(cost, net.first_pair[:-1])
 
     def covered(self, shares: cp.Variable, products: Bools | None = None) -> list[cp.Constraint]:
-        """All products are made, or just the chosen ones; and fractions keep to their pins."""
+        """Return the constraints that all demand is made, and that fractions keep to their pins.
+
+        Args:
+            shares: The variable with a share for each pair.
+            products: Which products to make. By default, all.
+        """
         net = self.network
         made = np.ones(len(net.products)) if products is None else products.astype(float)
         constraints = [self.cover @ shares == made]
@@ -114,11 +177,11 @@ class LinearModel:
 
     @staticmethod
     def _holds(variable: cp.Variable, constraints: list[cp.Constraint]) -> bool:
-        """At its node limit HiGHS may hand back values that are no solution."""
+        """Return whether the constraints hold. At its node limit HiGHS may return no solution."""
         return variable.value is not None and all(c.value(1e-7) for c in constraints)
 
     def _rescale(self, cost: Floats) -> tuple[Floats, float, float]:
-        """Costs above each product's cheapest, near 1 in size; and how to undo that."""
+        """Return costs above each product's cheapest, scaled to about 1; then offset and scale."""
         cheapest = np.minimum.reduceat(cost, self.network.first_pair[:-1])
         extra = cost - cheapest[self.network.product]
         unit = float(extra.mean()) or 1.0

@@ -1,10 +1,4 @@
-"""Queue models: from an allocation to the distribution of units on order.
-
-Every model works in three steps, so that a search can redo only what a move changes:
-`work` gives sums that add up over the pairs at a plant (the first is always utilisation),
-`wait` turns a plant's sums into a description of its delay, and `on_order` turns that into Q.
-Equation numbers are those of Benjaafar, ElHafsi and de Véricourt (2004).
-"""
+"""What every queue model provides. docs/architecture.md shows how to add one."""
 
 from __future__ import annotations
 
@@ -12,172 +6,221 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from basestock.solvers.problem.arrays import Floats, Ints, group_sum
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum, split_by
 from basestock.solvers.problem.network import Network
-from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
+from basestock.solvers.queueing.columns import LoadMoments, Wait, unpack
 from basestock.solvers.queueing.distributions.base import OnOrder
-from basestock.solvers.queueing.distributions.geometric_sum import GeometricSum
 
-# For each plant, the least and greatest ratio that two sums over its pairs can have.
-Span = Callable[[Floats, Floats], Floats]
+# What an M/M/1 queue takes for granted, and real data may contradict.
+Assumption = Literal["single_units", "poisson_arrivals", "equal_times", "exponential_times"]
 
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """Pairs in use, sorted by the stock point that they feed. Points count from 0."""
+    """The pairs in use, sorted by the stock point that they replenish.
+
+    Attributes:
+        pair: Each entry's product-plant pair.
+        share: The part of the product's demand that the entry makes.
+        thinning: The chance that an order line of the entry's own demand stream goes to it. This
+            is the α of the paper's (47). It equals `share` unless classes have separate shares.
+        wait: One row for each entry: the wait at its plant.
+        point: The stock point that the entry replenishes, counted from 0.
+        points: The number of stock points.
+    """
 
     pair: Ints
-    share: Floats  # of the product's demand
-    thinning: Floats  # of the streams that it is drawn from: the α of (47)
+    share: Floats
+    thinning: Floats
     wait: Floats
     point: Ints
     points: int
 
     def total(self, values: Floats) -> Floats:
+        """Return the sum, for each stock point, of `values` that are given for each entry."""
         return group_sum(self.point, values, self.points)
 
 
-class QueueModel(ABC):
-    """A plant's wait has utilisation in column 0 and the mean delay in column 1."""
+class Range(NamedTuple):
+    """For each plant, the least and the greatest value that a quantity can take."""
 
-    # Relative effort of pricing one pair, which lets a search budget work without a clock.
-    effort_per_pair: float
-    wait_width = 2
-    pressure_scale = 0.5
-    # The columns of the wait that `on_order` reads.
-    wait_columns: tuple[int, ...] = (1,)
+    least: Floats
+    greatest: Floats
+
+    def at(self, plant: Ints) -> Range:
+        """Return the range for each entry of `plant`."""
+        return Range(self.least[plant], self.greatest[plant])
+
+
+class NewsvendorDemand(Protocol):
+    """The two methods of `OnOrder` that are enough to find a level for a backorder cost."""
+
+    def level_for_tail(self, tail: Floats, rows: Ints) -> Floats: ...
+
+    def backorders(self, level: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LeastVariableSum:
+    """The kindest distribution that a warehouse's units on order can have, given their mean.
+
+    Attributes:
+        mean_without_waiting: By pair: the mean units on order at a share of 1 and an empty plant.
+        holds: By product: whether no allocation gives a less variable distribution.
+        distribution: Takes products and means on order, and returns the distribution of each.
+    """
+
+    mean_without_waiting: Floats
+    holds: Bools
+    distribution: Callable[[Ints, Floats], NewsvendorDemand]
+
+
+class QueueModel(ABC):
+    """Turns an allocation into the distribution of Q, the units on order at each stock point.
+
+    It does so in three steps, so that a search can redo only what a move changes:
+
+    1. `load_moments` gives quantities that add up over the pairs at a plant.
+    2. `wait` turns a plant's sums into a description of its waiting time.
+    3. `on_order` turns the waits into the distribution of Q.
+
+    A subclass must write those three and `extreme_waits`. Everything else has a default that
+    claims nothing, so that a new model is never taken for exact, nor its bound for proved.
+
+    Attributes:
+        effort_per_pair: The effort of pricing one pair, in units of about a microsecond.
+        moment_names: The names of the load moments that cannot be negative, which come first.
+        wait_names: The names of the columns of the wait.
+        wait_inputs: The columns of the wait that `on_order` reads.
+        assumes: What the data must satisfy. A planner is warned where they do not.
+        geometric: Whether a pair's Q is geometric, with its flow times its lead time as the mean.
+            Closed forms then apply, and with them the exact search methods.
+        counts_units: Whether Q takes whole values only, so that a bound may use whole levels.
+        residual_work_scale: What the second load moment is multiplied by to give residual work.
+    """
+
+    effort_per_pair: float = 1.0
+    moment_names: ClassVar[tuple[str, ...]] = LoadMoments._fields
+    wait_names: ClassVar[tuple[str, ...]] = Wait._fields
+    wait_inputs: ClassVar[tuple[str, ...]] = ("delay",)
+    assumes: ClassVar[tuple[Assumption, ...]] = ()
+    geometric: ClassVar[bool] = False
+    counts_units: ClassVar[bool] = False
+    residual_work_scale: ClassVar[float] = 0.5
 
     def __init__(self, network: Network, relaxed: bool = False) -> None:
-        """`relaxed` asks for the paper's formulas at fractional stock levels."""
+        """Model this `network`; with `relaxed`, by the paper's formulas for fractional levels."""
         self.network, self.relaxed = network, relaxed
 
     @abstractmethod
-    def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats: ...
+    def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
+        """Return what each entry adds to its plant's sums.
+
+        Args:
+            pair: Each entry's product-plant pair.
+            share: The part of the product's demand that the entry makes.
+            thinning: As in `Supply`.
+
+        Returns:
+            One row for each entry. Its columns begin with those of `LoadMoments`.
+        """
 
     @abstractmethod
-    def wait(self, work: Floats) -> Floats: ...
+    def wait(self, moments: Floats) -> Floats:
+        """Return the wait at plants that have these sums of load `moments`.
+
+        The last axis of the result runs over `wait_names`, and the other axes are kept.
+        """
 
     @abstractmethod
-    def on_order(self, supply: Supply) -> OnOrder: ...
+    def on_order(self, supply: Supply) -> OnOrder:
+        """Return the distribution of units on order at each stock point of this `supply`."""
+
+    @abstractmethod
+    def extreme_waits(self, low: Floats, high: Floats, plant: Ints) -> list[Floats]:
+        """Return the waits that a lower bound should try: those at which stock may be cheapest.
+
+        Args:
+            low: For each entry, the least wait index W, in time units. See `residual_work`.
+            high: The greatest wait index.
+            plant: The entry's plant.
+
+        Returns:
+            Some arrays of waits, each with one row for each entry.
+        """
 
     @cached_property
     def residual_work(self) -> Floats:
-        """By pair: over a plant, Σ share·pressure / (1 − ρ) is the index W of its wait."""
+        """By pair, at a share of 1: its part of the Pollaczek–Khinchine numerator, in time units.
+
+        A plant's wait index is W = Σ share × residual work / (1 − utilisation). For Poisson
+        arrivals W is the mean wait.
+        """
         every = np.arange(len(self.network.product))
-        # Thinning moves the second sum one way or the other; the index takes the lesser.
-        sums = [self.work(every, np.ones(len(every)), np.full(len(every), t))[:, 1] for t in (0, 1)]
-        return self.pressure_scale * np.minimum(*sums)
-
-    def spans(self, span: Span) -> Floats:
-        """By plant, the ranges that `extreme_waits` needs. The first is of pressure over load."""
-        return span(self.residual_work, self.network.load)[:, None]
-
-    @abstractmethod
-    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
-        """Waits among which stock is cheapest, for an index from `low` to `high`."""
-
-
-def idle_share(work: Floats) -> Floats:
-    return np.maximum(1 - work[..., 0], 1e-12)
-
-
-class Markov(QueueModel):
-    """Single units, Poisson arrivals and exponential processing: Q is geometric (Lemma 1).
-
-    Exact when a plant's products share one processing time. Otherwise only the mean is.
-    """
-
-    effort_per_pair = 0.3
-    pressure_scale = 1.0
-
-    def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
-        load = share * self.network.load[pair]
-        return np.stack([load, load * self.network.process_time[pair]], axis=-1)
-
-    def wait(self, work: Floats) -> Floats:
-        return np.stack([work[..., 0], work[..., 1] / idle_share(work)], axis=-1)
-
-    def on_order(self, supply: Supply) -> OnOrder:
-        lead_time = supply.wait[:, 1] + self.network.process_time[supply.pair]
-        means = supply.share * self.network.flow[supply.pair] * lead_time
-        return GeometricSum(means, None, supply.point, supply.points, self.relaxed)
-
-    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
-        return [np.column_stack([low * 0, low])]
-
-
-class MG1(QueueModel):
-    """Single units and Poisson arrivals, with any processing times: (39) to (42).
-
-    The plant's queue is taken as geometric beyond its first unit, with the exact mean, and
-    each unit in it as belonging to a product in proportion to that product's flow.
-    """
-
-    effort_per_pair = 0.4
-    wait_width = 3
-    wait_columns = (0, 1, 2)
-
-    def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
-        net = self.network
-        flow, time = share * net.flow[pair], net.process_time[pair]
-        return np.stack([flow * time, flow * time**2 * (1 + net.process_scv[pair]), flow], axis=-1)
-
-    def wait(self, work: Floats) -> Floats:
-        """Column 2 is the mean processing time."""
-        delay = work[..., 1] / (2 * idle_share(work))
-        return np.stack([work[..., 0], delay, work[..., 0] / np.maximum(work[..., 2], 1e-100)], -1)
-
-    def on_order(self, supply: Supply) -> OnOrder:
-        flow = supply.share * self.network.flow[supply.pair]
-        load, delay, processing = supply.wait.T
-        beyond_first = flow * delay / np.maximum(load, 1e-100)  # r̂ / (1 − r̂)
-        means = flow * (delay + processing)
-        return GeometricSum(means, beyond_first, supply.point, supply.points)
-
-    def spans(self, span: Span) -> Floats:
-        net = self.network
-        return np.stack([span(self.residual_work, net.load), span(net.load, net.flow)], axis=1)
-
-    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
-        ends = [np.maximum(index, 1e-50) for index in (low, high)]
-        return [
-            np.column_stack([index / (index + residual), index, processing])
-            for index in ends
-            for residual in spans[:, 0].T
-            for processing in spans[:, 1].T
-        ]
-
-
-class HeavyTraffic(QueueModel):
-    """The limit as utilisation nears 1: Q is exponential, with the mean in (48).
-
-    Several plants feeding one warehouse are approximated by a gamma with two moments.
-    """
-
-    effort_per_pair = 1.5
-
-    def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
-        """Column 1 is the variance of arriving work per time unit, with (47) for a split."""
-        net, load = self.network, share * self.network.load[pair]
-        product = net.product[pair]
-        lot, lot_square, _ = net.lots.moments[product].T
-        spread = lot_square / lot * (1 + net.process_scv[pair])
-        spread += lot * thinning * (net.arrival_scv[product] - 1)
-        return np.stack([load, load * net.process_time[pair] * spread], axis=-1)
-
-    def wait(self, work: Floats) -> Floats:
-        delay = work[..., 1] / (2 * np.maximum(work[..., 0], 1e-12) * idle_share(work))
-        return np.stack([work[..., 0], delay], axis=-1)
-
-    def on_order(self, supply: Supply) -> OnOrder:
-        means = supply.share * self.network.flow[supply.pair] * supply.wait[:, 1]
-        zeros = np.zeros(supply.points)
-        return AtomGamma.fit(
-            zeros + 1, supply.total(means), supply.total(means**2), zeros, zeros > 0
+        # Splitting a stream moves the second moment one way or the other. W takes the lesser.
+        moments = (
+            self.load_moments(every, np.ones(len(every)), np.full(len(every), thinning))
+            for thinning in (0, 1)
         )
+        second = [unpack(LoadMoments, columns).second_moment for columns in moments]
+        return self.residual_work_scale * np.minimum(*second)
 
-    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
-        return [np.column_stack([low * 0, low + spans[:, 0, 0]])]
+    @cached_property
+    def residual_time(self) -> Range:
+        """By plant: the range of the mean time that a job in progress still needs."""
+        return self.ratio_range(self.residual_work, self.network.load)
+
+    def ratio_range(self, top: Floats, bottom: Floats) -> Range:
+        """Return, by plant, the range of Σ share × `top` / Σ share × `bottom` over allocations.
+
+        Both arguments are by pair. Products with one plant are always in the sums. The extremes
+        come from adding the others in the order of their own ratios, from either end.
+        """
+        net = self.network
+        least, greatest = np.ones((2, len(net.facilities)))
+        for plant, pairs in enumerate(split_by(net.facility, len(least))):
+            fixed = net.options[net.product[pairs]] == 1
+            free = pairs[~fixed][np.argsort((top / bottom)[pairs[~fixed]])]
+            base = np.array([top[pairs[fixed]].sum(), bottom[pairs[fixed]].sum()])[:, None]
+            added = (base + np.cumsum([top[p], bottom[p]], axis=1) for p in (free, free[::-1]))
+            tops, bottoms = np.hstack([base, *added])
+            if len(ratios := tops[bottoms > 0] / bottoms[bottoms > 0]):
+                least[plant], greatest[plant] = ratios.min(), ratios.max()
+        return Range(least, greatest)
+
+    def pricing_effort(self, pooled: bool, targets: bool) -> float:
+        """Return the effort of pricing one pair, in the units of `effort_per_pair`.
+
+        Args:
+            pooled: Whether several plants may replenish one warehouse.
+            targets: Whether any stock point has a fill-rate target.
+        """
+        return self.effort_per_pair
+
+    def bound_is_proved(self, pooled: bool, rationed: bool) -> bool:
+        """Return whether a theorem says that stock is cheapest at one of the `extreme_waits`.
+
+        Args:
+            pooled: Whether several plants may replenish one warehouse.
+            rationed: Whether stock is rationed between customer classes.
+        """
+        return False
+
+    def shares_to_bound(self, split: bool, by_own_share: bool) -> tuple[float, ...]:
+        """Return the shares at which a bound should price a pair, starting with 1.
+
+        A share of 1 is enough where part of a product costs at least that part of the whole.
+
+        Args:
+            split: Whether any product may be split.
+            by_own_share: Whether any warehouse is bounded by the plants that feed it, each alone.
+        """
+        return (1.0,)
+
+    def least_variable_sum(self) -> LeastVariableSum | None:
+        """Return what a tight bound on a warehouse needs, or None to use the loose one."""
+        return None

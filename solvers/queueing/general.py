@@ -1,41 +1,62 @@
-"""The `general` queue: lines of any size, with any arrival and process variability.
+"""The `general` queue model: order lines of any size, with any arrival and process variability.
 
-A line of q units goes whole to one plant and takes S = q·t·ε there. Plants serve in order of
-arrival, so a product's lines on order are those that arrived within the lead time T = W + S of
-its oldest. That gives the moments of Q from those of the wait W, for any renewal arrivals.
+A line of q units goes whole to one plant, and takes S = q·t·ε there, where t is the time per unit
+and ε has mean 1. Its lead time is T = W + S, where W is its wait. A plant works in order of
+arrival, so a product's lines on order are those that arrived within the lead time of the oldest.
+That gives the moments of Q from the moments of W, for any renewal process of arrivals.
 
 With Poisson arrivals the mean and variance of Q are exact. The rest is approximate, and
-docs/models.md gives the derivation and the measured error.
+docs/auditor/models.md gives the derivation. docs/auditor/accuracy.md gives the measured error.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints, padded
 from basestock.solvers.problem.network import Network
-from basestock.solvers.queueing.base import QueueModel, Span, Supply, idle_share
+from basestock.solvers.queueing.base import LeastVariableSum, QueueModel, Range, Supply
+from basestock.solvers.queueing.columns import idle_share, pack, unpack
 from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
 from basestock.solvers.queueing.distributions.base import OnOrder
 from basestock.solvers.queueing.distributions.with_order_sizes import WithOrderSizes
 from basestock.solvers.queueing.renewal import Numbers, as_two_exponentials, renewal_function
 
-# A line delays later ones until its plant next runs empty. That time is far more variable than
-# an exponential, and is taken as a mix of these multiples of its nominal length. These weights
-# and the two constants after them were fitted to simulated waits.
-_BUSY_TIMES = ((0.2, 0.64), (5.0, 0.36))
-_TAIL_HORIZON = 4.0  # long waits build up over this much longer
-_OWN_DELAY_POWER = (
-    1.7  # E[W²] goes as this power of E[W], from a random visitor to a product's line
-)
+# A line delays later lines until its plant next runs empty. That busy period varies far more than
+# an exponential time does, so it is taken as a mix of multiples of its nominal length, the
+# horizon. These (multiple, weight) pairs and the next two constants were fitted to simulations.
+_BUSY_PERIODS = ((0.2, 0.64), (5.0, 0.36))
+# Long waits build up over this many horizons.
+_TAIL_HORIZON = 4.0
+# Where a product's own lines find another mean wait than a random visitor does, E[W²] changes as
+# this power of E[W].
+_OWN_DELAY_POWER = 1.7
+# Excess work is tabulated on a grid of this many horizons.
 _HORIZONS = 14
 
 
+class _Moments(NamedTuple):
+    """Unless all arrivals are Poisson, the excess work at each grid horizon follows these."""
+
+    utilisation: Floats
+    second_moment: Floats  # lines per time unit, times E[S²]
+    third_moment: Floats  # lines per time unit, times E[S³]
+
+
+class _Wait(NamedTuple):
+    utilisation: Floats
+    delay: Floats  # the mean work in the plant, which is what a random visitor would wait
+    rms_delay: Floats  # its root mean square
+    horizon: Floats  # the nominal length of a busy period
+
+
 @dataclass(frozen=True, eq=False)
-class _Moments:
-    """Of Q at each source: the logarithm of P(Q = 0), the mean and the variance."""
+class _OnOrderMoments:
+    """For each entry of a supply: the logarithm of P(Q = 0), and the mean and variance of Q."""
 
     log_empty: Floats
     mean: Floats
@@ -43,108 +64,67 @@ class _Moments:
 
 
 class General(QueueModel):
-    """Work sums: utilisation; the rates of E[S²] and of E[S³]; then, unless all arrivals are
-    Poisson, the excess work that follows a line within each of a ladder of horizons.
-
-    Wait: utilisation; the mean and root mean square of the work in the plant; the horizon.
-    """
+    """Gaps between lines and processing times are gamma, and order sizes follow their sample."""
 
     effort_per_pair = 2.5
-    wait_width = 4
-    wait_columns = (0, 1, 2)
+    moment_names, wait_names = _Moments._fields, _Wait._fields
+    wait_inputs = ("utilisation", "delay", "rms_delay")
 
     def __init__(self, network: Network, relaxed: bool = False) -> None:
         super().__init__(network, relaxed)
         net, time, scv = network, network.process_time, network.process_scv
-        lots = net.lots.moments[net.product]
-        self._s1 = lots[:, 0] * time
-        self._s2 = lots[:, 1] * time**2 * (1 + scv)
-        self._s3 = lots[:, 2] * time**3 * (1 + scv) * (1 + 2 * scv)
-        self._line_rate = net.flow / lots[:, 0]
+        q1, q2, q3 = net.lots.moments[net.product].T
+        # E[S], E[S²] and E[S³], by pair.
+        self._s1 = q1 * time
+        self._s2 = q2 * time**2 * (1 + scv)
+        self._s3 = q3 * time**3 * (1 + scv) * (1 + 2 * scv)
+        self._line_rate = net.flow / q1
         self._arrival_scv = net.arrival_scv[net.product]
         self._poisson = bool(np.all(net.arrival_scv == 1))
         if not self._poisson:
             self.effort_per_pair += 2.5
             residual = self._s2 / (2 * self._s1)
-            self._ladder = np.linspace(
+            self._log_horizons = np.linspace(
                 np.log(residual.min()), np.log(1e4 * residual.max()), _HORIZONS
             )
             every = np.arange(len(time))
-            self._excess = np.stack([self._own_delay(every, np.exp(h)) for h in self._ladder], -1)
+            self._excess = pack([self._own_delay(every, np.exp(h)) for h in self._log_horizons])
 
-    def _own_delay(self, pair: Ints, horizon: Floats) -> Floats:
-        """How much more work a line finds than a random visitor does, at a share of 1."""
-        reach, scv = self._line_rate[pair] * horizon, self._arrival_scv[pair]
-        lines = sum(p * (renewal_function(k * reach, scv) - k * reach) for k, p in _BUSY_TIMES)
-        return np.asarray(lines * self._s1[pair], dtype=np.float64)
-
-    def work(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
+    def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
         lines = share * self._line_rate[pair]
-        sums = np.stack([self._s1[pair], self._s2[pair], self._s3[pair]], axis=-1) * lines[:, None]
+        moments = _Moments(self._s1[pair] * lines, self._s2[pair] * lines, self._s3[pair] * lines)
         if self._poisson:
-            return sums
-        return np.concatenate([sums, (sums[:, 0] * thinning)[:, None] * self._excess[pair]], axis=1)
+            return pack(moments)
+        excess = (moments.utilisation * thinning)[:, None] * self._excess[pair]
+        return np.concatenate([pack(moments), excess], axis=1)
 
-    def wait(self, work: Floats) -> Floats:
-        """Pollaczek and Khinchine's moments, then Brumelle's formula for other arrivals."""
-        idle, load = idle_share(work), np.maximum(work[..., 0], 1e-100)
-        in_service = np.maximum(work[..., 1], 1e-100) / 2
+    def wait(self, moments: Floats) -> Floats:
+        """Pollaczek and Khinchine's moments, corrected by Brumelle's formula for other arrivals."""
+        sums = unpack(_Moments, moments)
+        idle, load = idle_share(sums.utilisation), np.maximum(sums.utilisation, 1e-100)
+        in_service = np.maximum(sums.second_moment, 1e-100) / 2
         mean = longer = poisson = in_service / idle
         horizon = np.zeros_like(mean)
         if not self._poisson:
-            for _ in range(3):
+            excess = moments[..., len(sums) :]
+            for _ in range(3):  # the horizon and the mean wait depend on each other
                 horizon = (mean + in_service / load) / idle
-                mean = np.maximum(poisson + self._at(work, horizon) / idle, in_service)
+                mean = np.maximum(poisson + self._excess_at(excess, horizon) / idle, in_service)
             longer = np.maximum(
-                poisson + self._at(work, _TAIL_HORIZON * horizon) / idle, in_service
+                poisson + self._excess_at(excess, _TAIL_HORIZON * horizon) / idle, in_service
             )
-        square = 2 * mean * longer + np.maximum(work[..., 2], 0) / (3 * idle) * mean / poisson
-        return np.stack([work[..., 0], mean, np.sqrt(square), horizon], axis=-1)
-
-    def _at(self, work: Floats, horizon: Floats) -> Floats:
-        """Interpolate a plant's excess work between the rungs of the ladder."""
-        place = np.interp(np.log(horizon), self._ladder, np.arange(_HORIZONS) * (1 - 1e-12))
-        rung = place.astype(np.intp)
-        below, above = (np.take_along_axis(work, rung[..., None] + k, -1)[..., 0] for k in (3, 4))
-        result: Floats = below + (place - rung) * (above - below)
-        return result
-
-    def spans(self, span: Span) -> Floats:
-        """Also of E[S³] over E[S²], and of the most that arrivals can add to or take from W."""
-        net, half_excess = self.network, self._s1 * (self._arrival_scv - 1) / 2
-        changes = [
-            span(net.load * side(half_excess, 0), self.residual_work)
-            for side in (np.minimum, np.maximum)
-        ]
-        third = span(self._line_rate * self._s3, 3 * self.residual_work)
-        change = np.column_stack([changes[0][:, 0], changes[1][:, 1]])
-        return np.stack([span(self.residual_work, net.load), third, change], axis=1)
-
-    def extreme_waits(self, low: Floats, high: Floats, spans: Floats) -> list[Floats]:
-        """The steadiest and the most erratic wait, at the least mean that each end allows."""
-        waits = []
-        for index, side in ((low, 0), (low, 1), (high, 0), (high, 1)):
-            residual = spans[:, 0, side]
-            load = np.maximum(index, 1e-50) / (index + residual)
-            mean = index * np.maximum(1 + spans[:, 2, 0], 1 - load)
-            longer = np.maximum(mean, side * index * (1 + spans[:, 2, 1]))
-            square = 2 * mean * longer + mean * spans[:, 1, side]
-            horizon = (mean + residual) / np.maximum(1 - load, 1e-12)
-            waits.append(np.column_stack([load, mean, np.sqrt(square), horizon]))
-        return waits
+        square = 2 * mean * longer + np.maximum(sums.third_moment, 0) / (3 * idle) * mean / poisson
+        return pack(_Wait(sums.utilisation, mean, np.sqrt(square), horizon))
 
     def on_order(self, supply: Supply) -> OnOrder:
-        net, pair = self.network, supply.pair
+        """With ν lines per time unit, E[Q] = ν·E[qT] and E[Q²] = ν·E[q²T] + ν²·E[q]·E[qT²]."""
+        net, pair, wait = self.network, supply.pair, unpack(_Wait, supply.wait)
         q1, q2, q3 = net.lots.moments[net.product[pair]].T
         time, s1, s2 = net.process_time[pair], self._s1[pair], self._s2[pair]
         lines = supply.share * self._line_rate[pair]
-        load, w1, w2 = (
-            np.clip(supply.wait[:, 0], 1e-12, 1),
-            supply.wait[:, 1],
-            supply.wait[:, 2] ** 2,
-        )
+        load, w1, w2 = np.clip(wait.utilisation, 1e-12, 1), wait.delay, wait.rms_delay**2
         if not self._poisson:
-            own = supply.thinning * self._own_delay(pair, np.maximum(supply.wait[:, 3], 1e-100))
+            own = supply.thinning * self._own_delay(pair, np.maximum(wait.horizon, 1e-100))
             seen = np.maximum(w1 + own, w1 / 50)
             ratio = np.maximum(seen, 1e-100) / np.maximum(w1, 1e-100)
             w2 = np.minimum(ratio, 1e6) ** _OWN_DELAY_POWER * w2
@@ -158,42 +138,115 @@ class General(QueueModel):
         # P(Q = 0) = E[exp(−νT)], with gammas for a positive wait and for S.
         during_wait = np.minimum(load * _arrival_during(lines, w1 / load, w2 / load), 1 - 1e-16)
         log_empty = np.log1p(-during_wait) + np.log1p(-_arrival_during(lines, s1, s2))
-        steady = found = _Moments(log_empty, mean, variance)
-        shared = np.zeros(supply.points)
+        steady = found = _OnOrderMoments(log_empty, mean, variance)
+        covariance = np.zeros(supply.points)
         if not self._poisson:
             by_line = w1 + s1, w2 + 2 * w1 * s1 + s2
             steady, found, excess = self._renewal(supply, steady, by_line, (q_t / q1, q_t2 / q1))
-            shared = _covariance(supply, mean, excess * q1)
+            covariance = _covariance(supply, mean, excess * q1)
 
         product = np.empty(supply.points, dtype=np.intp)
         product[supply.point] = net.product[pair]
-        lots = net.lots
+        sizes = net.lots
 
-        def pool(moments: _Moments) -> AtomGamma:
-            busy, spread = (
-                -np.expm1(supply.total(moments.log_empty)),
-                supply.total(moments.variance),
-            )
-            spread = np.maximum(spread + shared, spread / 10)
-            total = supply.total(moments.mean)
+        def pool(moments: _OnOrderMoments) -> AtomGamma:
+            busy = -np.expm1(supply.total(moments.log_empty))
+            total, spread = supply.total(moments.mean), supply.total(moments.variance)
+            spread = np.maximum(spread + covariance, spread / 10)
             return AtomGamma.fit(
-                busy, total, spread, lots.smallest[product], lots.one_size[product]
+                busy, total, spread, sizes.smallest[product], sizes.one_size[product]
             )
 
         at_any_time = pool(steady)
         on_arrival = at_any_time if found is steady else pool(found)
-        return WithOrderSizes(at_any_time, on_arrival, lots.sizes[product], lots.weights[product])
+        return WithOrderSizes(at_any_time, on_arrival, sizes.sizes[product], sizes.weights[product])
+
+    def extreme_waits(self, low: Floats, high: Floats, plant: Ints) -> list[Floats]:
+        """Try the steadiest and the most erratic wait, at the least mean that each end allows."""
+        residuals, skews = self.residual_time.at(plant), self._skew.at(plant)
+        arrivals, waits = self._arrival_effect.at(plant), []
+        for index in (low, high):
+            for erratic, residual, skew in zip((0, 1), residuals, skews, strict=True):
+                load = np.maximum(index, 1e-50) / (index + residual)
+                mean = index * np.maximum(1 + arrivals.least, 1 - load)
+                longer = np.maximum(mean, erratic * index * (1 + arrivals.greatest))
+                square = 2 * mean * longer + mean * skew
+                horizon = (mean + residual) / idle_share(load)
+                waits.append(pack(_Wait(load, mean, np.sqrt(square), horizon)))
+        return waits
+
+    def pricing_effort(self, pooled: bool, targets: bool) -> float:
+        """A fill rate is a sum over the product's order sizes."""
+        net = self.network
+        by_size = 0.5 * np.count_nonzero(net.lots.weights) / len(net.products)
+        return self.effort_per_pair + targets * float(by_size)
+
+    def shares_to_bound(self, split: bool, by_own_share: bool) -> tuple[float, ...]:
+        """Splitting smooths a bursty product, so a part can cost less than its share."""
+        if by_own_share:
+            return (1.0, 0.6, 0.3, 1e-3)
+        return (1.0, 0.5) if split and self.network.arrival_scv.max() > 1 else (1.0,)
+
+    def least_variable_sum(self) -> LeastVariableSum | None:
+        """The waiting is spread evenly over the plants. Regular arrivals could vary even less."""
+        net, sizes = self.network, self.network.lots
+        _, second_moment, _ = sizes.moments.T
+        size = second_moment / sizes.mean  # of the line that a random unit belongs to
+        without_waiting = net.load * size[net.product]
+        slowest = np.maximum.reduceat(without_waiting, net.first_pair[:-1])
+
+        def distribution(product: Ints, mean: Floats) -> AtomGamma:
+            waiting = np.maximum(mean - slowest[product], 0)
+            variance = mean * size[product] + waiting**2 / net.options[product]
+            busy = -np.expm1(-mean / sizes.mean[product])
+            return AtomGamma.fit(
+                busy, mean, variance, sizes.smallest[product], sizes.one_size[product]
+            )
+
+        return LeastVariableSum(without_waiting, net.arrival_scv >= 1, distribution)
+
+    @cached_property
+    def _skew(self) -> Range:
+        """By plant: 2·E[S³] / (3·E[S²]), which sets the second moment of the wait."""
+        return self.ratio_range(self._line_rate * self._s3, 3 * self.residual_work)
+
+    @cached_property
+    def _arrival_effect(self) -> Range:
+        """By plant: the fraction of W that regular arrivals can remove, or bursty ones add."""
+        load, half_excess = self.network.load, self._s1 * (self._arrival_scv - 1) / 2
+        return Range(
+            self.ratio_range(load * np.minimum(half_excess, 0), self.residual_work).least,
+            self.ratio_range(load * np.maximum(half_excess, 0), self.residual_work).greatest,
+        )
+
+    def _own_delay(self, pair: Ints, horizon: Floats) -> Floats:
+        """Return how much more work a line finds than a random visitor does, at a share of 1."""
+        reach, scv = self._line_rate[pair] * horizon, self._arrival_scv[pair]
+        lines = sum(p * (renewal_function(k * reach, scv) - k * reach) for k, p in _BUSY_PERIODS)
+        return np.asarray(lines * self._s1[pair], dtype=np.float64)
+
+    def _excess_at(self, excess: Floats, horizon: Floats) -> Floats:
+        """Interpolate a plant's excess work between the grid points on either side of a horizon."""
+        place = np.interp(np.log(horizon), self._log_horizons, np.arange(_HORIZONS) * (1 - 1e-12))
+        point = place.astype(np.intp)
+        below, above = (
+            np.take_along_axis(excess, point[..., None] + k, -1).squeeze(-1) for k in (0, 1)
+        )
+        result: Floats = below + (place - point) * (above - below)
+        return result
 
     def _renewal(
         self,
         supply: Supply,
-        poisson: _Moments,
+        poisson: _OnOrderMoments,
         by_line: tuple[Floats, Floats],
         by_unit: tuple[Floats, Floats],
-    ) -> tuple[_Moments, _Moments, Floats]:
-        """Q at any time and as an arriving line finds it, and the excess lines per line.
+    ) -> tuple[_OnOrderMoments, _OnOrderMoments, Floats]:
+        """Correct the `poisson` moments of Q for arrivals that are bursty or regular.
 
-        `by_line` and `by_unit` are two moments of the lead time of a line and of a unit.
+        `by_line` and `by_unit` are the first two moments of the lead time of a line and of a unit.
+        The results are Q at a random time, Q as an arriving line finds it, and the number of lines
+        that follow a line in excess of the Poisson number.
         """
         pair, alpha = supply.pair, supply.thinning
         q1, q2, _ = self.network.lots.moments[self.network.product[pair]].T
@@ -201,7 +254,7 @@ class General(QueueModel):
         lines, mean = supply.share * rate, poisson.mean
 
         def counts(moments: tuple[Floats, Floats]) -> tuple[Numbers, Numbers, Numbers]:
-            """Weights, and the lines that follow one under Poisson arrivals and under these."""
+            """Return weights, and the lines that follow one under Poisson arrivals and these."""
             time, weight = as_two_exponentials(*moments)
             return (
                 weight,
@@ -225,14 +278,14 @@ class General(QueueModel):
         )
 
         def log_empty(chance: Floats) -> Floats:
-            """Shift the odds of the closer Poisson figure as the two-point rule shifts them."""
+            """Shift the odds of the more accurate Poisson figure as the two exponentials do."""
             odds = busy / np.maximum(1 - busy, 1e-16) * chance / (1 - chance)
             result: Floats = -np.log1p(odds * (1 - reference) / reference)
             return result
 
         return (
-            _Moments(log_empty(any_time), mean, np.maximum(variance, 0)),
-            _Moments(
+            _OnOrderMoments(log_empty(any_time), mean, np.maximum(variance, 0)),
+            _OnOrderMoments(
                 log_empty(on_arrival), found_mean, np.maximum(found_square - found_mean**2, 0)
             ),
             together / np.maximum(alpha * mean / q1, 1e-200),
@@ -240,7 +293,7 @@ class General(QueueModel):
 
 
 def _arrival_during(rate: Floats, mean: Floats, square: Floats) -> Floats:
-    """The chance of a Poisson arrival during a gamma time with these two moments."""
+    """Return the chance of a Poisson arrival during a gamma time with these two moments."""
     mean = np.maximum(mean, 1e-100)
     scv = np.maximum(square / mean**2 - 1, 1e-9)
     result: Floats = -np.expm1(-np.log1p(rate * mean * scv) / scv)
@@ -248,7 +301,7 @@ def _arrival_during(rate: Floats, mean: Floats, square: Floats) -> Floats:
 
 
 def _covariance(supply: Supply, means: Floats, excess_units: Floats) -> Floats:
-    """What plants that share a stream add to the variance of their sum.
+    """Return what plants that share a stream of orders add to the variance of their sum.
 
     Two related lines at different plants are on order together for the shorter of their lead
     times, which are taken as exponential.

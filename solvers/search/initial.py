@@ -11,12 +11,11 @@ from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import broken
 from basestock.solvers.programmes.linear import LinearModel
-
-_FEASIBILITY_WORK = 1e6  # nodes times pairs
+from basestock.solvers.runtime.tuning import Tuning
 
 
 class NoPartitionError(Exception):
-    """No way was found to place every product whole."""
+    """No way was found to give each product one plant. `proved` says that none exists."""
 
     def __init__(self, proved: bool) -> None:
         super().__init__(proved)
@@ -24,43 +23,57 @@ class NoPartitionError(Exception):
 
 
 def load_limits(evaluator: CostEvaluator) -> Floats:
-    """The cap for each plant. A queue settles only below 1, which matters if waiting costs."""
+    """Return the greatest utilisation of each plant under this `evaluator`.
+
+    That is the model's cap. A queue settles only below 1, so a plant where waiting has a cost
+    must stay just under that.
+    """
     net = evaluator.network
-    minds = np.bincount(net.facility, evaluator.has_shortage_penalty, len(net.facilities)) > 0
-    return np.minimum(evaluator.model.max_utilisation, np.where(minds, 1 - 1e-7, 1.0))
+    penalised = np.bincount(net.facility, evaluator.has_shortage_penalty, len(net.facilities)) > 0
+    return np.minimum(evaluator.model.max_utilisation, np.where(penalised, 1 - 1e-7, 1.0))
 
 
 class InitialAllocations:
-    """The most even split, the cheapest under caps from tight to loose, and today's."""
+    """The most even split, the cheapest splits under caps from tight to loose, and today's.
 
-    def __init__(self, linear: LinearModel, limits: Floats) -> None:
+    They are built from the `linear` constraints of a network and each plant's load `limits`.
+    """
+
+    def __init__(self, linear: LinearModel, limits: Floats, tuning: Tuning) -> None:
         self._linear, self._net, self._limits = linear, linear.network, limits
-        self._balanced = linear.least_peak(limits)[0]
+        self._tuning, self._balanced = tuning, linear.least_peak(limits)[0]
 
     @property
     def exist(self) -> bool:
+        """Whether any allocation fits, when products may be split."""
         return self._fits(self._balanced)
 
     def splits(self) -> list[Floats]:
+        """Return the distinct starts that keep to the limits and the pins, as shares by pair."""
         return self._distinct([self.within_pins(shares) for shares in self._candidates])
 
     def within_pins(self, shares: Floats) -> Floats:
-        """These shares; or if they break a pin, the feasible ones that move the least load."""
+        """Return these `shares` or, if they break a pin, feasible ones that move the least load."""
         net = self._net
         if not broken(net, shares).any():
             return shares
         # Any room up to the cap would be used, and a plant that is nearly full is a poor start.
         loads = np.maximum(net.utilisation(shares), net.utilisation(self._balanced))
-        caps = np.minimum(loads + 0.2 * (self._limits - loads), self._limits)
+        slack = self._tuning.pin_repair_slack
+        caps = np.minimum(loads + slack * (self._limits - loads), self._limits)
         found = self._linear.cheapest_split((1 - shares) * net.load, caps).shares
         return self._balanced if found is None else found
 
     def partitions(self) -> list[Floats]:
-        """Raises `NoPartitionError`."""
+        """Return the starts rounded to one plant for each product, or else any partition that fits.
+
+        Raises:
+            NoPartitionError: No partition was found.
+        """
         if rounded := self._distinct([_round(self._net, shares) for shares in self._candidates]):
             return rounded
         pairs = len(self._balanced)
-        nodes = int(np.ceil(_FEASIBILITY_WORK / pairs))
+        nodes = int(np.ceil(self._tuning.feasibility_work / pairs))
         found = self._linear.cheapest_partition(np.zeros(pairs), self._limits, 0, nodes)
         if found.shares is None:
             raise NoPartitionError(proved=bool(np.isinf(found.bound)))
@@ -70,7 +83,7 @@ class InitialAllocations:
     def _candidates(self) -> list[Floats]:
         net, found = self._net, [self._balanced]
         peak = float((net.utilisation(self._balanced) / self._limits).max())
-        for slack in (0.05, 0.5):
+        for slack in self._tuning.start_slacks:
             caps = self._limits * (peak + slack * (1 - peak))
             if (shares := self._linear.cheapest_split(net.whole_cost, caps).shares) is not None:
                 found.append(shares)
@@ -88,13 +101,13 @@ class InitialAllocations:
 
 def _round(net: Network, shares: Floats) -> Floats:
     """Give each split product, largest first, to the plant that it leaves least loaded."""
-    whole = np.where(shares > 1 - 1e-9, 1.0, 0.0)
-    utilisation = net.utilisation(whole)
+    rounded = np.where(shares > 1 - 1e-9, 1.0, 0.0)
+    utilisation = net.utilisation(rounded)
     size = group_sum(net.product, shares * net.load, 0)
-    split = np.flatnonzero(group_sum(net.product, whole, 0) == 0)
+    split = np.flatnonzero(group_sum(net.product, rounded, 0) == 0)
     for product in split[np.argsort(-size[split], kind="stable")]:
         pairs = np.arange(net.first_pair[product], net.first_pair[product + 1])
         pair = pairs[np.argmin(utilisation[net.facility[pairs]] + net.load[pairs])]
-        whole[pair] = 1
+        rounded[pair] = 1
         utilisation[net.facility[pair]] += net.load[pair]
-    return whole
+    return rounded

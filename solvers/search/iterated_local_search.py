@@ -1,27 +1,29 @@
-"""Iterated local search, for every problem and queue model.
+"""Iterated local search, which works for every problem, queue model and stock policy.
 
-The DAP is not convex: pooling makes every partition a local optimum for a gradient method. So
-this descends by whole and partial moves from several starts, then repeatedly kicks the
-allocation out of its basin and descends again.
+The DAP is not convex. Pooling a product's stock makes every partition a local optimum, where a
+gradient method would stop. So this search descends by whole and partial moves from several starts.
+It then perturbs the allocation and descends again, for as long as its budget lasts.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
 from basestock.solvers.evaluation.allocation import EvaluatedAllocation, Moves
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, rank_in_group
+from basestock.solvers.queueing.columns import UTILISATION
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.neighbourhood import draw_moves
 
-_SWEEP_EXPENSE = 900
+_cost = attrgetter("cost")
 
 
 class LocalSearch:
-    """Stops when its `budget` of work is spent or `good_enough` is reached, never on the clock."""
+    """One search. It stops on effort or on cost, and never on the clock."""
 
     def __init__(
         self,
@@ -31,126 +33,141 @@ class LocalSearch:
         good_enough: float,
         monitor: Monitor,
     ) -> None:
-        self._costing, self._rng, self._monitor = evaluator, rng, monitor
+        """Prepare a search.
+
+        Args:
+            evaluator: Prices allocations, and counts the effort.
+            rng: The source of random moves.
+            budget: The effort that may be spent, in the units of `Tuning`.
+            good_enough: A cost per time unit at which to stop early.
+            monitor: Hears of each better cost, and may ask for a stop.
+        """
+        self._evaluator, self._tuning = evaluator, evaluator.tuning
+        self._rng, self._monitor = rng, monitor
         self._budget, self._good_enough = budget, good_enough
         choices = len(evaluator.routes) - len(np.unique(evaluator.routes.stream))
-        self._start = evaluator.effort_spent
-        self._draws = int(np.clip(4 * choices, 300, 2500))
-        self._best_cost = np.inf
+        self._draws = int(self._tuning.sweep_moves.at(choices))
+        self._effort_before, self._best_cost = evaluator.effort_spent, np.inf
 
     def run(self, starts: Sequence[Floats]) -> Floats:
-        """The best allocation found. Every start must be feasible."""
-        allocations = sorted(
-            (EvaluatedAllocation(self._costing, s) for s in starts), key=lambda p: p.cost
+        """Return the best shares found from these `starts`, which must all be feasible."""
+        tuning = self._tuning
+        first, *others = sorted(
+            (EvaluatedAllocation(self._evaluator, s) for s in starts), key=_cost
         )
-        best = self._descend(allocations[0], patience=2, until=0.8)
-        for start in allocations[1:]:
-            if self._spent() < 0.3:
-                best = min(best, self._descend(start, patience=2, until=0.5), key=lambda p: p.cost)
-        current, misses = best, 0
-        while self._spent() < 0.8:
-            trial = self._descend(self._kick(current, misses), patience=1, until=0.8)
-            misses = 0 if trial.cost < best.cost * (1 - 1e-6) else misses + 1
-            # Accepting a slightly worse basin now and then lets the search drift.
-            avoidable = best.cost - float(best.shares @ self._costing.routes.production_cost)
-            if trial.cost < min(current.cost, best.cost) + 0.004 * avoidable * self._rng.random():
+        best = self._descend(first, tuning.start_patience, tuning.perturb_until)
+        for start in others:
+            if self._spent() < tuning.restarts_until:
+                trial = self._descend(start, tuning.start_patience, tuning.restart_descent_until)
+                best = min(best, trial, key=_cost)
+        current, failures = best, 0
+        while self._spent() < tuning.perturb_until:
+            perturbed = self._perturb(current, failures)
+            trial = self._descend(perturbed, tuning.perturbed_patience, tuning.perturb_until)
+            failures = 0 if trial.cost < best.cost * (1 - 1e-6) else failures + 1
+            # Accepting a slightly worse local optimum now and then lets the search drift.
+            avoidable = best.cost - float(best.shares @ self._evaluator.routes.production_cost)
+            margin = tuning.accept_worse * avoidable * self._rng.random()
+            if trial.cost < min(current.cost, best.cost) + margin:
                 current = trial
-            best = min(best, trial, key=lambda p: p.cost)
-        return self._descend(best, patience=12, until=1.0, tolerance=1e-9).shares
+            best = min(best, trial, key=_cost)
+        return self._descend(best, tuning.final_patience).shares
 
     def polish(self, start: Floats) -> EvaluatedAllocation:
-        """Only descend, without leaving the start's basin."""
-        return self._descend(
-            EvaluatedAllocation(self._costing, start), patience=3, until=1.0, tolerance=1e-7
-        )
+        """Return the local optimum that the feasible shares `start` lead to, with no perturbing."""
+        allocation = EvaluatedAllocation(self._evaluator, start)
+        return self._descend(allocation, self._tuning.polish_patience)
 
     def _spent(self) -> float:
+        """Return the part of the budget that is spent, or 1 if there is a reason to stop."""
         if self._best_cost <= self._good_enough or self._monitor.stopped:
             return 1.0
-        return (self._costing.effort_spent - self._start) / self._budget
+        return (self._evaluator.effort_spent - self._effort_before) / self._budget
 
     def _descend(
-        self, allocation: EvaluatedAllocation, patience: int, until: float, tolerance: float = 1e-5
+        self, allocation: EvaluatedAllocation, patience: tuple[int, float], until: float = 1.0
     ) -> EvaluatedAllocation:
-        """Sweep until `patience` sweeps in a row gain less than `tolerance` of the cost."""
-        solo, idle, sweeps = None, 0, 0
-        while idle < patience and self._spent() < until:
-            if solo is None or sweeps % 8 == 0:
-                solo = allocation.solo_costs()
-            better = self._sweep(allocation, solo)
+        """Sweep until the `patience` runs out, or the part `until` of the budget is spent."""
+        most_idle, tolerance = patience
+        stand_alone, idle, sweeps = None, 0, 0
+        while idle < most_idle and self._spent() < until:
+            if stand_alone is None or sweeps % self._tuning.sweeps_per_refresh == 0:
+                stand_alone = allocation.stand_alone_costs()
+            better = self._sweep(allocation, stand_alone)
             idle = 0 if better.cost < allocation.cost * (1 - tolerance) else idle + 1
             allocation, sweeps = better, sweeps + 1
             self._best_cost = min(self._best_cost, allocation.cost)
             self._monitor.report(self._best_cost)
         return allocation
 
-    def _sweep(self, allocation: EvaluatedAllocation, solo: Floats) -> EvaluatedAllocation:
+    def _sweep(self, allocation: EvaluatedAllocation, stand_alone: Floats) -> EvaluatedAllocation:
         """Draw moves, price the promising ones exactly, and make those that pay together."""
-        evaluator, routes, plants = self._costing, self._costing.routes, len(allocation.work)
-        evaluator.effort_spent += _SWEEP_EXPENSE + 0.3 * len(routes)
-        evaluator.effort_spent += self._draws * (1 + 0.05 * plants)
-        moves, change = draw_moves(
-            allocation, allocation.marginal_costs(solo), self._draws, self._rng
-        )
+        evaluator, routes, tuning = self._evaluator, self._evaluator.routes, self._tuning
+        evaluator.effort_spent += tuning.sweep_effort + tuning.sweep_route_effort * len(routes)
+        evaluator.effort_spent += self._draws * tuning.move_effort.at(len(allocation.moments))
+        marginal_cost = allocation.marginal_costs(stand_alone)
+        moves, change = draw_moves(allocation, marginal_cost, self._draws, self._rng)
         if not len(moves):
             return allocation
 
-        neighbours = min(1.0, 2.5 / plants) * len(allocation.active)
-        if neighbours > 8:
+        if allocation.products_per_move > tuning.exact_neighbours:
             estimate = allocation.estimated_change(moves, change)
-            affordable = int(np.clip(self._draws / neighbours, 24, 200))
+            affordable = int(np.clip(self._draws / allocation.products_per_move, *tuning.shortlist))
             shortlist = _varied(moves, estimate, routes.product, affordable)
             moves, change = moves[shortlist], change[shortlist]
-        gain = allocation.exact_change(moves, change)
-        chosen = self._compatible(allocation, moves, change, gain)
+        delta = allocation.exact_change(moves, change)
+        chosen = self._compatible(allocation, moves, change, delta)
         while chosen:
             result = allocation.after(moves[np.array(chosen)])
-            if result.cost < allocation.cost + gain[chosen[0]] or len(chosen) == 1:
-                return min(allocation, result, key=lambda p: p.cost)
+            # Together the moves must beat the best of them alone. Otherwise fewer are tried.
+            if result.cost < allocation.cost + delta[chosen[0]] or len(chosen) == 1:
+                return min(allocation, result, key=_cost)
             chosen = chosen[: len(chosen) // 3 or 1]
         return allocation
 
     def _compatible(
-        self, allocation: EvaluatedAllocation, moves: Moves, change: Floats, gain: Floats
+        self, allocation: EvaluatedAllocation, moves: Moves, change: Floats, delta: Floats
     ) -> list[int]:
-        """Improving moves, best first, that still seem to pay after the earlier ones."""
-        product = self._costing.routes.product
-        improving = np.flatnonzero(gain < -1e-12 * allocation.cost)
-        waiting = improving[np.argsort(gain[improving], kind="stable")][:100]
-        work, chosen = allocation.work, []
-        base = allocation.congestion(work)
-        alone = (allocation.congestion(work + change[waiting]) - base).sum(axis=1)
+        """Return the improving moves, best first, that still seem to pay after the earlier ones."""
+        product = self._evaluator.routes.product
+        improving = np.flatnonzero(delta < -1e-12 * allocation.cost)
+        waiting = improving[np.argsort(delta[improving], kind="stable")]
+        waiting = waiting[: self._tuning.combined_moves]
+        moments, chosen = allocation.moments, []
+        base = allocation.congestion(moments)
+        alone = (allocation.congestion(moments + change[waiting]) - base).sum(axis=1)
         while len(waiting):
             move = int(waiting[0])
             chosen.append(move)
-            work = work + change[move]
+            moments = moments + change[move]
             taken = product[moves.source[move, moves.amount[move] > 0]]
             clash = (product[moves.source[waiting], None] == taken).any(axis=2)
             free = ~(clash & (moves.amount[waiting] > 0)).any(axis=1)
-            trial = work + change[waiting]
-            together = (allocation.congestion(trial) - allocation.congestion(work)).sum(axis=1)
-            keep = free & (gain[waiting] + together - alone < 0)
-            keep &= self._costing.fits(trial[..., 0]).all(axis=1)
+            trial = moments + change[waiting]
+            together = (allocation.congestion(trial) - allocation.congestion(moments)).sum(axis=1)
+            keep = free & (delta[waiting] + together - alone < 0)
+            keep &= self._evaluator.fits(trial[..., UTILISATION]).all(axis=1)
             waiting, alone = waiting[keep], alone[keep]
         return chosen
 
-    def _kick(self, allocation: EvaluatedAllocation, misses: int) -> EvaluatedAllocation:
-        """A few large random moves, more of them the longer the search has been stuck."""
-        for _ in range(1 + self._rng.integers(min(2 + misses // 2, 5))):
-            self._costing.effort_spent += _SWEEP_EXPENSE
-            moves, change = draw_moves(allocation, None, 60, self._rng)
+    def _perturb(self, allocation: EvaluatedAllocation, failures: int) -> EvaluatedAllocation:
+        """Make a few large random moves, and more of them the longer the search has been stuck."""
+        tuning = self._tuning
+        for _ in range(1 + self._rng.integers(min(2 + failures // 2, tuning.perturbation_moves))):
+            self._evaluator.effort_spent += tuning.sweep_effort
+            moves, change = draw_moves(allocation, None, tuning.perturbation_draws, self._rng)
             if len(moves):
                 # Nearly full plants make poor starting points, and may have no finite cost.
-                idle = 1 - allocation.work[:, 0]
-                roomy = (change[..., 0] <= 0.9 * idle).all(axis=1)
+                room = tuning.perturbation_room * (1 - allocation.utilisation)
+                roomy = (change[..., UTILISATION] <= room).all(axis=1)
                 size = moves.amount.sum(axis=1) * self._rng.random(len(moves)) * (1e-3 + roomy)
-                kicked = allocation.after(moves[np.argmax(size, keepdims=True)])
-                allocation = kicked if np.isfinite(kicked.cost) else allocation
+                perturbed = allocation.after(moves[np.argmax(size, keepdims=True)])
+                allocation = perturbed if np.isfinite(perturbed.cost) else allocation
         return allocation
 
 
 def _varied(moves: Moves, estimate: Floats, product: Ints, count: int) -> Ints:
-    """The best moves by estimate, giving each product two places before any has a third."""
+    """Return the best moves by estimate, giving each product two places before any has a third."""
     order = np.argsort(estimate, kind="stable")
     leader = product[moves.source[order, np.argmax(moves.amount[order] > 0, axis=1)]]
     by_product = np.argsort(leader, kind="stable")

@@ -10,25 +10,29 @@ import numpy as np
 
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum
+from basestock.solvers.queueing.columns import UTILISATION
 
-_MOST_FREE_PRODUCTS = 16
 
-
-def partition_work(evaluator: CostEvaluator) -> float:
-    """What `best_partition` would cost, in the units of `CostEvaluator.effort_spent`."""
-    net = evaluator.network
+def partition_effort(evaluator: CostEvaluator) -> float:
+    """Return the effort that `best_partition` needs for this `evaluator`, in `Tuning`'s units."""
+    net, tuning = evaluator.network, evaluator.tuning
     free = np.count_nonzero(net.options > 1)
-    if free > _MOST_FREE_PRODUCTS:
+    if free > tuning.subset_dp_products:
         return np.inf
     plants = len(net.facilities)
     optional = np.bincount(net.facility[net.options[net.product] > 1], minlength=plants)
     sets = 2.0**optional
     pricing = sets @ (np.bincount(net.facility, minlength=plants) - optional / 2)
-    return float(pricing * evaluator.effort_per_pair + sets[1:-1].sum() * (10 + 2.0**free / 200))
+    joining = tuning.subset_effort + 2.0**free / tuning.subset_states_per_effort
+    return float(pricing * evaluator.effort_per_pair + sets[1:-1].sum() * joining)
 
 
 def best_partition(evaluator: CostEvaluator) -> Floats | None:
-    """The cheapest single-sourced allocation, or None if none is feasible."""
+    """Return the cheapest shares by pair that give each product one plant, or None if none fit.
+
+    Plants are added one at a time, and the state is the set of products placed so far. `evaluator`
+    prices every set that a plant could make.
+    """
     net = evaluator.network
     free = net.options > 1
     bit = np.where(free, 1 << np.maximum(np.cumsum(free) - 1, 0), 0)[net.product]
@@ -55,17 +59,17 @@ def best_partition(evaluator: CostEvaluator) -> Floats | None:
 
 
 def _plant_options(evaluator: CostEvaluator, pairs: Ints, bit: Ints) -> tuple[Ints, Floats]:
-    """Every set of products that fits this plant, as a bit mask, and its cost."""
+    """Return every set of products that fits one plant, as a bit mask, and its cost."""
     sets = np.zeros(1, dtype=np.intp)
     for value in bit[bit > 0]:
         sets = np.concatenate([sets, sets | value])
     made = (bit & ~sets[:, None]) == 0
-    work = np.einsum("sp,pk->sk", made, evaluator.work(pairs, np.ones(len(pairs))))
-    fits = evaluator.fits(work[:, 0])
+    moments = np.einsum("sp,pk->sk", made, evaluator.load_moments(pairs, np.ones(len(pairs))))
+    fits = evaluator.fits(moments[:, UTILISATION])
     option, entry = np.nonzero(made[fits])
     if not len(entry):
         return sets[fits], np.zeros(int(fits.sum()))
-    wait = evaluator.wait(work[fits])[option]
+    wait = evaluator.wait(moments[fits])[option]
     cost = evaluator.product_costs(np.arange(len(entry)), pairs[entry], np.ones(len(entry)), wait)
     return sets[fits], group_sum(option, cost, int(fits.sum()))
 

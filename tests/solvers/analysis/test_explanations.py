@@ -9,6 +9,7 @@ from basestock.solvers.analysis import alternatives
 from basestock.solvers.analysis.sensitivity import TARGETS, capacity_values, service_curve
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Search
+from basestock.solvers.runtime.tuning import Tuning
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.planning.from_tables import shares_on
 from benchmarks.instances import instance, with_warehouse
@@ -80,11 +81,12 @@ def test_splitting_a_product_between_like_plants_costs_pooling():
     assert (found.pooling > 0).all()
 
 
-def test_first_order_congestion_is_close_where_products_are_small(monkeypatch):
-    _, evaluator, shares = planned(instance(3, 240, 0.8), sourcing="single")
+def test_first_order_congestion_is_close_where_products_are_small():
+    plan, evaluator, shares = planned(instance(3, 240, 0.8), sourcing="single")
     exact = alternatives.alternatives(evaluator, shares)
-    monkeypatch.setattr(alternatives, "_EXACT_WORK", 0)
-    rough = alternatives.alternatives(evaluator, shares)
+    tuning = Tuning(exact_alternatives_effort=0)
+    hurried = CostEvaluator(evaluator.network, plan.model, plan.queue, tuning=tuning)
+    rough = alternatives.alternatives(hurried, shares)
     assert (exact.exact, rough.exact) == (True, False)
     assert np.abs(rough.total - exact.total).mean() < 0.05 * exact.total.mean()
 

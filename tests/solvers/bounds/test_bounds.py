@@ -2,7 +2,6 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -27,10 +26,8 @@ import oracles
 QUEUES = ["markov", "mg1", "heavy_traffic", "general"]
 
 
-@cache
-def random_network(seed, products, plants, queue, classes):
+def random_network(rng, products, plants, queue, classes):
     """Stock is most of the cost, so that production cost cannot hide a bound that is too high."""
-    rng = np.random.default_rng([seed, products, plants, QUEUES.index(queue), classes])
     names, sites = [f"P{i}" for i in range(products)], [f"F{j}" for j in range(plants)]
     costs = pd.DataFrame(itertools.product(names, sites), columns=["product", "facility"])
     lot, rate = rng.choice([1, 8, 300]) if queue == "general" else 1, rng.uniform(0.1, 1, products)
@@ -74,10 +71,16 @@ def least_cost(evaluator, steps):
     if not len(shares):
         return np.inf, None
     point, route = np.nonzero(shares)
-    work = np.zeros((len(shares), len(net.facilities), evaluator.plant_work(shares[0]).shape[1]))
-    np.add.at(work, (point, routes.facility[route]), evaluator.work(route, shares[point, route]))
+    moments = np.zeros(
+        (len(shares), len(net.facilities), evaluator.plant_moments(shares[0]).shape[1])
+    )
+    np.add.at(
+        moments,
+        (point, routes.facility[route]),
+        evaluator.load_moments(route, shares[point, route]),
+    )
     wait, row = (
-        evaluator.wait(work)[point, routes.facility[route]],
+        evaluator.wait(moments)[point, routes.facility[route]],
         point * len(net.products) + routes.product[route],
     )
     costs = (
@@ -89,14 +92,14 @@ def least_cost(evaluator, steps):
 
 
 def bound_and_optimum(seed, queue, sourcing, stock, classes):
-    rng = np.random.default_rng([seed, QUEUES.index(queue), len(sourcing + stock + str(classes))])
+    rng = np.random.default_rng([seed, *f"{queue} {sourcing} {stock} {classes}".encode()])
     by_class = bool(classes) and (sourcing, stock) == ("split", "factory")
     products, plants, steps = (
         (2, 2, 8 if by_class else 60) if seed % 2 else (1, 3, 8 if by_class else 40)
     )
     if sourcing == "single":
         products, plants, steps = 5, 3, 1
-    network = random_network(seed, products, plants, queue, bool(classes))
+    network = random_network(rng, products, plants, queue, classes)
     model = Model(
         sourcing=sourcing,
         stock=stock,
@@ -159,19 +162,21 @@ def test_branching_agrees_with_dynamic_programming(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_knapsacks_equal_enumeration_compiled_or_not(seed):
     rng = np.random.default_rng(seed)
-    cost, load, mix = (
+    cost, load, weight = (
         rng.normal(0, 1, (3, 12)),
         rng.uniform(0.05, 0.4, 12),
-        np.array([[1.5, 0], [1.2, 0], [1, 0]]),
+        np.array([1.5, 1.2, 1]),
     )
     state = np.array([FORCED] + [0] * 11, np.int8)
     sets = np.array([(1, *rest) for rest in itertools.product((0, 1), repeat=11)])
-    best = [(sets @ row)[sets @ load * a <= 1].min() for row, (a, _) in zip(cost, mix, strict=True)]
+    best = [(sets @ row)[sets @ load * a <= 1].min() for row, a in zip(cost, weight, strict=True)]
     for knapsacks in (solve_knapsacks, compiled(solve_knapsacks)):
         value, taken = np.empty(3), np.zeros(12)
         layout = np.array([0]), np.array([0, 12]), np.array([0, 3]), np.array([0, 12, 24, 36])
-        items = cost.ravel(), load, load, mix, np.zeros(12), state
-        knapsacks(*layout, *items, True, 99.0, np.zeros(3), value, np.zeros(1, np.intp), taken)
+        items = cost.ravel(), load, load, weight, np.zeros(3), np.zeros(12), state
+        knapsacks(
+            *layout, *items, True, 1_500, 99.0, np.zeros(3), value, np.zeros(1, np.intp), taken
+        )
         assert value == approx(best)
         assert taken @ cost[value.argmin()] == approx(min(best))
 

@@ -16,9 +16,9 @@ def queues(*ratios, relaxed=False):
     return GeometricSum(r / (1 - r), None, np.zeros(len(r), dtype=np.intp), 1, relaxed)
 
 
-def stock(on_order, b=9.0, fill_rate=0.0, whole=True):
+def stock(on_order, b=9.0, fill_rate=0.0, integer=True):
     """The best level and its cost, at a holding cost of 1."""
-    level, short = best_level(on_order, *(np.array([v]) for v in (1.0, b, fill_rate, whole)))
+    level, short = best_level(on_order, *(np.array([v]) for v in (1.0, b, fill_rate, integer)))
     return level[0], (level - on_order.mean + (1 + b) * short)[0]
 
 
@@ -42,7 +42,7 @@ def test_backorders_from_two_unequal_plants():
 
 
 def test_the_relaxation_overstates_a_slow_mover():
-    assert stock(queues(0.01), whole=False)[1] == approx(0.5)
+    assert stock(queues(0.01), integer=False)[1] == approx(0.5)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,12 +1,16 @@
 """The search against enumeration, fine grids and published values."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from basestock import InfeasibleError, network_from_arrays, solve
-from basestock.solvers.programmes import infeasibility
-from basestock.solvers.search import initial, optimiser
+from basestock.solvers import solve as solvers
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.problem.settings import Model
+from basestock.solvers.runtime.tuning import Tuning
 from benchmarks.instances import instance, with_targets, with_warehouse
 
 import oracles
@@ -15,6 +19,10 @@ from oracles import markov_costs
 
 def plan_for(data, **options):
     return solve(network_from_arrays(**data), **{"max_utilisation": 1, **options})
+
+
+def tune(monkeypatch, **numbers):
+    monkeypatch.setattr(solvers, "solve", partial(solvers.solve, tuning=Tuning(**numbers)))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +57,7 @@ def random_case(seed, plants, products):
 @pytest.mark.parametrize("seed", range(12))
 def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
     if not exhaustive:
-        monkeypatch.setattr(optimiser, "_EXACT_WORK", 0)
+        tune(monkeypatch, subset_dp_effort=0)
     data, cap = random_case(seed, 3, 6)
     data = with_targets(data) if seed % 2 else data
     eligible = np.random.default_rng(seed).random((6, 3)) < 0.85
@@ -87,9 +95,6 @@ def test_split_plans_are_as_good_as_a_fine_grid(seed, central):
 @pytest.mark.parametrize("stock", ["factory", "central"])
 @pytest.mark.parametrize("queue", ["heavy_traffic", "general"])
 def test_other_queue_models_beat_every_point_of_a_grid(queue, stock):
-    from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-    from basestock.solvers.problem.settings import Model
-
     data = with_targets(with_warehouse(instance(2, 2, 0.8, seed=4)))
     lots = [[5, 10, 40], [20]] if queue == "general" else None
     network = network_from_arrays(**data, arrival_scv=[2, 0.6], process_scv=0.4, order_sizes=lots)
@@ -97,6 +102,14 @@ def test_other_queue_models_beat_every_point_of_a_grid(queue, stock):
     fitting = (s.ravel() for s in oracles.grid(2, 2, 30))
     best = min(evaluator.total(s) for s in fitting if network.utilisation(s).max() <= 0.98)
     assert solve(network, stock=stock, queue=queue).total_cost <= best * 1.0002
+
+
+@pytest.mark.parametrize(
+    "numbers", [{"branching_effort": -1}, {"move_odds": (1,) * 6}, {"first_waits": (1, np.inf)}]
+)
+def test_senseless_tuning_is_refused_by_name(numbers):
+    with pytest.raises(ValueError, match=next(iter(numbers))):
+        Tuning(**numbers)
 
 
 def test_the_cap_binds_exactly():
@@ -193,8 +206,7 @@ def test_a_packing_conflict_names_the_split_that_mends_it():
 
 def test_none_found_is_not_called_proved(monkeypatch):
     """Capacity exceeds demand by a hair, which no short search can pack or rule out."""
-    monkeypatch.setattr(initial, "_FEASIBILITY_WORK", 1)
-    monkeypatch.setattr(infeasibility, "_NODES", 1)
+    tune(monkeypatch, feasibility_work=1, conflict_nodes=1)
     rate = np.random.default_rng(0).uniform(1, 2, 20)
     error = failure("single", demand_rate=rate, production_rate=[rate.sum() / 2.7 * 1.0000001] * 3)
     assert not error.proved

@@ -1,0 +1,53 @@
+"""The cost of today's allocation, against which a plan's saving is measured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.errors import counted, listed
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import Evaluation, evaluate
+from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.pins import broken
+
+
+def evaluate_baseline(
+    evaluator: CostEvaluator, plan: Floats
+) -> tuple[Evaluation | None, list[str]]:
+    """Price today's allocation with its best stock levels, so that a saving is due to allocation.
+
+    Args:
+        evaluator: Prices allocations of a network that may have `current` shares.
+        plan: The plan's shares, by pair. A product that is not made today is given these.
+
+    Returns:
+        Today's allocation in full, or None if there is none or its cost is infinite. Then the
+        warnings about it.
+    """
+    net, notes = evaluator.network, []
+    if net.current is None:
+        return None, []
+    new = net.share_totals(net.current) == 0
+    if new.any():
+        names = [net.products[i] for i in np.unique(net.product[new])]
+        notes.append(
+            f"Today's allocation leaves out {counted(len(names), 'product')}, which the baseline "
+            f"places as the plan does: {listed(names)}."
+        )
+    shares = np.where(new, plan, net.current)
+    utilisation = net.utilisation(shares)
+    if not np.isfinite(evaluator.total(shares)):
+        busiest = net.facilities[int(np.argmax(utilisation))]
+        notes.append(
+            f"Today's allocation loads {busiest!r} to {utilisation.max():.1%}, so its backlog "
+            "would grow without end and no saving can be given."
+        )
+        return None, notes
+    if over := listed(net.facilities[j] for j in np.flatnonzero(~evaluator.fits(utilisation))):
+        notes.append(f"Today's allocation is above the utilisation cap at {over}.")
+    if len(unpinned := np.unique(net.product[broken(net, shares)])):
+        names = [net.products[i] for i in unpinned]
+        notes.append(f"Today's allocation does not keep to the pins of {listed(names)}.")
+    if not evaluator.split and np.count_nonzero(shares) > len(net.products):
+        notes.append("Today's allocation splits products, which the plan may not do.")
+    return evaluate(evaluator, shares), notes

@@ -1,0 +1,65 @@
+"""Check that a model's business rules make sense for a network's data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from basestock.errors import Fault, InputError, counted, listed
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.service_terms import service_terms
+from basestock.solvers.problem.settings import Model
+
+# A planner is warned if the typical demand rate has a larger relative standard error than this.
+_NOISY_RATES = 0.15
+
+
+def check_rules(net: Network, model: Model) -> list[str]:
+    """Refuse a model that has no meaning for these data, and warn where it has little effect.
+
+    Args:
+        net: The network.
+        model: The business rules.
+
+    Returns:
+        Warnings for the planner.
+
+    Raises:
+        InputError: The model cannot be used with this network.
+    """
+    terms, warnings = service_terms(net, model)[0], []
+    as_if_stocked = replace(net, to_order=np.zeros_like(net.to_order))
+    stocked = service_terms(as_if_stocked, model.model_copy(update={"make_to_order": False}))[0]
+    dropped = terms.to_order & stocked.fill_rate.any(axis=1)
+    names = [net.products[i] for i in np.unique(net.product[dropped])]
+    if model.make_to_order and np.any(dropped & ~net.to_order[net.product]):
+        problem = (
+            "model.make_to_order holds no stock, so it cannot meet a fill rate. Give a "
+            f"backorder_cost instead for {listed(names)}"
+        )
+        raise InputError([Fault("params.yaml", problem)])
+    if names:
+        warnings.append(
+            f"Fill-rate targets do not apply to {counted(len(names), 'product')} made to order, "
+            f"where waiting is free unless the product has a backorder cost: {listed(names)}."
+        )
+    if model.replays:
+        warnings += net.replay_warnings
+    if model.replays and net.history is None:
+        problem = f"model.stock_levels is {model.stock_levels}, but there are no orders"
+        raise InputError([Fault("params.yaml", problem)])
+    if net.history and not model.replays and not terms.to_order.all():
+        noise = np.sqrt(net.rate_variance) @ net.demand_rate / net.demand_rate.sum()
+        if noise > _NOISY_RATES:
+            warnings.append(
+                f"A product's demand rate is typically uncertain by {noise:.0%}, but stock levels "
+                "take it as true, so service will tend to fall short. Setting model.stock_levels "
+                "to cautious allows for that."
+            )
+    if model.classes == "rationing" and terms.mix.shape[1] == 1:
+        warnings.append(
+            "Rationing has no effect: it needs a product with several customer classes, and "
+            "their terms in the classes table."
+        )
+    return warnings

@@ -1,0 +1,76 @@
+"""The `mg1` queue model, in which each plant is an M/G/1 queue."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.queueing.base import QueueModel, Range, Supply
+from basestock.solvers.queueing.columns import idle_share, pack, unpack
+from basestock.solvers.queueing.distributions.base import OnOrder
+from basestock.solvers.queueing.distributions.geometric_sum import GeometricSum
+from basestock.solvers.queueing.mm1 import convolution_effort
+
+
+class _Moments(NamedTuple):
+    utilisation: Floats
+    second_moment: Floats
+    flow: Floats  # units per time unit
+
+
+class _Wait(NamedTuple):
+    utilisation: Floats
+    delay: Floats
+    process_time: Floats  # the mean over the plant's units
+
+
+class MG1(QueueModel):
+    """Orders are single units and arrive as a Poisson process, and processing times are free.
+
+    The number at a plant is taken as geometric beyond its first unit, with the exact mean. Each
+    unit belongs to a product with a chance in proportion to that product's flow. This is the
+    approximation (39) to (42) of Benjaafar, ElHafsi and de Véricourt (2004), with (41) corrected
+    so that its probabilities add up to 1.
+    """
+
+    effort_per_pair = 0.4
+    moment_names = _Moments._fields
+    wait_names = wait_inputs = _Wait._fields
+    assumes = ("single_units", "poisson_arrivals", "equal_times")
+    counts_units = True
+
+    def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
+        net = self.network
+        flow, time = share * net.flow[pair], net.process_time[pair]
+        return pack(_Moments(flow * time, flow * time**2 * (1 + net.process_scv[pair]), flow))
+
+    def wait(self, moments: Floats) -> Floats:
+        """The mean delay is Pollaczek and Khinchine's."""
+        utilisation, second_moment, flow = unpack(_Moments, moments)
+        delay = second_moment / (2 * idle_share(utilisation))
+        return pack(_Wait(utilisation, delay, utilisation / np.maximum(flow, 1e-100)))
+
+    def on_order(self, supply: Supply) -> OnOrder:
+        flow, wait = supply.share * self.network.flow[supply.pair], unpack(_Wait, supply.wait)
+        beyond_first = flow * wait.delay / np.maximum(wait.utilisation, 1e-100)  # r̂ / (1 − r̂)
+        means = flow * (wait.delay + wait.process_time)
+        return GeometricSum(means, beyond_first, supply.point, supply.points)
+
+    def extreme_waits(self, low: Floats, high: Floats, plant: Ints) -> list[Floats]:
+        """Try both ends of the interval, with every extreme mix of the plant's products."""
+        return [
+            pack(_Wait(delay / (delay + residual), delay, process_time))
+            for delay in (np.maximum(low, 1e-50), np.maximum(high, 1e-50))
+            for residual in self.residual_time.at(plant)
+            for process_time in self._process_time.at(plant)
+        ]
+
+    def pricing_effort(self, pooled: bool, targets: bool) -> float:
+        return self.effort_per_pair + pooled * convolution_effort(self.relaxed)
+
+    @cached_property
+    def _process_time(self) -> Range:
+        return self.ratio_range(self.network.load, self.network.flow)
