@@ -17,13 +17,22 @@ class BasestockError(Exception):
     exit_status = 1
 
     def details(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return what `--json` prints: the message, the exit status and the error's attributes."""
         return {"error": str(self), "exit_status": self.exit_status, **vars(self)}
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with the input. `row` counts as a spreadsheet does, header included."""
+    """One thing that is wrong with the input, and where it is.
+
+    Attributes:
+        file: The file, table, option or argument that has the fault.
+        problem: What is wrong, worded to follow the place, as in "is not a number".
+        row: The row as a spreadsheet numbers it, so the header counts as a row.
+        column: The name of the column.
+        value: The text that was found. An empty text is shown as "blank".
+        sheet: The sheet, if the file is a workbook.
+    """
 
     file: str
     problem: str
@@ -56,6 +65,7 @@ class InputError(BasestockError):
         super().__init__(self.faults)
 
     def details(self) -> dict[str, Any]:
+        """Return what `--json` prints. It lists every fault, even if the message does not."""
         return {**super().details(), "faults": [asdict(fault) for fault in self.faults]}
 
     def __str__(self) -> str:
@@ -86,7 +96,7 @@ class GuardError(InputError):
 
 
 class TransientError(BasestockError):
-    """A fault that may pass, such as a database that is down. The flow tries again."""
+    """A temporary failure, such as a database that is down. The Prefect flow retries it."""
 
 
 class AuditError(BasestockError):
@@ -96,10 +106,16 @@ class AuditError(BasestockError):
 
 
 class InfeasibleError(BasestockError):
-    """No allocation fits. `products` and `facilities` are the ones in conflict.
+    """No allocation meets demand within the plants' capacity and the planner's rules.
 
-    `proved` is false if a search merely found none. Either `extra_capacity`, as a share of each
-    plant's own, or splitting the products in `splits` would mend it.
+    Attributes:
+        products: The products that are in conflict.
+        facilities: The plants that are in conflict.
+        proved: True if no allocation exists. False if the search found none, but one may exist.
+        extra_capacity: For each plant, the extra capacity that would make a plan possible, as a
+            share of its present capacity. For example, 0.1 means 10% more.
+        splits: The products that would make a plan possible if they could be split between plants.
+            This is an alternative to `extra_capacity`.
     """
 
     exit_status = 3
@@ -116,7 +132,11 @@ class InfeasibleError(BasestockError):
 
 
 class PlanCheckError(BasestockError):
-    """The solver's answer failed the independent check, so it was not written."""
+    """The solver's plan failed the independent check, so it was not written.
+
+    Attributes:
+        problems: One line for each check that failed.
+    """
 
     def __init__(self, problems: Iterable[str]) -> None:
         self.problems = tuple(problems)
@@ -130,12 +150,12 @@ class PlanCheckError(BasestockError):
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 plant', '2 plants'."""
+    """Write a `count` with its `noun`, as in "1 plant" or "2 plants"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
-    """Quote names for a message, cutting a long list short."""
+    """Quote `names` for a message. After the first `most`, say only how many more there are."""
     quoted = [repr(name) for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest

@@ -1,4 +1,4 @@
-"""Switch off the telemetry of Prefect and DVC. Call it before either is imported or started."""
+"""Switch off the telemetry of Prefect and DVC."""
 
 from __future__ import annotations
 
@@ -18,6 +18,9 @@ QUIET_ENVIRONMENT = {
 
 
 def stay_offline() -> None:
-    """These are defaults: a value that the user has set stands."""
+    """Set the environment variables that switch telemetry off, unless the user has set them.
+
+    Call this before Prefect or DVC is imported or started.
+    """
     for name, value in QUIET_ENVIRONMENT.items():
         os.environ.setdefault(name, value)

@@ -1,4 +1,7 @@
-"""params.yaml: its keys, and reading it with overrides."""
+"""The keys of params.yaml, and how the file and its overrides are read.
+
+docs/planner/parameters.md explains every key to users.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +42,7 @@ def _known_zone(zone: str) -> str:
 
 
 def _iso_date(value: object) -> object:
-    # Left alone, pydantic would take 20261130 for a count of seconds.
+    # Without this check, pydantic would read 20261130 as a count of seconds since 1970.
     if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         raise ValueError("should be a date like 2026-11-30")
     return value
@@ -86,10 +89,10 @@ class Source(Settings):
 
     @field_validator("date_format")
     @classmethod
-    def _names_a_day(cls, spelled: str | None) -> str | None:
-        if spelled and not (re.search("%[YyGcx]", spelled) and re.search("%[mbBjUWVcx]", spelled)):
+    def _names_a_day(cls, pattern: str | None) -> str | None:
+        if pattern and not (re.search("%[YyGcx]", pattern) and re.search("%[mbBjUWVcx]", pattern)):
             raise ValueError("needs a year and a month, as in '%d/%m/%Y' (%M is the minute)")
-        return spelled
+        return pattern
 
     @field_validator("encoding")
     @classmethod
@@ -102,6 +105,8 @@ class Source(Settings):
 
 
 class Inputs(Settings):
+    """The `inputs` section, which has one source for each input table."""
+
     orders: Source = Source()
     demand: Source = Source()
     production: Source = Source()
@@ -114,14 +119,21 @@ class Inputs(Settings):
 
 
 class Defaults(Settings):
-    """Values for where the tables are silent. Unset ones cover absent columns, not blanks."""
+    """The holding cost and service level to use where the tables give none.
+
+    If a key is unset, a built-in default covers a missing column, but not a blank cell.
+
+    Attributes:
+        holding_rate_per_year: The cost of holding a unit for a year, as a share of its unit cost.
+        fill_rate: The share of units to ship at once from stock.
+    """
 
     holding_rate_per_year: float | None = Field(default=None, ge=0)
     fill_rate: float | None = Field(default=None, ge=0, lt=1)
 
 
 class Calendar(Settings):
-    """When plants work, unless the facilities table says otherwise for one."""
+    """When plants work. A plant's own days and hours in the facilities table take precedence."""
 
     working_days: str | None = None
     working_hours: str | None = None
@@ -137,7 +149,13 @@ class Calendar(Settings):
 
 
 class Moves(Settings):
-    """What it costs to start making a product at a plant that does not make it today."""
+    """What it costs to start making a product at a plant that does not make it today.
+
+    Attributes:
+        opening_cost: The one-off cost for each product that starts at a plant.
+        payback_days: The number of days over which that cost is spread.
+        against: Whether today's allocation is the `current` table or the last version's plan.
+    """
 
     opening_cost: float | None = Field(default=None, ge=0)
     payback_days: float = Field(default=365, gt=0)
@@ -145,7 +163,13 @@ class Moves(Settings):
 
 
 class Guards(Settings):
-    """Limits past which `run` publishes nothing. An unset one is off."""
+    """The limits beyond which `run` publishes nothing. A limit that is unset is not checked.
+
+    Attributes:
+        max_age_days: How many days old the newest data may be.
+        max_shrink: By what share a table's rows or total demand may fall since the last version.
+        max_growth: By what share they may rise.
+    """
 
     max_age_days: int | None = Field(default=None, ge=0)
     max_shrink: float | None = Field(default=None, ge=0, le=1)
@@ -153,7 +177,15 @@ class Guards(Settings):
 
 
 class Schedule(Settings):
-    """When `serve` starts runs, and how any run meets a fault that may pass."""
+    """When `serve` starts runs, and how any run retries after a temporary failure.
+
+    Attributes:
+        cron: When runs start, as a cron expression.
+        timezone: The time zone of `cron`.
+        name: The name of the Prefect deployment. By default it is made from the workspace's path.
+        retries: How many more times a task is tried after a temporary failure.
+        retry_seconds: The wait before the first retry. Each later wait is twice as long.
+    """
 
     cron: str = "0 6 1 * *"
     timezone: Zone = "UTC"
@@ -163,7 +195,26 @@ class Schedule(Settings):
 
 
 class Params(Settings):
-    """Every key is optional."""
+    """The contents of params.yaml. Every key is optional, and an unknown key is an error.
+
+    Attributes:
+        time_unit: The unit of all rates, times and running costs.
+        as_of: The last day of history to use. By default it is the day of the last order.
+        history_days: How many days of history to use, up to and including `as_of`.
+        returns: Whether a negative order line cancels an earlier equal order, is ignored, or is
+            subtracted from demand.
+        huge_orders: Whether to keep an order that is far larger than the product's others.
+        half_life_days: An order this many days older than another counts half as much towards the
+            demand rate. If it is unset, all orders count equally.
+        calendar: When the plants work.
+        inputs: Where each table comes from, and how to read it.
+        defaults: The holding cost and service level to use where the tables give none.
+        model: The business rules, and the choice of queue model.
+        moves: What it costs to start a product at another plant.
+        search: The search's target gap, effort and seed.
+        guards: The limits beyond which `run` publishes nothing.
+        schedule: When `serve` starts runs, and how runs retry.
+    """
 
     time_unit: TimeUnit = "day"
     as_of: Day | None = None
@@ -182,16 +233,33 @@ class Params(Settings):
 
     @property
     def hours_per_unit(self) -> float:
+        """The number of hours in one `time_unit`."""
         return _HOURS[self.time_unit]
 
     def for_the_plan(self) -> dict[str, Any]:
-        """Every value in force, but those that only say when and whether a run publishes."""
+        """Return the value of every parameter that can change the plan, ready for JSON.
+
+        `guards` and `schedule` are left out, because they decide only when and whether a run
+        publishes. Under `inputs`, only the keys that differ from their defaults are given.
+        """
         values = self.model_dump(mode="json", exclude={"guards", "schedule"})
         return {**values, "inputs": self.inputs.model_dump(mode="json", exclude_defaults=True)}
 
 
 def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
-    """Read a workspace's params.yaml, if it has one, and apply `key.path=value` overrides."""
+    """Read a workspace's params.yaml, if it has one, and apply overrides.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+
+    Returns:
+        The validated parameters, with defaults for the keys that were not given.
+
+    Raises:
+        InputError: The workspace is not a folder, or a parameter is invalid. Each fault names its
+            row in params.yaml, or `--set`.
+    """
     if not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is not a folder; `basestock init` makes one")])
     origins: Origins = {}
@@ -222,4 +290,5 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
 
 
 def build_params(data: Mapping[str, Any]) -> Params:
+    """Validate `data`, which is nested as params.yaml is. Raise `InputError` if it is invalid."""
     return build_settings(Params, data)

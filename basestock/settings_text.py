@@ -1,4 +1,4 @@
-"""YAML settings: read with every value as text, and validated with each fault at its line."""
+"""Read and validate YAML settings, so that each fault can be reported with its row."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from basestock.errors import Fault, InputError
 
 _Key = tuple[str, ...]
 _Model = TypeVar("_Model", bound=BaseModel)
-Origins = dict[_Key, Fault]  # the file and row of each key
+Origins = dict[_Key, Fault]  # The file and row of each key, held in a fault with no text.
 
 
 def build_settings(
@@ -24,7 +24,20 @@ def build_settings(
     origins: Origins | None = None,
     faults: Iterable[Fault] = (),
 ) -> _Model:
-    """Validate settings, reporting every fault at the place that `origins` gives its key."""
+    """Validate settings, and report all their faults together.
+
+    Args:
+        model: The class that defines the keys.
+        data: The values, nested by section.
+        origins: Where each key was written, as `parse_settings` recorded it.
+        faults: Faults that were found earlier, to be reported with any new ones.
+
+    Returns:
+        The validated settings.
+
+    Raises:
+        InputError: The settings are invalid, or `faults` is not empty.
+    """
     found = list(faults)
     try:
         settings = model.model_validate(_without_blanks(data, model))
@@ -48,6 +61,15 @@ def build_settings(
 
 
 def decode_settings(raw: bytes, file: str) -> str:
+    """Decode a settings file as UTF-8, or as UTF-16 if it starts with that byte order mark.
+
+    Args:
+        raw: The file's bytes.
+        file: The file's name, for the fault.
+
+    Raises:
+        InputError: The file is in neither encoding.
+    """
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", "replace")
     try:
@@ -58,7 +80,21 @@ def decode_settings(raw: bytes, file: str) -> str:
 
 
 def parse_settings(text: str, file: str, key: _Key, origins: Origins, faults: list[Fault]) -> Any:
-    """YAML with every scalar kept as text, so that codes such as 0042 and NO survive."""
+    """Parse YAML, keeping every scalar as text so that codes such as 0042 and NO survive.
+
+    Args:
+        text: The YAML.
+        file: The name that faults give as its source.
+        key: The key whose value the text is, as for `--set`. It is empty for a whole file.
+        origins: Receives the file and row of each key.
+        faults: Receives a fault for each key that is given twice.
+
+    Returns:
+        Nested dictionaries and lists, which hold text or None.
+
+    Raises:
+        InputError: The text is not valid YAML, or is nested too deeply.
+    """
 
     def row(mark: yaml.Mark | None) -> int | None:
         return mark.line + 1 if mark and not key else None
@@ -95,7 +131,7 @@ def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:
 
 
 def _without_blanks(data: Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """A known key with nothing after it, as when its lines are commented out, is unset."""
+    """Drop each known key that has no value, such as a section whose lines are commented out."""
     result = {}
     for name, value in data.items():
         field, section = model.model_fields.get(name), _section(model, name)
@@ -115,7 +151,7 @@ def _all_keys(model: type[BaseModel], prefix: _Key = ()) -> list[_Key]:
 
 
 def _suggest(model: type[BaseModel], key: _Key) -> str:
-    """The same name in another section, or else the nearest name in this one."""
+    """Suggest a key of the same name in another section, or else the nearest name in this one."""
     known = _all_keys(model)
     beside = [k[-1] for k in known if k[:-1] == key[:-1]]
     if not beside:

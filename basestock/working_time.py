@@ -8,7 +8,18 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 
 
 def parse_weekdays(text: str) -> frozenset[int]:
-    """'Mon-Fri', 'Sun-Thu' or 'Mon, Wed, Sat'; or 5 for the first five. Monday is 0."""
+    """Read a set of working days.
+
+    Args:
+        text: Days like "Mon-Fri", "Sun-Thu" or "Mon, Wed, Sat". A number counts days from Monday,
+            so "5" means Monday to Friday.
+
+    Returns:
+        The numbers of the days, where Monday is 0.
+
+    Raises:
+        ValueError: The text is in none of these forms.
+    """
     if text.strip() in tuple("1234567"):
         return frozenset(range(int(text)))
     days: set[int] = set()
@@ -26,7 +37,17 @@ def parse_weekdays(text: str) -> frozenset[int]:
 
 
 def parse_hours(text: str) -> tuple[float, float]:
-    """'06:00-22:00' as the hour that work starts, and how many it lasts. It may pass midnight."""
+    """Read the daily working hours.
+
+    Args:
+        text: Hours like "06:00-22:00". They may pass midnight, as "22:00-06:00" does.
+
+    Returns:
+        The hour of the day at which work starts, and the number of hours that it lasts.
+
+    Raises:
+        ValueError: The text is not in this form.
+    """
     found = re.fullmatch(r"(\d\d?)(?::([0-5]\d))? ?[-–] ?(\d\d?)(?::([0-5]\d))?", text.strip())
     if not found or max(int(found[1]), int(found[3])) > 24:
         raise ValueError("should be hours like 06:00-22:00")

@@ -13,7 +13,18 @@ from basestock.tasks.versions.recall import find_previous
 
 
 def estimate_workspace(workspace: Path, params: Params) -> StepData:
-    """The steps up to `estimate`, in memory."""
+    """Read, validate and estimate a workspace's inputs, without writing the steps' folders.
+
+    Args:
+        workspace: The folder that holds the input tables.
+        params: The parameters in force.
+
+    Returns:
+        What the `estimate` step would store in data/estimated.
+
+    Raises:
+        InputError: The inputs cannot be used.
+    """
     validated = validate(ingest(workspace, params.inputs), params)
     previous = find_previous(workspace, validated.notes.as_of(params), params)
     return estimate(validated, params, previous)

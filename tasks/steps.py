@@ -26,18 +26,35 @@ from basestock.tasks.common.paths import (
 
 @dataclass(frozen=True)
 class Step:
+    """One step of a run.
+
+    Attributes:
+        name: The name of its DVC stage and of its Prefect task.
+        description: What the progress line and dvc.yaml say that it does.
+        params: The keys of params.yaml that its result depends on.
+        depends_on: The folders of earlier steps that it reads. This is empty for the step that
+            reads the input files.
+        output: The folder that it writes, relative to the root.
+        write: The function that does the work. It is given the context and the empty output folder.
+    """
+
     name: str
     description: str
-    params: tuple[str, ...]  # the sections of params.yaml that its result depends on
-    needs: tuple[Path, ...]  # the earlier steps' folders that it reads; none for the input files
+    params: tuple[str, ...]
+    depends_on: tuple[Path, ...]
     output: Path
     write: Callable[[StepContext, Path], None]
 
     def run(self, context: StepContext, root: Path | None = None) -> None:
-        """Write the step's folder, under another root if one is given."""
+        """Run the step, and replace its output folder.
+
+        Args:
+            context: The run's folders and parameters.
+            root: The root to write under, if that is not the context's own.
+        """
         context.announce(self.description)
         folder = (root or context.root) / self.output
-        remove(folder)  # what an earlier attempt left
+        remove(folder)  # An earlier attempt may have left files.
         folder.mkdir(parents=True)
         self.write(context, folder)
 
@@ -45,9 +62,8 @@ class Step:
 def _ingest(context: StepContext, folder: Path) -> None:
     from basestock.tasks.reading.step import ingest
 
-    ingest(context.snapshot or context.workspace, context.params.inputs, context.requery).save(
-        folder
-    )
+    source = context.snapshot or context.workspace
+    ingest(source, context.params.inputs, context.requery).save(folder)
 
 
 def _validate(context: StepContext, folder: Path) -> None:
@@ -97,11 +113,11 @@ def _report(context: StepContext, folder: Path) -> None:
     from basestock.tasks.reporting.step import write_report
 
     solved, explained = (StepData.load(context.root / place) for place in (SOLVED, EXPLAINED))
-    whole = StepData(solved.tables | explained.tables, explained.notes)
-    write_report(whole, Previous.read(context.root / PREVIOUS), folder)
+    combined = StepData(solved.tables | explained.tables, explained.notes)
+    write_report(combined, Previous.read(context.root / PREVIOUS), folder)
 
 
-_HISTORY = (
+_VALIDATE_KEYS = (
     "inputs",
     "time_unit",
     "as_of",
@@ -112,14 +128,16 @@ _HISTORY = (
     "moves.opening_cost",
     "model.make_to_order",
 )
-_ESTIMATION = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
-_SOLVING = ("time_unit", "as_of", "model", "search")
+_ESTIMATE_KEYS = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
+_SOLVE_KEYS = ("time_unit", "as_of", "model", "search")
 STEPS = (
     Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),
-    Step("validate", "Checking the tables", _HISTORY, (INGESTED,), VALIDATED, _validate),
+    Step("validate", "Checking the tables", _VALIDATE_KEYS, (INGESTED,), VALIDATED, _validate),
     Step("recall", "Finding the previous plan", ("as_of",), (VALIDATED,), PREVIOUS, _recall),
-    Step("estimate", "Estimating rates", _ESTIMATION, (VALIDATED, PREVIOUS), ESTIMATED, _estimate),
-    Step("solve", "Finding the plan", _SOLVING, (ESTIMATED,), SOLVED, _solve),
+    Step(
+        "estimate", "Estimating rates", _ESTIMATE_KEYS, (VALIDATED, PREVIOUS), ESTIMATED, _estimate
+    ),
+    Step("solve", "Finding the plan", _SOLVE_KEYS, (ESTIMATED,), SOLVED, _solve),
     Step("explain", "Explaining the plan", ("search",), (ESTIMATED, SOLVED), EXPLAINED, _explain),
     Step("report", "Writing the report", (), (SOLVED, EXPLAINED, PREVIOUS), CURRENT, _report),
 )

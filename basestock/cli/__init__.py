@@ -1,4 +1,7 @@
-"""The `basestock` command. Each command imports what it needs, so that start-up stays quick."""
+"""The `basestock` command.
+
+Each command imports the code that does its work only when it runs, so that start-up stays quick.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +45,8 @@ def _options(
 
 
 def main() -> None:
-    # The libraries make so many objects that collecting them slows both their import and our exit.
+    """Run the command line. This is the entry point of the `basestock` script."""
+    # The libraries create so many objects that garbage collection slows both start-up and exit.
     gc.set_threshold(200_000)
     try:
         app(prog_name="basestock")

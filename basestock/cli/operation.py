@@ -8,7 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
+from basestock.cli import terminal
+from basestock.cli.options import (
+    AsJson,
+    Overrides,
+    Workspace,
+    expected_failures,
+    quiet_prefect,
+    showing_progress,
+)
 
 app = typer.Typer()
 
@@ -28,38 +36,15 @@ def serve(
     as_json: AsJson = False,
 ) -> None:
     """Run on a monthly schedule, and whenever a trigger asks."""
-    from basestock.cli import terminal
 
     def ready(found: dict[str, Any]) -> None:
-        if as_json:
-            terminal.show_json(found)
-        else:
-            _show_serving(found, workspace)
+        terminal.show(found, as_json, terminal.show_serving, workspace)
         sys.stdout.flush()
 
     with expected_failures(as_json):
         from basestock.flows.serve import serve
 
         serve(workspace, overrides or [], port, ui, work_pool, ready)
-
-
-def _show_serving(found: dict[str, Any], workspace: Path) -> None:
-    from basestock.cli import terminal
-
-    url, pool = found["api_url"], found["work_pool"]
-    guards = ", ".join(f"{key} {value}" for key, value in found["guards"].items())
-    terminal.say(f"The deployment {found['deployment']} is registered.\n")
-    terminal.show_lines(
-        {
-            "Server": url + " (local)" * found["local_server"],
-            "Schedule": f"{found['cron']}, in {found['timezone']}",
-            "Command": f"basestock trigger {workspace} --wait",
-            "Event": f"{found['event']}, for the resource {found['resource']}",
-            "REST": f"POST {url}/deployments/{found['deployment_id']}/create_flow_run",
-            "Guards": guards or "none; `guards` in params.yaml stop stale or broken exports",
-            "Runs on": f"the workers of the pool {pool}" if pool else "this machine, until Ctrl-C",
-        }
-    )
 
 
 @app.command()
@@ -75,12 +60,8 @@ def trigger(
     as_json: AsJson = False,
 ) -> None:
     """Start a run of the deployment that `serve` registered."""
-    from basestock.cli import terminal
-
     quiet_prefect()
-    with expected_failures(as_json), terminal.progress_line() as line:
-        if line:
-            line.step("Waiting for the run" if wait else "Starting a run")
+    with showing_progress(as_json, "Waiting for the run" if wait else "Starting a run"):
         from basestock.flows.trigger import trigger
 
         found = trigger(workspace, overrides or [], wait or timeout is not None, timeout)

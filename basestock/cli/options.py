@@ -1,4 +1,4 @@
-"""What the commands share: options, and how an expected failure ends one."""
+"""The options and the handling of failures that the commands share."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from basestock.cli.terminal import ProgressLine, progress_line, show_failure
 from basestock.errors import BasestockError
 
 Workspace = Annotated[
@@ -26,16 +27,35 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 
 @contextmanager
 def expected_failures(as_json: bool = False) -> Iterator[None]:
+    """End the command with a message and an exit status, not a traceback, on an expected failure.
+
+    With `as_json`, the failure is also printed as JSON on standard output.
+    """
     try:
         yield
     except (BasestockError, OSError) as cause:
-        from basestock.cli.terminal import show_failure
-
         error = cause if isinstance(cause, BasestockError) else BasestockError(str(cause))
         show_failure(error.details(), as_json)
         raise typer.Exit(error.exit_status) from None
 
 
+@contextmanager
+def showing_progress(as_json: bool, first_step: str = "") -> Iterator[ProgressLine | None]:
+    """Show a progress line while a command works, and end the command on an expected failure.
+
+    Args:
+        as_json: Whether to print a failure as JSON too.
+        first_step: What the line says at first, for work that does not name its own steps.
+
+    Yields:
+        The line, or None if standard error is not a terminal.
+    """
+    with expected_failures(as_json), progress_line() as line:
+        if line and first_step:
+            line.step(first_step)
+        yield line
+
+
 def quiet_prefect() -> None:
-    """The server still gets Prefect's log. The terminal gets our summary, and no tracebacks."""
+    """Keep Prefect's log and tracebacks off the terminal. The server still receives them."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")

@@ -7,8 +7,17 @@ from typing import Annotated
 
 import typer
 
-from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
+from basestock.cli import terminal
+from basestock.cli.options import (
+    AsJson,
+    Overrides,
+    Workspace,
+    expected_failures,
+    quiet_prefect,
+    showing_progress,
+)
 from basestock.errors import Fault, InputError
+from basestock.tasks.common.paths import CURRENT
 
 app = typer.Typer()
 
@@ -18,13 +27,14 @@ def demo(
     workspace: Workspace = Path(), overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
     """Make a workspace with generated history, and run it."""
-    from basestock.cli.terminal import say
     from basestock.tasks.workspace.demo import make_demo
 
     with expected_failures(as_json):
         make_demo(workspace)
     if not as_json:
-        say(f"Planning a made-up electronics manufacturer, from generated files in {workspace}.\n")
+        terminal.say(
+            f"Planning a made-up electronics manufacturer, from generated files in {workspace}.\n"
+        )
     run(workspace, overrides, as_json)
 
 
@@ -41,8 +51,6 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Make a workspace with commented templates: empty, or around your own exports."""
-    from basestock.cli import terminal
-
     # An option takes one value, so the other files after --from arrive as arguments.
     more = [path for path in paths or [] if exports and path.is_file()]
     workspace, *others = [path for path in paths or [] if path not in more] or [Path()]
@@ -59,7 +67,7 @@ def init(
 
             init_workspace(workspace)
             found = {"workspace": str(workspace)}
-    (terminal.show_json if as_json else terminal.show_init)(found)
+    terminal.show(found, as_json, terminal.show_init)
 
 
 @app.command()
@@ -67,15 +75,11 @@ def check(
     workspace: Workspace = Path(), overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
     """Validate the inputs, and show how each file was read."""
-    from basestock.cli import terminal
-
-    with expected_failures(as_json), terminal.progress_line() as line:
-        if line:
-            line.step("Reading and checking the files")
+    with showing_progress(as_json, "Reading and checking the files"):
         from basestock.tasks.workspace.check import check_workspace
 
         found = check_workspace(workspace, overrides or [])
-    (terminal.show_json if as_json else terminal.show_check)(found)
+    terminal.show(found, as_json, terminal.show_check)
 
 
 @app.command()
@@ -88,16 +92,11 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Make a plan, with no Prefect, DVC or git."""
-    from basestock.cli import terminal
-    from basestock.tasks.common.paths import CURRENT
     from basestock.tasks.workspace.solve import solve_workspace
 
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         summary = solve_workspace(workspace, out, overrides or [], line)
-    if as_json:
-        terminal.show_json(summary)
-    else:
-        terminal.show_plan(summary, out or workspace / CURRENT)
+    terminal.show(summary, as_json, terminal.show_plan, out or workspace / CURRENT)
 
 
 @app.command()
@@ -105,17 +104,12 @@ def run(
     workspace: Workspace = Path(), overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
     """Make a plan in a Prefect flow, and publish it as a version."""
-    from basestock.cli import terminal
-
     quiet_prefect()
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         from basestock.flows.replan import run_workspace
 
         result = run_workspace(workspace, overrides or [], line)
-    if as_json:
-        terminal.show_json(result.details())
-    else:
-        terminal.show_publication(result.details(), workspace)
+    terminal.show(result.details(), as_json, terminal.show_publication, workspace)
 
 
 @app.command()
@@ -137,18 +131,13 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Check a plan by simulation: predicted beside simulated."""
-    from basestock.cli import terminal
-
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         from basestock.tasks.workspace.simulate import simulate_workspace
 
         result = simulate_workspace(
             workspace, overrides or [], plan, replay, orders, seed, out, line
         )
-    if as_json:
-        terminal.show_json(result.summary())
-    else:
-        terminal.show_simulation(result.summary(), out)
+    terminal.show(result.summary(), as_json, terminal.show_simulation, out)
 
 
 @app.command(hidden=True)

@@ -1,14 +1,17 @@
-"""What `history`, `diff` and `audit` print."""
+"""What `history`, `diff`, `export`, `audit` and `push` print."""
 
 from __future__ import annotations
 
 import json
+import shlex
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from basestock.cli.terminal import say, show_table
 from basestock.errors import counted, listed
 from basestock.tasks.common.formatting import level, number, per_unit, percent, plants, signed
+from basestock.tasks.common.paths import CURRENT
 
 if TYPE_CHECKING:
     from basestock.tasks.workspace.audit import Audit
@@ -23,6 +26,7 @@ _CAUSES = {
 
 
 def show_history(versions: Sequence[Mapping[str, Any]]) -> None:
+    """Print one line for each of the `versions` that `history` returned."""
     if not versions:
         say("There are no versions yet; `basestock run` makes one.")
         return
@@ -46,6 +50,7 @@ def show_history(versions: Sequence[Mapping[str, Any]]) -> None:
 
 
 def show_diff(found: Mapping[str, Any]) -> None:
+    """Print what `diff` has `found`: the change in cost first, then each list of changes."""
     cost, per = found["cost"], per_unit(found["time_unit"])
     names = [
         found[end] + (f" (as of {day})" if (day := found["as_of"][end]) else "")
@@ -114,6 +119,7 @@ def show_diff(found: Mapping[str, Any]) -> None:
 
 
 def show_audits(results: Sequence[Audit]) -> None:
+    """Print each of the audit `results`. Failures and their reasons go to standard error."""
     for result in results:
         if result.passed:
             last = (
@@ -131,3 +137,20 @@ def show_audits(results: Sequence[Audit]) -> None:
             say(f"  {line}", error=True)
         for line in result.notes:
             say(f"  {line}")
+
+
+def show_export(found: Mapping[str, Any], out: Path) -> None:
+    """Say that the version in `found` was written to `out`, and how to make its plan again."""
+    options = [part for override in found["overrides"] for part in ("--set", override)]
+    again = shlex.join(["basestock", "solve", str(out), *options])
+    say(f"{found['version']} is in {out}, and every hash matches.")
+    say(f"Its plan is in {out / CURRENT}; `{again}` makes it again.")
+
+
+def show_push(found: Mapping[str, Any]) -> None:
+    """Say what `push` sent, and what else a clone needs."""
+    say(
+        f"Sent {counted(found['files_sent'], 'file')}; {found['remote']!r} now has "
+        f"{counted(found['versions'], 'version')}. A clone also needs .dvc/config committed, "
+        "and `git push --follow-tags`."
+    )

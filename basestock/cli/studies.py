@@ -1,15 +1,20 @@
-"""Commands that make many plans."""
+"""The commands that make and compare many plans: `scenarios` and `backtest`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from basestock.cli.options import AsJson, Overrides, Workspace, expected_failures, quiet_prefect
-from basestock.tasks.common.formatting import level, number, per_unit, percent, signed
+from basestock.cli import show_studies, terminal
+from basestock.cli.options import (
+    AsJson,
+    Overrides,
+    Workspace,
+    quiet_prefect,
+    showing_progress,
+)
 from basestock.tasks.common.paths import BACKTEST, SCENARIOS
 
 app = typer.Typer()
@@ -38,45 +43,14 @@ def scenarios(
     as_json: AsJson = False,
 ) -> None:
     """Compare what-ifs: your own, or with none given, the built-in studies."""
-    from basestock.cli import terminal
-
     quiet_prefect()
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         from basestock.flows.studies import scenarios
 
         found = scenarios(
             workspace, overrides or [], file, study or [], draws, out, workers, dask, line
         )
-    if as_json:
-        terminal.show_json(found)
-    else:
-        _show_comparison(found)
-        terminal.say(f"\nThe chart is in {(out or workspace / SCENARIOS) / 'scenarios.html'}.")
-
-
-def _show_comparison(found: Mapping[str, Any]) -> None:
-    from basestock.cli import terminal
-
-    rows = [
-        [row["scenario"], row["message"].splitlines()[0]]
-        if row["message"]
-        else [
-            row["scenario"],
-            number(row["total_cost"], 4),
-            signed(row["change"]),
-            percent(row["fill_rate"]),
-            percent(row["peak_utilisation"]),
-            level(row["products_moved"]),
-            percent(row["gap"], 2),
-        ]
-        for row in found["scenarios"]
-        if row["study"] != "uncertainty"
-    ]
-    cost = f"Cost {per_unit(found['time_unit'])}"
-    header = ["Scenario", cost, "Change", "Fill rate", "Top load", "Moved", "Gap"]
-    terminal.show_table(header, rows, right=range(1, 7))
-    for answers in found["findings"].values():
-        terminal.say("\n" + "\n".join(answers))
+    terminal.show(found, as_json, show_studies.show_comparison, out or workspace / SCENARIOS)
 
 
 @app.command()
@@ -95,29 +69,9 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Plan each past month from what was known then, and replay its real orders."""
-    from basestock.cli import terminal
-
     quiet_prefect()
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         from basestock.flows.studies import backtest
 
         found = backtest(workspace, overrides or [], months, cap, out, workers, dask, line)
-    if as_json:
-        terminal.show_json(found)
-        return
-    rows = [
-        [
-            row["policy"],
-            level(row["months"]),
-            number(row["total_cost"], 4),
-            number(row["holding_cost"] + row["backorder_cost"]),
-            percent(row["promised"]),
-            percent(row["planned_fill_rate"]),
-            level(row["moves"]),
-        ]
-        for row in found["totals"]
-    ]
-    header = ["Policy", "Months", "Cost", "Of it stock", "Fill rate promised", "Achieved", "Moves"]
-    terminal.show_table(header, rows, right=range(1, 7))
-    page = (out or workspace / BACKTEST) / "backtest.html"
-    terminal.say("\n" + "\n".join([*found["findings"], f"Each month is in {page}."]))
+    terminal.show(found, as_json, show_studies.show_backtest, out or workspace / BACKTEST)

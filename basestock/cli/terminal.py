@@ -1,11 +1,14 @@
-"""What the command line prints."""
+"""Progress, tables and JSON on the terminal, and what the planning commands print.
+
+Most `show_` functions take `found`, which is the result that the command prints with `--json`.
+"""
 
 from __future__ import annotations
 
 import json
 import re
 import sys
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,20 +23,23 @@ if TYPE_CHECKING:
 
 
 class ProgressLine:
-    """One line that names the step under way, and during the search its best cost."""
+    """An `Observer` that shows the present step on one line, with the search's best cost."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._task = progress.add_task("Starting", total=None)
 
     def step(self, description: str) -> None:
+        """Show the `description` of a new step, and restart the clock."""
         self._progress.remove_task(self._task)
         self._task = self._progress.add_task(description, total=None)
 
     def advance(self, done: float) -> None:
+        """Fill the bar to the share of the step that is `done`, from 0 to 1."""
         self._progress.update(self._task, total=1, completed=done)
 
     def search(self, cost: float, bound: float) -> None:
+        """Show the best `cost` so far and its gap to the lower `bound`, both per time unit."""
         gap = formatting.percent(1 - bound / cost if cost else 0, 2)
         text = f"Finding the plan: best cost {formatting.number(cost, 5)}, gap {gap}"
         self._progress.update(self._task, description=text)
@@ -41,7 +47,7 @@ class ProgressLine:
 
 @contextmanager
 def progress_line() -> Iterator[ProgressLine | None]:
-    """Shown only to a person: a log or a pipe gets nothing."""
+    """Yield a progress line if standard error is a terminal, and None for a log or a pipe."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -55,7 +61,11 @@ def progress_line() -> Iterator[ProgressLine | None]:
 
 
 def say(text: str = "", error: bool = False) -> None:
-    """Names come from users' files, so control characters are shown and not obeyed."""
+    """Print `text` on standard output, or with `error` on standard error.
+
+    Control characters are escaped. Names come from users' files, and must not be able to send
+    commands to the terminal.
+    """
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
@@ -63,16 +73,39 @@ def say(text: str = "", error: bool = False) -> None:
 
 
 def show_json(data: object) -> None:
+    """Print `data` as indented JSON."""
     print(json.dumps(data, indent=2))
 
 
+def show(result: Any, as_json: bool, in_words: Callable[..., None], *arguments: Any) -> None:
+    """Print a command's result for a program or for a person.
+
+    Args:
+        result: What the command found.
+        as_json: Whether to print the result as JSON.
+        in_words: The function that prints it otherwise.
+        arguments: What `in_words` takes after the result.
+    """
+    if as_json:
+        show_json(result)
+    else:
+        in_words(result, *arguments)
+
+
 def show_lines(lines: Mapping[str, str]) -> None:
+    """Print `lines`, which maps labels to texts, with the texts aligned."""
     for label, text in lines.items():
         say(f"  {label:<10} {text}")
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Container[int]) -> None:
-    """`right` holds the columns of numbers. A short row's last cell may run on."""
+    """Print a table with aligned columns.
+
+    Args:
+        header: The titles of the columns. If it is empty, no header is printed.
+        rows: The cells. If a row has too few, its last cell may run across the remaining columns.
+        right: The positions of the columns to align on the right, counted from 0.
+    """
     lines = [header, *rows] if header else rows
     whole = [line for line in lines if len(line) == len(lines[0])]
     widths = [max(map(len, column)) for column in zip(*whole, strict=True)]
@@ -84,25 +117,53 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Cont
 
 
 def show_failure(details: Mapping[str, Any], as_json: bool) -> None:
+    """Print the message in an error's `details`. With `as_json`, print the details too."""
     say(details["error"], error=True)
     if as_json:
         show_json(details)
 
 
 def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
+    """Print a plan's headline figures and warnings.
+
+    Args:
+        summary: The contents of summary.json.
+        folder: The folder that holds the plan's report.
+        more: Further lines to print, by label.
+    """
     say(summary["reason"] + "\n")
     show_lines({**plan_summary.headlines(summary), "Report": str(folder / REPORT_FILE), **more})
     show_warnings(summary)
 
 
 def show_publication(found: Mapping[str, Any], workspace: Path) -> None:
+    """Print the plan, version and notes `found` by a run of the `workspace`."""
     version = found["version"] + ("" if found["new_version"] else " (nothing has changed since)")
     show_plan(found, workspace / CURRENT, Version=version)
     for note in found["notes"]:
         say(f"\n{note}")
 
 
+def show_serving(found: Mapping[str, Any], workspace: Path) -> None:
+    """Print the deployment that `serve` has `found`, and the ways to run the `workspace`."""
+    url, pool = found["api_url"], found["work_pool"]
+    guards = ", ".join(f"{key} {value}" for key, value in found["guards"].items())
+    say(f"The deployment {found['deployment']} is registered.\n")
+    show_lines(
+        {
+            "Server": url + " (local)" * found["local_server"],
+            "Schedule": f"{found['cron']}, in {found['timezone']}",
+            "Command": f"basestock trigger {workspace} --wait",
+            "Event": f"{found['event']}, for the resource {found['resource']}",
+            "REST": f"POST {url}/deployments/{found['deployment_id']}/create_flow_run",
+            "Guards": guards or "none; `guards` in params.yaml stop stale or broken exports",
+            "Runs on": f"the workers of the pool {pool}" if pool else "this machine, until Ctrl-C",
+        }
+    )
+
+
 def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
+    """Print the figures `found` by a simulation, and name the `folder` of its tables, if any."""
     what = "replays of the order history" if found["replay"] else "runs on generated demand"
     say(
         f"{found['replications']} {what}: {found['orders']:,} order lines, with a warm-up of "
@@ -129,6 +190,7 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
 
 
 def show_init(found: Mapping[str, Any]) -> None:
+    """Print what `init` has `found` and written, and what the user should do next."""
     workspace = Path(found["workspace"])
     for table, match in found.get("tables", {}).items():
         say(f"{table}: {match['path']}")
@@ -146,6 +208,7 @@ def show_init(found: Mapping[str, Any]) -> None:
 
 
 def show_check(found: Mapping[str, Any]) -> None:
+    """Print what `check` has `found`: how each file was read, the totals and the data's quality."""
     for file in found["files"]:
         say(f"{file['table']}: {file['file']}")
         header = [f"header in row {file['header_row']}"] if file["header_row"] > 1 else []
@@ -181,6 +244,7 @@ def show_check(found: Mapping[str, Any]) -> None:
 
 
 def show_warnings(found: Mapping[str, Any]) -> None:
+    """Print the warnings in `found`, if it has any."""
     if found["warnings"]:
         say("\nWarnings:")
     for warning in found["warnings"]:

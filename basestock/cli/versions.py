@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from basestock.cli.options import AsJson, Workspace, expected_failures
-from basestock.errors import AuditError, Fault, InputError, counted, listed
+from basestock.cli import show_versions, terminal
+from basestock.cli.options import AsJson, Workspace, expected_failures, showing_progress
+from basestock.errors import AuditError, Fault, InputError, listed
 
 app = typer.Typer()
 
@@ -23,12 +23,11 @@ Version = Annotated[
 @app.command()
 def history(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
     """List the versions, oldest first."""
-    from basestock.cli import show_versions, terminal
     from basestock.tasks.versions.record import history
 
     with expected_failures(as_json):
         found = history(workspace)
-    (terminal.show_json if as_json else show_versions.show_history)(found)
+    terminal.show(found, as_json, show_versions.show_history)
 
 
 @app.command()
@@ -43,12 +42,11 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Say what changed between two versions, and why the cost did."""
-    from basestock.cli import show_versions, terminal
     from basestock.tasks.versions.diff import diff
 
     with expected_failures(as_json):
         found = diff(workspace, old, new)
-    (terminal.show_json if as_json else show_versions.show_diff)(found)
+    terminal.show(found, as_json, show_versions.show_diff)
 
 
 @app.command()
@@ -59,19 +57,11 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write out a version's inputs and outputs."""
-    from basestock.cli import terminal
-    from basestock.tasks.common.paths import CURRENT
     from basestock.tasks.versions.restore import export
 
     with expected_failures(as_json):
         found = export(workspace, out, version)
-    if as_json:
-        terminal.show_json(found)
-        return
-    options = [part for override in found["overrides"] for part in ("--set", override)]
-    again = shlex.join(["basestock", "solve", str(out), *options])
-    terminal.say(f"{found['version']} is in {out}, and every hash matches.")
-    terminal.say(f"Its plan is in {out / CURRENT}; `{again}` makes it again.")
+    terminal.show(found, as_json, show_versions.show_export, out)
 
 
 @app.command()
@@ -82,10 +72,9 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Check a version's files against their hashes, recompute it, and compare."""
-    from basestock.cli import show_versions, terminal
     from basestock.tasks.workspace.audit import audit
 
-    with expected_failures(as_json), terminal.progress_line() as line:
+    with showing_progress(as_json) as line:
         if every and version:
             raise InputError([Fault("--all", "cannot go with --version")])
         results = audit(workspace, version, every, line)
@@ -101,7 +90,6 @@ def audit(
 @app.command()
 def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
     """Send every version's files to the DVC remote, and check them there."""
-    from basestock.cli import terminal
     from basestock.tasks.versions.push import push
 
     with expected_failures(as_json):
@@ -111,11 +99,4 @@ def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
                 f"Files of {listed(result.incomplete)} are missing or damaged both in the cache "
                 "and on the remote; `basestock audit` names them. Everything else was sent."
             )
-    if as_json:
-        terminal.show_json(asdict(result))
-    else:
-        terminal.say(
-            f"Sent {counted(result.files_sent, 'file')}; {result.remote!r} now has "
-            f"{counted(result.versions, 'version')}. A clone also needs .dvc/config committed, "
-            "and `git push --follow-tags`."
-        )
+    terminal.show(asdict(result), as_json, show_versions.show_push)

@@ -11,30 +11,46 @@ from basestock.solvers.runtime.monitor import Monitor
 
 
 class Observer(Protocol):
-    """Told what is happening, so that it can show progress."""
+    """Receives reports on a run's progress, for example to show them on a terminal."""
 
-    def step(self, description: str) -> None: ...
+    def step(self, description: str) -> None:
+        """Report that the step with this `description` has begun."""
 
-    def advance(self, done: float) -> None: ...
+    def advance(self, done: float) -> None:
+        """Report the share of the present step that is `done`, from 0 to 1."""
 
-    def search(self, cost: float, bound: float) -> None: ...
+    def search(self, cost: float, bound: float) -> None:
+        """Report the search's best `cost` so far and its lower `bound`, both per time unit."""
 
 
 @dataclass(frozen=True)
 class StepContext:
-    """Inputs are read from `workspace`, and earlier steps' results from `root`."""
+    """The folders, parameters and options that every step of a run is given.
+
+    Attributes:
+        workspace: The user's folder, which holds the inputs and the stored versions.
+        root: The folder under which the steps write, and read the results of earlier steps.
+        params: The parameters in force.
+        observer: Receives progress reports, if given.
+        keep_on_interrupt: Whether Ctrl-C during the search keeps the best plan so far. Otherwise it
+            ends the run.
+        snapshot: A copy of the workspace's inputs, to be read in place of the originals.
+        requery: Whether to run SQL queries again. Otherwise their stored results are read.
+    """
 
     workspace: Path
     root: Path
     params: Params
     observer: Observer | None = None
-    keep_on_interrupt: bool = False  # whether Ctrl-C in the search gives the best plan so far
-    snapshot: Path | None = None  # a copy of the workspace's inputs, to read in their place
-    requery: bool = True  # False reads the stored results of SQL queries
+    keep_on_interrupt: bool = False
+    snapshot: Path | None = None
+    requery: bool = True
 
     def monitor(self) -> Monitor:
+        """Return a monitor that passes the search's progress on to the observer."""
         return Monitor(self.observer.search if self.observer else None)
 
     def announce(self, description: str) -> None:
+        """Tell the observer, if there is one, that the step with this `description` has begun."""
         if self.observer:
             self.observer.step(description)

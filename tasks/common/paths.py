@@ -1,4 +1,4 @@
-"""Where things live in a workspace."""
+"""The paths of a workspace's folders and files, relative to the workspace."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ OUTPUT_FILES = (
     SUMMARY_FILE,
 )
 
-# In PREVIOUS: which version it is, and that version's own files.
+# PREVIOUS holds a file that names the previous version, and copies of some of its outputs.
 ORIGIN_FILE = "origin.json"
 PREVIOUS_TABLES = ("allocation", "stock", "rationing")
 PREVIOUS_FILES = (*(f"{name}.csv" for name in PREVIOUS_TABLES), SUMMARY_FILE)

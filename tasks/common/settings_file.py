@@ -8,15 +8,16 @@ import yaml
 
 from basestock import __version__
 from basestock.params import Params, build_params
-from basestock.tasks.common.paths import (
-    SETTINGS,
-)
+from basestock.tasks.common.paths import SETTINGS
 
 VERSION_KEY = "basestock_version"
 
 
 def write_settings(params: Params, root: Path) -> None:
-    """Every parameter with its value in force. DVC cannot depend on a key that is absent."""
+    """Write `params` to data/settings.yaml under `root`.
+
+    The defaults are written too, because a DVC stage cannot depend on a key that is absent.
+    """
     settings = {VERSION_KEY: __version__, **params.for_the_plan()}
     text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
     (root / SETTINGS).parent.mkdir(parents=True, exist_ok=True)
@@ -25,6 +26,7 @@ def write_settings(params: Params, root: Path) -> None:
 
 
 def read_settings(root: Path) -> Params:
+    """Return the parameters that data/settings.yaml under `root` records."""
     settings = yaml.safe_load((root / SETTINGS).read_bytes())
     del settings[VERSION_KEY]
     return build_params(settings)

@@ -1,4 +1,4 @@
-"""Where each input is read from: the workspace, somewhere beyond it, or a snapshot's copy."""
+"""Where each input is read from: the workspace, a place outside it, or a snapshot's copy."""
 
 from __future__ import annotations
 
@@ -17,19 +17,30 @@ _MARK = (
 
 
 def freeze(folder: Path) -> None:
+    """Mark a `folder` as a snapshot, so that steps read its copies and not the original sources."""
     (folder / paths.SNAPSHOT_MARK).write_text(_MARK)
 
 
 def is_frozen(folder: Path) -> bool:
+    """Return whether `freeze` has marked the `folder` as a snapshot."""
     return (folder / paths.SNAPSHOT_MARK).exists()
 
 
 def is_external(path: Path) -> bool:
+    """Return whether an input's `path` may lead outside the workspace."""
     return path.is_absolute() or ".." in path.parts
 
 
 def copy_path(table: str, source: Source) -> Path | None:
-    """Where a version keeps the table, if its source is not in the workspace."""
+    """Return where a version keeps its copy of a query's result or of an outside file.
+
+    Args:
+        table: The name of the input table.
+        source: Where params.yaml says that the table comes from.
+
+    Returns:
+        A path under data/fetched, or None if the source is inside the workspace.
+    """
     if source.query:
         return paths.FETCHED / f"{table}.parquet"
     if source.path and is_external(Path(source.path)):
@@ -40,7 +51,16 @@ def copy_path(table: str, source: Source) -> Path | None:
 
 
 def input_paths(workspace: Path, inputs: Inputs) -> list[Path]:
-    """data/raw and the configured paths beyond it. A query's path is that of its stored result."""
+    """List the files and folders that a run reads its inputs from.
+
+    Args:
+        workspace: The folder that relative paths start from.
+        inputs: The `inputs` section of params.yaml.
+
+    Returns:
+        data/raw if it exists, and each configured path that is not inside another. For a query, the
+        path is that of its stored result.
+    """
     found = {paths.RAW} if (workspace / paths.RAW).is_dir() else set()
     for table, source in inputs:
         if place := Path(source.path) if source.path else copy_path(table, source):
@@ -49,7 +69,10 @@ def input_paths(workspace: Path, inputs: Inputs) -> list[Path]:
 
 
 def refuse_if_not_pulled(workspace: Path) -> None:
-    """For when no input was found: a fresh clone has only DVC's pointer to them."""
+    """Raise `InputError` if the `workspace` has DVC's pointer to data/raw, but not the folder.
+
+    That is the state of a fresh clone. Call this when no input was found.
+    """
     if (workspace / f"{paths.RAW}.dvc").exists() and not (workspace / paths.RAW).exists():
         problem = "is stored by DVC and is not here; run `dvc pull`"
         raise InputError([Fault(paths.RAW.as_posix(), problem)])

@@ -17,7 +17,23 @@ _NOTES_FILE = "notes.json"
 
 
 class Reading(BaseModel):
-    """How one file was read. Every data row is either used or counted in `left_out`."""
+    """How one file was read. Every data row is either used or counted in `left_out`.
+
+    Attributes:
+        table: The input table that the file holds.
+        file: The file's name, as messages give it.
+        sheet: The sheet that was read, if the file is a workbook.
+        form: The file's format, in words.
+        delimiter: The character between the fields of a text file.
+        header_row: The row that holds the header, counted from 1.
+        columns: For each of our columns, the header that it has in the file.
+        unused_columns: The headers of the columns that were not read.
+        across: In a wide table, the column of ours whose values run along the header.
+        period: The length of a period, if the dates name whole periods such as months.
+        details: Further choices that were made in reading, in words.
+        rows: The number of data rows.
+        left_out: For each reason, the number of rows that were left out.
+    """
 
     table: str
     file: str
@@ -27,34 +43,47 @@ class Reading(BaseModel):
     header_row: int = 1
     columns: dict[str, str] = {}
     unused_columns: list[str] = []
-    across: str | None = None  # our column that runs along the header, in a wide table
-    period: Period | None = None  # if its dates name whole periods
+    across: str | None = None
+    period: Period | None = None
     details: list[str] = []
     rows: int = 0
     left_out: dict[str, int] = {}
 
     @property
     def used(self) -> int:
+        """The number of data rows that were not left out."""
         return self.rows - sum(self.left_out.values())
 
     def leave_out(self, reason: str, count: int) -> None:
+        """Record that `count` more rows were left out for this `reason`."""
         if count:
             self.left_out[reason] = self.left_out.get(reason, 0) + int(count)
 
 
 class Window(BaseModel):
-    """The days of order history in use, both ends included."""
+    """The days of order history in use.
+
+    Attributes:
+        first_day: The first day that is included.
+        last_day: The last day that is included.
+        period: The length of a period, if the orders are totals by period and not order lines.
+    """
 
     first_day: date
     last_day: date
-    period: Period | None = None  # if the orders are totals
+    period: Period | None = None
 
     @property
     def days(self) -> int:
+        """The number of days, counting both ends."""
         return (self.last_day - self.first_day).days + 1
 
     def warnings_on(self, today: date) -> list[str]:
-        """These go by the clock, so they are for the terminal and never for a plan's files."""
+        """Return a warning if the history ends more than a day after `today`.
+
+        The result depends on the clock. Show it on the terminal, and never write it into a plan's
+        files, which must be the same whenever they are made.
+        """
         if (self.last_day - today).days <= 1:
             return []
         return [
@@ -64,7 +93,13 @@ class Window(BaseModel):
 
 
 class Observation(BaseModel):
-    """One thing found in the data, and what was done about it."""
+    """One finding about the data's quality.
+
+    Attributes:
+        kind: A short code for the finding, such as "returns".
+        count: How many rows, products or other things it concerns.
+        text: What was found and what was done about it, in words.
+    """
 
     kind: str
     count: int
@@ -72,46 +107,76 @@ class Observation(BaseModel):
 
 
 class Notes(BaseModel):
+    """All that a step hands on besides its tables. The names are the keys of notes.json.
+
+    Attributes:
+        readings: How each input file was read.
+        warnings: What the user should check before relying on the plan.
+        quality: The findings about the data's quality.
+        faults: The faults in the input that have been found so far.
+        unreadable: The tables that are wholly or partly missing because of a fault.
+        window: The days of order history in use, if there is a history.
+        baseline: Where today's allocation comes from: "current", or the name of a version.
+        remarks: Notes on the limits of the plan's explanations. They do not concern the plan
+            itself.
+        alarms: Warnings that a simulation contradicts the plan's predictions.
+        summary: The contents of summary.json, once there is a plan.
+    """
+
     readings: list[Reading] = []
     warnings: list[str] = []
     quality: list[Observation] = []
     faults: list[Fault] = []
-    unreadable: list[str] = []  # tables that are wholly or partly missing because of a fault
+    unreadable: list[str] = []
     window: Window | None = None
-    baseline: str | None = None  # `current`, or the version that stands in for it
-    remarks: list[str] = []  # on the explanations, and not on the plan
-    alarms: list[str] = []  # where a simulation contradicts the plan
+    baseline: str | None = None
+    remarks: list[str] = []
+    alarms: list[str] = []
     summary: dict[str, Any] = {}
 
     def observe(self, kind: str, count: int, text: str, warn: bool = False) -> None:
-        """Add to the account of the data's quality. With `warn`, it also deserves doubt."""
+        """Record a finding about the data's quality.
+
+        Args:
+            kind: A short code for the finding.
+            count: How many things it concerns. If this is 0, nothing is recorded.
+            text: What was found and what was done about it.
+            warn: Whether to add the text to the warnings too.
+        """
         if count:
             self.quality.append(Observation(kind=kind, count=count, text=text))
             if warn:
                 self.warnings.append(text)
 
     def as_of(self, params: Params) -> date | None:
+        """Return the last day of the history in use, or `params.as_of` if there is none."""
         return self.window.last_day if self.window else params.as_of
 
     def readings_of(self, table: str) -> dict[int, Reading]:
+        """Return the readings of one input `table`, keyed by their positions in `readings`."""
         return {n: reading for n, reading in enumerate(self.readings) if reading.table == table}
 
 
 @dataclass
 class StepData:
+    """The result of a step: its tables by name, and its notes."""
+
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
 
     def save(self, folder: Path) -> None:
+        """Write each table as a Parquet file, and the notes as JSON, into an existing `folder`."""
         for name, table in self.tables.items():
             table.to_parquet(folder / f"{name}.parquet", index=False)
         (folder / _NOTES_FILE).write_bytes(self.notes.model_dump_json(indent=1).encode())
 
     @classmethod
     def load(cls, folder: Path) -> StepData:
+        """Read the tables and notes that `save` wrote into a `folder`."""
         tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
         return cls(tables, cls.load_notes(folder))
 
     @staticmethod
     def load_notes(folder: Path) -> Notes:
+        """Read only the notes that `save` wrote into a `folder`."""
         return Notes.model_validate_json((folder / _NOTES_FILE).read_bytes())

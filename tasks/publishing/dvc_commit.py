@@ -12,7 +12,7 @@ from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest, files_under, link_file
 from basestock.tasks.common.sources import copy_path, input_paths, is_external
 from basestock.tasks.publishing import dvc_pipeline
-from basestock.tasks.versions.dvc_cache import Store
+from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Role, StoredFile
 
@@ -20,46 +20,69 @@ _SUMMARY = paths.CURRENT / paths.SUMMARY_FILE
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredBuild:
+    """The files of a build, and where each one is stored.
+
+    Attributes:
+        files: Each file's role and hashes, by its path in the workspace.
+        folders: DVC's listing of each folder that it stores, by the folder's path.
+        pointers: The .dvc files of the inputs.
+        removed: The paths that git tracks now, but that this version does not have.
+    """
+
     files: dict[str, StoredFile]
     folders: dict[str, StoredFile]
-    pointers: list[Path]  # the .dvc files of the inputs
-    gone: list[str]  # paths that git has, and this version does not
+    pointers: list[Path]
+    removed: list[str]
 
 
 def store_build(
     repository: Repository, build: Path, params: Params, overrides: list[str]
-) -> Stored:
-    """Leaves dvc.yaml, dvc.lock and the pointers in the build. The workspace is not touched."""
-    workspace, store = repository.workspace, Store(repository)
+) -> StoredBuild:
+    """Store a build's files in DVC's cache, and hash them for the version's record.
+
+    This writes dvc.yaml, dvc.lock and the .dvc pointers into the build. It changes none of the
+    user's files.
+
+    Args:
+        repository: The workspace's git repository.
+        build: The folder in which the run was built.
+        params: The run's parameters.
+        overrides: The run's `--set` options, which dvc.yaml repeats.
+
+    Returns:
+        Where each file is stored.
+    """
+    workspace, cache = repository.workspace, DvcCache(repository)
     inputs = [
         path
         for path in input_paths(build, params.inputs)
         if not is_external(path) and not path.is_relative_to(paths.FETCHED)
     ]
-    whole, in_git, gone = _share_out(repository, build, inputs)
+    in_dvc, in_git, removed = _split_inputs(repository, build, inputs)
     if (build / paths.FETCHED).exists():
-        whole.append(paths.FETCHED)
+        in_dvc.append(paths.FETCHED)
     else:
-        gone += repository.tracked(_pointer(paths.FETCHED))
-    for path in whole:
+        removed += repository.tracked(_pointer(paths.FETCHED))
+    for path in in_dvc:
         stub = {"outs": [{"hash": "md5", "path": path.name}]}
         (build / _pointer(path)).write_text(yaml.safe_dump(stub), "utf-8")
     if (workspace / ".dvcignore").exists():
         link_file(workspace / ".dvcignore", build / ".dvcignore")
 
-    # DVC must hash our copy of an outside input, and the lock must then name the original.
+    # For an input outside the workspace, DVC must hash the copy that the plan was made from. So
+    # dvc.yaml first names the copy. After the commit, it and dvc.lock get the original's path.
     copies = {
         Path(source.path): copy
         for table, source in params.inputs
         if source.path and (copy := copy_path(table, source))
     }
-    live = input_paths(build, params.inputs)
-    dvc_pipeline.write(build, [copies.get(path, path) for path in live], overrides)
+    originals = input_paths(build, params.inputs)
+    dvc_pipeline.write(build, [copies.get(path, path) for path in originals], overrides)
     (build / dvc_pipeline.LOCK_FILE).unlink(missing_ok=True)
-    pointers = [*_users_pointers(build, in_git), *map(_pointer, whole)]
-    store.commit(build, [*pointers, dvc_pipeline.DVC_FILE])
-    dvc_pipeline.write(build, live, overrides)
+    pointers = [*_users_pointers(build, in_git), *map(_pointer, in_dvc)]
+    cache.commit(build, [*pointers, dvc_pipeline.DVC_FILE])
+    dvc_pipeline.write(build, originals, overrides)
     lock = dvc_pipeline.rename_inputs(build, {copy: path for path, copy in copies.items()})
 
     roles: dict[Path, Role] = {
@@ -76,18 +99,18 @@ def store_build(
             md5 = None if name in in_git or role == "pipeline" else digest(build / name, "md5")
             files[name] = StoredFile(role=role, sha256=digest(build / name), md5=md5)
             if md5:
-                store.secure(build / name, md5)
+                cache.ensure_cached(build / name, md5)
 
-    listed = [out for stage in lock["stages"].values() for out in stage["outs"]]
-    for path in whole:
+    dvc_outputs = [out for stage in lock["stages"].values() for out in stage["outs"]]
+    for path in in_dvc:
         pointer = yaml.safe_load((build / _pointer(path)).read_bytes())
-        listed.append({**pointer["outs"][0], "path": path.as_posix()})
+        dvc_outputs.append({**pointer["outs"][0], "path": path.as_posix()})
     folders = {
-        out["path"]: StoredFile(role="pipeline", sha256=digest(store.place(md5)), md5=md5)
-        for out in listed
+        out["path"]: StoredFile(role="pipeline", sha256=digest(cache.path_of(md5)), md5=md5)
+        for out in dvc_outputs
         if (md5 := out["md5"]).endswith(".dir")
     }
-    return Stored(dict(sorted(files.items())), folders, pointers, gone)
+    return StoredBuild(dict(sorted(files.items())), folders, pointers, removed)
 
 
 def _pointer(path: Path) -> Path:
@@ -95,7 +118,10 @@ def _pointer(path: Path) -> Path:
 
 
 def _users_pointers(build: Path, in_git: set[str]) -> list[Path]:
-    """Those of a plain `dvc add` among the inputs. Left stale, they would lead to other data."""
+    """List the .dvc files that the user made among the inputs with a plain `dvc add`.
+
+    They must be updated with the version. Otherwise they would point to older data than the plan's.
+    """
     pointers = [Path(name) for name in sorted(in_git) if name.endswith(".dvc")]
     return [
         p
@@ -104,25 +130,33 @@ def _users_pointers(build: Path, in_git: set[str]) -> list[Path]:
     ]
 
 
-def _share_out(
+def _split_inputs(
     repository: Repository, build: Path, inputs: list[Path]
 ) -> tuple[list[Path], set[str], list[str]]:
-    """The inputs that DVC takes whole, the files that stay with git, and those that git loses.
+    """Decide which inputs DVC stores, and which stay in git.
 
-    Where git or the user's own DVC stages have part of an input, a pointer to it would clash.
+    DVC stores an input whole, unless git or the user's own DVC files already cover part of it,
+    since a second pointer would clash with them. Files of such an input that git ignores are copied
+    into data/fetched, so that the version still has them.
+
+    Returns:
+        The inputs that DVC stores whole, the files that git stores, and the files that git tracks
+        but that no longer exist.
     """
-    whole, in_git, gone = [], set(), []
-    theirs = dvc_pipeline.other_outputs(repository.workspace)
+    in_dvc, in_git, removed = [], set(), []
+    user_outputs = dvc_pipeline.other_outputs(repository.workspace)
     for path in inputs:
         tracked = repository.tracked(path)
-        taken = any(path.is_relative_to(out) or out.is_relative_to(path) for out in theirs)
+        in_user_stage = any(
+            path.is_relative_to(out) or out.is_relative_to(path) for out in user_outputs
+        )
         names = files_under(build, path)
-        if not tracked and not taken and not any(name.endswith(".dvc") for name in names):
-            whole.append(path)
+        if not tracked and not in_user_stage and not any(name.endswith(".dvc") for name in names):
+            in_dvc.append(path)
             continue
         ignored = repository.ignored(names)
         for name in ignored:
             link_file(build / name, build / paths.FETCHED / "ignored" / f"{name}.copy")
         in_git |= set(names) - ignored
-        gone += sorted(set(tracked) - set(names))
-    return whole, in_git, gone
+        removed += sorted(set(tracked) - set(names))
+    return in_dvc, in_git, removed

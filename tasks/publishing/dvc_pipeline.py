@@ -1,4 +1,4 @@
-"""dvc.yaml, written from the declared steps, and its lock."""
+"""Write basestock's stages into dvc.yaml and dvc.lock, and keep the user's own stages."""
 
 from __future__ import annotations
 
@@ -27,31 +27,62 @@ _HEADER = "# basestock keeps its own stages here up to date. Stages that you add
 
 
 def outputs(folder: Path) -> list[Path]:
-    """The plan's files are listed one by one, so that its summary can be a metric in git."""
+    """List the DVC outputs of the step that writes this `folder`.
+
+    The plan's files are listed one by one, so that summary.json can be a DVC metric, kept in git.
+    """
     return [folder / name for name in paths.OUTPUT_FILES] if folder == paths.CURRENT else [folder]
 
 
 def render(inputs: Sequence[Path], overrides: Sequence[str] = ()) -> bytes:
-    """A dvc.yaml with our stages alone."""
+    """Return a dvc.yaml that has only basestock's stages.
+
+    Args:
+        inputs: The paths that the first step depends on.
+        overrides: The `--set` options for the `configure` stage.
+    """
     return _dump(DVC_FILE, {"stages": _stages(inputs, overrides)})
 
 
 def write(folder: Path, inputs: Sequence[Path], overrides: Sequence[str]) -> None:
+    """Write the dvc.yaml that `render` makes of `inputs` and `overrides` into a `folder`."""
     (folder / DVC_FILE).write_bytes(render(inputs, overrides))
 
 
 def merge(workspace: Path, build: Path, name: Path) -> bytes:
-    """The workspace's dvc.yaml or dvc.lock with the build's stages; untouched if it has them."""
-    theirs, ours = _load(workspace, name), _load(build, name)
-    if set(theirs["stages"]) <= set(STAGE_NAMES) and set(theirs) <= set(ours) and name == LOCK_FILE:
+    """Merge a build's stages into the workspace's dvc.yaml or dvc.lock.
+
+    Args:
+        workspace: The user's folder.
+        build: The folder in which the run was built.
+        name: `DVC_FILE` or `LOCK_FILE`.
+
+    Returns:
+        The merged file. If the user's file has our stages already, its bytes are returned as they
+        are, so its comments survive.
+    """
+    existing, ours = _load(workspace, name), _load(build, name)
+    if (
+        set(existing["stages"]) <= set(STAGE_NAMES)
+        and set(existing) <= set(ours)
+        and name == LOCK_FILE
+    ):
         return (build / name).read_bytes()
-    if all(theirs["stages"].get(stage) == entry for stage, entry in ours["stages"].items()):
+    if all(existing["stages"].get(stage) == entry for stage, entry in ours["stages"].items()):
         return (workspace / name).read_bytes()
-    return _dump(name, {**ours, **theirs, "stages": theirs["stages"] | ours["stages"]})
+    return _dump(name, {**ours, **existing, "stages": existing["stages"] | ours["stages"]})
 
 
 def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
-    """Change the paths that the lock has for some inputs, and return the lock."""
+    """Change the paths that a build's dvc.lock gives for some inputs.
+
+    Args:
+        build: The folder in which the run was built.
+        names: The new path for each path that should change.
+
+    Returns:
+        The contents of the lock after the change.
+    """
     lock = _load(build, LOCK_FILE)
     for entry in lock["stages"][STEPS[0].name].get("deps", []):
         entry["path"] = names.get(Path(entry["path"]), Path(entry["path"])).as_posix()
@@ -61,7 +92,7 @@ def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
 
 
 def other_outputs(workspace: Path) -> list[Path]:
-    """What the user's own stages write."""
+    """List the paths that the user's own DVC stages write in the `workspace`."""
     stages = _load(workspace, LOCK_FILE)["stages"] | _load(workspace, DVC_FILE)["stages"]
     return [
         Path(
@@ -74,14 +105,15 @@ def other_outputs(workspace: Path) -> list[Path]:
 
 
 def ignore_rule(name: str) -> bytes:
+    """Return a .gitignore rule that matches only this `name`, beside the .gitignore itself."""
     return ("/" + re.sub(r"([\[\]*?\\])", r"\\\1", name)).encode()
 
 
 def params_for_dvc(workspace: Path) -> bytes:
-    """params.yaml with its meaning and comments intact, in a form that DVC can load.
+    """Return the `workspace`'s params.yaml in a form that DVC can load.
 
-    DVC refuses to open any pipeline beside a params.yaml that is missing, is not UTF-8 or has
-    a date without quotes.
+    DVC refuses to open any pipeline beside a params.yaml that is missing, is not UTF-8 or has a
+    date without quotes. The file's meaning and comments do not change.
     """
     if not (workspace / PARAMS_FILE).exists():
         return b"time_unit: day\n"
@@ -98,11 +130,14 @@ def params_for_dvc(workspace: Path) -> bytes:
 
 
 def check_covers_inputs(workspace: Path, params: Params) -> None:
-    """DVC would miss changes to an input that dvc.yaml does not list."""
+    """Raise `InputError` if the `workspace`'s dvc.yaml lacks an input that `params` names.
+
+    DVC would not notice a change to such an input.
+    """
     listed = _load(workspace, DVC_FILE)["stages"].get(STEPS[0].name, {}).get("deps", [])
     problem = "is an input that the ingest stage does not depend on; `basestock run` adds it"
     inputs = [path.as_posix() for path in input_paths(workspace, params.inputs)]
-    if missing := [path for path in inputs if _literal(path) not in listed]:
+    if missing := [path for path in inputs if _escaped(path) not in listed]:
         raise InputError(Fault(str(DVC_FILE), problem, value=path) for path in missing)
 
 
@@ -123,23 +158,23 @@ def _dump(name: Path, document: dict[str, Any]) -> bytes:
     return (_HEADER * (name == DVC_FILE) + text).encode()
 
 
-def _literal(text: str) -> str:
-    """DVC would otherwise expand ${...} in a user's text."""
+def _escaped(text: str) -> str:
+    """Escape ${...} in a user's text, which DVC would otherwise expand."""
     return text.replace("${", r"\${")
 
 
 def _stages(inputs: Sequence[Path], overrides: Sequence[str]) -> dict[str, Any]:
-    def kept(path: Path, **flags: bool) -> dict[str, Any]:
+    def persistent(path: Path, **flags: bool) -> dict[str, Any]:
         # Without `persist`, DVC deletes the last plan before it knows that there is a new one.
         return {path.as_posix(): {"persist": True, **flags}}
 
-    options = "".join(f" --set {_literal(shlex.quote(override))}" for override in overrides)
+    options = "".join(f" --set {_escaped(shlex.quote(override))}" for override in overrides)
     stages: dict[str, Any] = {
         CONFIGURE: {
             "desc": "Filling in the parameters",
             "cmd": f"basestock stage {CONFIGURE}{options}",
             "params": [{PARAMS_FILE: None}],
-            "outs": [kept(paths.SETTINGS, cache=False)],
+            "outs": [persistent(paths.SETTINGS, cache=False)],
         }
     }
     for step in STEPS:
@@ -147,10 +182,10 @@ def _stages(inputs: Sequence[Path], overrides: Sequence[str]) -> dict[str, Any]:
         stages[step.name] = {
             "desc": step.description,
             "cmd": f"basestock stage {step.name}",
-            "deps": [_literal(path.as_posix()) for path in step.needs or inputs],
+            "deps": [_escaped(path.as_posix()) for path in step.depends_on or inputs],
             "params": [{paths.SETTINGS.as_posix(): [VERSION_KEY, *step.params]}],
-            "outs": [kept(path) for path in written if path.name != paths.SUMMARY_FILE],
+            "outs": [persistent(path) for path in written if path.name != paths.SUMMARY_FILE],
         }
-        if metrics := [kept(p, cache=False) for p in written if p.name == paths.SUMMARY_FILE]:
+        if metrics := [persistent(p, cache=False) for p in written if p.name == paths.SUMMARY_FILE]:
             stages[step.name]["metrics"] = metrics
     return stages

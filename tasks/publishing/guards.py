@@ -15,12 +15,21 @@ from basestock.tasks.common.step_data import StepData
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Record, read_versions
 
-# The others are a planner's short lists, which may well double or vanish.
+# Only these tables are checked for size. The others are a planner's short lists, which may well
+# double or vanish between runs.
 _EXPORTS = ("orders", "demand", "production", "facilities", "costs", "products")
 
 
-def measure(estimates: StepData, params: Params) -> tuple[dict[str, int], float]:
-    """The rows read for each table, and total demand in units a day."""
+def measure_inputs(estimates: StepData, params: Params) -> tuple[dict[str, int], float]:
+    """Measure the size of a run's inputs, for comparison with the next run's.
+
+    Args:
+        estimates: The result of the `estimate` step.
+        params: The run's parameters.
+
+    Returns:
+        The number of rows read for each table, and the total demand in units a day.
+    """
     rows: Counter[str] = Counter()
     for reading in estimates.notes.readings:
         rows[reading.table] += reading.rows
@@ -28,14 +37,22 @@ def measure(estimates: StepData, params: Params) -> tuple[dict[str, int], float]
 
 
 def check_guards(context: StepContext, today: date | None = None) -> None:
-    """Raises `GuardError`, with every reason."""
+    """Check a run's data against the limits under `guards` in params.yaml.
+
+    Args:
+        context: The run's folders and parameters. The `estimate` step must have finished.
+        today: The day to measure the data's age from. By default it is today.
+
+    Raises:
+        GuardError: The data is beyond a limit. The error lists every such limit.
+    """
     if not context.params.guards.model_dump(exclude_none=True):
         return
     estimates = StepData.load(context.root / paths.ESTIMATED)
-    faults = list(_stale(context, estimates, today or date.today()))
+    faults = list(_age_faults(context, estimates, today or date.today()))
     versions = read_versions(Repository(context.workspace))
-    if last := next((version.found for version in reversed(versions) if version.found), None):
-        faults += _unlike(last, estimates, context.params)
+    if last := next((v.record for v in reversed(versions) if v.record_or_none), None):
+        faults += _size_faults(last, estimates, context.params)
     if faults:
         raise GuardError(faults)
 
@@ -45,7 +62,8 @@ def _file_of(estimates: StepData, table: str) -> str:
     return files[0] if len(files) == 1 else f"the {table} table"
 
 
-def _stale(context: StepContext, estimates: StepData, today: date) -> Iterator[Fault]:
+def _age_faults(context: StepContext, estimates: StepData, today: date) -> Iterator[Fault]:
+    """Yield a fault for each input that is older than `max_age_days`, or dated in the future."""
     if (limit := context.params.guards.max_age_days) is None:
         return
     validated = StepData.load(context.root / paths.VALIDATED).tables
@@ -67,7 +85,7 @@ def _stale(context: StepContext, estimates: StepData, today: date) -> Iterator[F
                     datetime.fromtimestamp(file.stat().st_mtime).date(),
                 )
     for name, (what, day) in newest.items():
-        if (age := (today - day).days) < -1:  # a day allows for time zones
+        if (age := (today - day).days) < -1:  # One day ahead may be due to time zones.
             problem = f"cannot be checked for age: {what} {day}, which is in the future; set as_of"
             yield Fault(name, problem)
         elif age > limit:
@@ -75,8 +93,9 @@ def _stale(context: StepContext, estimates: StepData, today: date) -> Iterator[F
             yield Fault(name, problem)
 
 
-def _unlike(last: Record, estimates: StepData, params: Params) -> Iterator[Fault]:
-    guards, (rows, units) = params.guards, measure(estimates, params)
+def _size_faults(last: Record, estimates: StepData, params: Params) -> Iterator[Fault]:
+    """Yield a fault for each table, or total demand, that has changed too much since `last`."""
+    guards, (rows, units) = params.guards, measure_inputs(estimates, params)
     sizes: list[tuple[str, float, float, str]] = [
         (_file_of(estimates, table), last.rows.get(table, 0), rows.get(table, 0), "rows")
         for table in _EXPORTS

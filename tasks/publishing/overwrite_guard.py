@@ -1,4 +1,4 @@
-"""A run replaces its own folders whole, so it first makes sure that they hold nothing else."""
+"""Protect a user's files that lie in the folders which a run replaces."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ _PREVIOUS = {paths.ORIGIN_FILE, *paths.PREVIOUS_FILES}
 
 
 def refuse_to_replace_foreign_files(workspace: Path) -> None:
+    """Raise `InputError`, naming the user's files in the `workspace` that a run would replace."""
     foreign = []
     for folder in (*paths.DERIVED, paths.FETCHED):
         files = [f for f in (workspace / folder).glob("*") if not f.name.startswith(".")]
@@ -21,9 +22,8 @@ def refuse_to_replace_foreign_files(workspace: Path) -> None:
         elif folder == paths.PREVIOUS:
             ours = _PREVIOUS if paths.ORIGIN_FILE in names else set()
         else:
-            ours = {n for n in names if n.endswith(".parquet") and "notes.json" in names} | {
-                "notes.json"
-            }
+            tables = {name for name in names if name.endswith(".parquet")}
+            ours = {"notes.json", *tables} if "notes.json" in names else set()
         foreign += [folder / name for name in sorted(names - ours)]
     settings = workspace / paths.SETTINGS
     if settings.is_file() and b"basestock" not in settings.read_bytes():

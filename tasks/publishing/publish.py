@@ -1,4 +1,7 @@
-"""Make a finished build a version. Until its tag exists, nothing that a user sees has changed."""
+"""Publish a finished build as a version.
+
+The plan that the user sees does not change until the version's git tag exists.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +22,10 @@ from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing import dvc_pipeline, transaction
-from basestock.tasks.publishing.dvc_commit import Stored, store_build
-from basestock.tasks.publishing.guards import measure
+from basestock.tasks.publishing.dvc_commit import StoredBuild, store_build
+from basestock.tasks.publishing.guards import measure_inputs
 from basestock.tasks.publishing.snapshot import changed_since
-from basestock.tasks.versions.dvc_cache import OWN_FILES, Store
+from basestock.tasks.versions.dvc_cache import DVC_INIT_FILES, DvcCache
 from basestock.tasks.versions.environment import environment
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Record, StoredFile, read_versions, tag_name
@@ -32,7 +35,15 @@ _HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving",
 
 @dataclass(frozen=True)
 class Publication:
-    """`new` is False when nothing had changed, and `version` is then the existing one."""
+    """The result of a run that ended with a version.
+
+    Attributes:
+        version: The version's name, such as "plan-0003".
+        new: False if the inputs and the plan were the same as the latest version's. `version` then
+            names that version.
+        summary: The contents of the plan's summary.json.
+        notes: Messages about the run itself, for example that an input changed while it ran.
+    """
 
     version: str
     new: bool
@@ -40,19 +51,25 @@ class Publication:
     notes: tuple[str, ...]
 
     def details(self) -> dict[str, Any]:
-        """What `run --json` prints."""
+        """Return what `run --json` prints: the summary, `version`, `new_version` and `notes`."""
         facts = {"version": self.version, "new_version": self.new, "notes": list(self.notes)}
         return {**self.summary, **facts}
 
 
 def run_lock(workspace: Path) -> FileLock:
-    """The operating system frees it when its process ends, however that happens."""
+    """Return the lock that lets only one run at a time work in the `workspace`.
+
+    The operating system releases the lock when its process ends, even if the process is killed.
+    """
     return FileLock(private_folder(workspace) / "run.lock")
 
 
 @contextmanager
 def building(workspace: Path) -> Iterator[Path]:
-    """The folder to build in, for one run at a time. It stays only if the next run needs it."""
+    """Wait for the `workspace`'s run lock, and yield the folder to build in.
+
+    The folder is deleted afterwards, unless it holds a transaction that the next run must finish.
+    """
     build = workspace / paths.BUILD
     with run_lock(workspace):
         try:
@@ -65,7 +82,21 @@ def building(workspace: Path) -> Iterator[Path]:
 def publish(
     context: StepContext, overrides: Sequence[str], flow_run: str | None = None
 ) -> Publication:
-    """Safe to call again after any failure."""
+    """Store a finished build as a version, and bring the workspace up to date with it.
+
+    This is safe to call again after any failure.
+
+    Args:
+        context: The run's folders and parameters. Its root is the build.
+        overrides: The run's `--set` options, for the version's record.
+        flow_run: The id of the Prefect flow run, for the version's record.
+
+    Returns:
+        The new version, or the latest one if nothing has changed since it was made.
+
+    Raises:
+        TransientError: DVC or git failed in a way that a retry may mend.
+    """
     context.announce("Publishing the version")
     if finished := resume(context.workspace):
         return finished
@@ -74,12 +105,12 @@ def publish(
     stored = store_build(repository, build, context.params, list(overrides))
     summary, estimates = read_summary(build / paths.CURRENT), StepData.load(build / paths.ESTIMATED)
     last = versions[-1] if versions else None
-    new = not (last and last.found and _is_same(last.found, stored))
+    new = not (last and last.record_or_none and _is_same(last.record, stored))
     shared = transaction.shared_files(context.workspace, build, stored.pointers)
     if last and not new:
         record, message = last.record, f"Bring the workspace's files in line with {last.name}\n"
     else:
-        rows, units = measure(estimates, context.params)
+        rows, units = measure_inputs(estimates, context.params)
         described = {
             path.as_posix(): StoredFile(role="pipeline", sha256=digest(shared[path]))
             for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
@@ -105,7 +136,9 @@ def publish(
 
     own = [paths.RECORD, *(Path(name) for name, file in stored.files.items() if not file.md5)]
     files = {**{path: build / path for path in own}, **shared}
-    files |= {p: repository.workspace / p for p in OWN_FILES if (context.workspace / p).exists()}
+    files |= {
+        p: repository.workspace / p for p in DVC_INIT_FILES if (context.workspace / p).exists()
+    }
     notes = estimates.notes.window.warnings_on(date.today()) if estimates.notes.window else []
     if changed := changed_since(context.workspace, context.params, build):
         notes.append(
@@ -113,12 +146,12 @@ def publish(
             "at its start; run again to plan from the new ones."
         )
     name = last.name if last and not new else record.version
-    transaction.begin(repository, build, name, new, message, files, stored.gone, stored.pointers)
+    transaction.begin(repository, build, name, new, message, files, stored.removed, stored.pointers)
     return Publication(name, new, summary, (*notes, *transaction.finish(repository, build)))
 
 
 def resume(workspace: Path) -> Publication | None:
-    """Finish publishing a version whose tag an earlier attempt created."""
+    """Finish and return a version that an earlier run tagged in the `workspace`, if any."""
     repository, build = Repository(workspace), workspace / paths.BUILD
     if not (version := transaction.interrupted(repository, build)):
         return None
@@ -127,7 +160,7 @@ def resume(workspace: Path) -> Publication | None:
 
 
 def _start_repository(workspace: Path) -> Repository:
-    """Add git and DVC unless the workspace has them, each in a way that a crash cannot spoil."""
+    """Set up git and DVC if the workspace lacks them, in a way that is safe against a crash."""
     if not Repository(workspace).exists():
         start = private_folder(workspace) / "new-repository"
         remove(start)
@@ -136,30 +169,33 @@ def _start_repository(workspace: Path) -> Repository:
         (start / ".git").rename(workspace / ".git")
         remove(start)
     repository = Repository(workspace)
-    if not (Store(repository).root / ".dvc/config").exists():
-        for path, content in OWN_FILES.items():
+    if not (DvcCache(repository).root / ".dvc/config").exists():
+        for path, content in DVC_INIT_FILES.items():
             if not (workspace / path).exists():
                 write_file(workspace / path, content)
     return repository
 
 
-def _is_same(last: Record, now: Stored) -> bool:
-    """data/settings.yaml speaks for params.yaml, so a new comment or schedule is no new plan."""
+def _is_same(last: Record, now: StoredBuild) -> bool:
+    """Return whether a build has the same inputs and outputs as the last version.
 
-    def essence(files: dict[str, StoredFile]) -> dict[str, str]:
+    data/settings.yaml is compared in place of params.yaml, so that a new comment or schedule does
+    not make a new version.
+    """
+
+    def plan_hashes(files: dict[str, StoredFile]) -> dict[str, str]:
         return {
             name: file.sha256
             for name, file in files.items()
             if file.role in ("input", "output") and name != "params.yaml"
         }
 
-    return essence(last.files) == essence(now.files)
+    return plan_hashes(last.files) == plan_hashes(now.files)
 
 
 def _message(summary: dict[str, Any], overrides: Sequence[str]) -> str:
     title = f"Plan as of {summary['as_of']}" if summary["as_of"] else "Plan"
-    cost = (
-        f"{formatting.number(summary['total_cost'], 4)} {formatting.per_unit(summary['time_unit'])}"
-    )
+    amount = formatting.number(summary["total_cost"], 4)
+    cost = f"{amount} {formatting.per_unit(summary['time_unit'])}"
     body = f"{summary['problem']} with the {summary['queue']} queue model, costing {cost}."
     return "\n".join([title, "", body, *(f"Override: {override}" for override in overrides), ""])

@@ -1,4 +1,8 @@
-"""Copy a run's inputs aside. It plans from the copies and stores them, so the two always match."""
+"""Copy a run's inputs before it starts.
+
+The run plans from the copies and stores those same copies. A version's plan therefore matches its
+inputs, even if someone edits the originals during the run.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +27,27 @@ from basestock.tasks.common.sources import (
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.publishing.overwrite_guard import refuse_to_replace_foreign_files
 from basestock.tasks.reading.formats import limits
-from basestock.tasks.versions.record import checked_out, open_versions, refuse_without_history
+from basestock.tasks.versions.record import open_versions, record_at_head, refuse_without_history
 from basestock.tasks.versions.working_copy import refuse_stale_inputs
 
 _WRITTEN_BY_A_RUN = (*paths.DERIVED, paths.FETCHED, paths.CURRENT, paths.SCRATCH)
 
 
 def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Params:
+    """Copy a workspace's parameters and inputs into the build, and run its SQL queries.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        build: The folder to copy into. Anything in it is deleted first.
+
+    Returns:
+        The parameters for the run.
+
+    Raises:
+        InputError: The parameters are invalid, or the workspace is not in a safe state for a run.
+        TransientError: An input changed while it was being copied.
+    """
     remove(build)
     build.mkdir()
     load_params(workspace, overrides)  # so that a fault names the user's own line
@@ -38,19 +56,19 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     _refuse_outputs_as_inputs(params)
     refuse_to_replace_foreign_files(workspace)
     repository, versions = open_versions(workspace)
-    if head := checked_out(repository):
+    if head := record_at_head(repository):
         refuse_without_history(head, versions)
         refuse_stale_inputs(workspace, head, versions)
     if not (files := _sources(workspace, params)) and not any(s.query for _, s in params.inputs):
         refuse_if_not_pulled(workspace)
-    before = _stamps(files)
+    before = _times_and_sizes(files)
     for copy, (_, size) in before.items():
         limits.refuse_above(copy.as_posix(), size, limits.FILE_BYTES, "bytes")
     for copy, file in files.items():
         (build / copy).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, build / copy)
         os.utime(build / copy, ns=(before[copy][0],) * 2)
-    if _stamps(_sources(workspace, params)) != before:
+    if _times_and_sizes(_sources(workspace, params)) != before:
         raise TransientError("The input files were still being written. Run again when they rest.")
     for path in input_paths(workspace, params.inputs):
         if not is_external(path) and (workspace / path).is_dir():
@@ -67,7 +85,13 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
 
 
 def changed_since(workspace: Path, params: Params, build: Path) -> list[str]:
-    """The workspace's inputs that are no longer what the snapshot has."""
+    """List the inputs that have been edited or added since the snapshot was taken.
+
+    Args:
+        workspace: The folder that holds the original inputs.
+        params: The run's parameters, which say where the inputs are.
+        build: The folder that holds the snapshot.
+    """
     return [
         copy.as_posix()
         for copy, file in _sources(workspace, params).items()
@@ -87,7 +111,7 @@ def _refuse_outputs_as_inputs(params: Params) -> None:
 
 
 def _sources(workspace: Path, params: Params) -> dict[Path, Path]:
-    """Each file's place in a snapshot, and where it is now."""
+    """Map each input file's path in a snapshot to the place where the file is now."""
     places = {p: workspace / p for p in input_paths(workspace, params.inputs) if not is_external(p)}
     for table, source in params.inputs:
         if copy := copy_path(table, source):
@@ -111,5 +135,5 @@ def _files(place: Path) -> Iterator[Path]:
                 yield Path(folder, name)
 
 
-def _stamps(files: dict[Path, Path]) -> dict[Path, tuple[int, int]]:
+def _times_and_sizes(files: dict[Path, Path]) -> dict[Path, tuple[int, int]]:
     return {copy: (f.stat().st_mtime_ns, f.stat().st_size) for copy, f in files.items()}

@@ -1,7 +1,8 @@
-"""The all-or-nothing part of publishing.
+"""The transaction that publishes a version completely or not at all.
 
-A journal in the build says what is to be done. Creating the tag is the one step that decides:
-before it the build can be thrown away, and after it every step can be repeated until all are done.
+`begin` writes a journal into the build, and then creates the version's git tag. The tag is the
+commit point. After a crash before it, the build is thrown away. After a crash later on, the next
+run repeats `finish`, whose every step is safe to repeat.
 """
 
 from __future__ import annotations
@@ -22,10 +23,12 @@ from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.versions.git import Repository
 
 _JOURNAL, _LOCKING, _INDEX, _SHARED = "journal.json", "locking", "index", "shared"
-_GIT_SECONDS = 3  # git holds a lock for far less than this
+_GIT_SECONDS = 3  # git holds a lock for far less time than this.
 
 
 class _Journal(BaseModel):
+    """What `finish` needs to know, saved before the tag is created."""
+
     version: str
     new: bool
     message: str
@@ -36,7 +39,16 @@ class _Journal(BaseModel):
 
 
 def shared_files(workspace: Path, build: Path, pointers: Sequence[Path]) -> dict[Path, Path]:
-    """The files that also hold the user's own stages and rules, with ours merged into them."""
+    """Merge our entries into the files that the user edits too: dvc.yaml, dvc.lock and .gitignore.
+
+    Args:
+        workspace: The user's folder, which is only read.
+        build: The folder in which the run was built. The merged files are written there.
+        pointers: The .dvc files of the inputs. git is told to ignore the data that they point to.
+
+    Returns:
+        For each file's path in the workspace, the path of its merged copy.
+    """
     merged = {
         name: dvc_pipeline.merge(workspace, build, name)
         for name in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
@@ -70,12 +82,25 @@ def begin(
     new: bool,
     message: str,
     files: Mapping[Path, Path],
-    gone: Sequence[str],
+    removed: Sequence[str],
     pointers: Sequence[Path],
 ) -> None:
-    """Commit `files`, given as their place in the workspace and their source; and tag them."""
-    blobs = repository.store([source.resolve() for source in files.values()])
-    entries: dict[str, str | None] = {repository.prefix + name: None for name in gone}
+    """Make the version's git commit, write the journal, and create the tag.
+
+    No branch has the commit until `finish` has run.
+
+    Args:
+        repository: The workspace's git repository.
+        build: The folder in which the run was built.
+        version: The name of the tag.
+        new: Whether to create the tag. It is False if the version exists already.
+        message: The message of the commit and of the tag.
+        files: For each path in the workspace, the file whose bytes are committed under that path.
+        removed: The paths in the workspace that the commit removes.
+        pointers: The .dvc files that `finish` copies into the workspace.
+    """
+    blobs = repository.write_blobs([source.resolve() for source in files.values()])
+    entries: dict[str, str | None] = {repository.prefix + name: None for name in removed}
     entries |= {repository.prefix + p.as_posix(): b for p, b in zip(files, blobs, strict=True)}
     parent = repository.resolve("HEAD")
     commit = repository.commit(parent, entries, message, build / _INDEX)
@@ -92,15 +117,26 @@ def begin(
     if new:
         with _taking_locks(build):
             tag = "tag", "--annotate", "--file=-", version, commit
-            repository.git(*repository.identity, *tag, feed=message)
+            repository.git(*repository.identity, *tag, stdin=message)
 
 
 def is_pending(build: Path) -> bool:
+    """Return whether the `build` holds the journal of a transaction that has not finished."""
     return (build / _JOURNAL).exists()
 
 
 def interrupted(repository: Repository, build: Path) -> str | None:
-    """The new version that an earlier attempt tagged, and did not finish showing."""
+    """Find out whether an earlier transaction got as far as creating its tag.
+
+    If it did not, its journal is deleted. Any git lock that it left is removed in either case.
+
+    Args:
+        repository: The workspace's git repository.
+        build: The folder in which the earlier run was built.
+
+    Returns:
+        The name of the version that `finish` still has to complete, or None.
+    """
     if not is_pending(build):
         return None
     journal = _Journal.model_validate_json((build / _JOURNAL).read_bytes())
@@ -114,15 +150,26 @@ def interrupted(repository: Repository, build: Path) -> str | None:
 
 
 def finish(repository: Repository, build: Path) -> tuple[str, ...]:
-    """Show the version in the workspace, on the branch and in the index. Returns notes."""
+    """Bring the workspace's files, git's index and the branch up to date with the version.
+
+    Args:
+        repository: The workspace's git repository.
+        build: The folder that holds the version's files and the journal.
+
+    Returns:
+        Notes for the user, for example that the version is on no branch.
+
+    Raises:
+        TransientError: A step failed. The version is stored, and the next run will finish it.
+    """
     journal = _Journal.model_validate_json((build / _JOURNAL).read_bytes())
     try:
         notes = _install(repository.workspace, build, journal.pointers)
         if repository.is_merging():
             notes.append("A merge or rebase is under way, so the version is on no branch.")
         else:
-            _advance(repository, build, journal)
-            if journal.new and not repository.ask("symbolic-ref", "--quiet", "HEAD"):
+            _advance_branch(repository, build, journal)
+            if journal.new and not repository.try_git("symbolic-ref", "--quiet", "HEAD"):
                 notes.append("git has no branch checked out, so the version is on none.")
         (build / _JOURNAL).unlink()
     except (OSError, BasestockError) as error:
@@ -134,6 +181,7 @@ def finish(repository: Repository, build: Path) -> tuple[str, ...]:
 
 
 def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str]:
+    """Copy the version's files into the workspace, and return notes for the user."""
     replace_folder(build / paths.CURRENT, workspace / paths.CURRENT, keep_others=True)
     for path in (*paths.DERIVED, paths.FETCHED):
         if (build / path).exists():
@@ -149,7 +197,7 @@ def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str
     file = workspace / PARAMS_FILE
     try:
         loadable = dvc_pipeline.params_for_dvc(workspace)
-    except InputError:  # it is being edited, and the next run will say what is wrong
+    except InputError:  # Someone is editing the file. The next run will report any fault.
         return []
     if file.exists() and file.read_bytes() == loadable:
         return []
@@ -157,7 +205,8 @@ def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str
     return [f"{PARAMS_FILE} was saved as DVC needs it, with dates in quotes; it means the same."]
 
 
-def _advance(repository: Repository, build: Path, journal: _Journal) -> None:
+def _advance_branch(repository: Repository, build: Path, journal: _Journal) -> None:
+    """Move the branch to the version's commit. If the branch has moved, commit on top of it."""
     head, commit = repository.resolve("HEAD"), journal.commit
     if head != journal.parent:
         commit = repository.commit(head, journal.entries, journal.message, build / _INDEX)
@@ -170,7 +219,11 @@ def _advance(repository: Repository, build: Path, journal: _Journal) -> None:
 
 @contextmanager
 def _taking_locks(build: Path) -> Iterator[None]:
-    """The mark outlasts a kill, and tells the next run which of git's lock files are ours."""
+    """Keep a marker file in the build while a git command holds locks.
+
+    If the process is killed, the marker stays. Its time then tells the next run which of git's lock
+    files were left by basestock.
+    """
     (build / _LOCKING).touch()
     try:
         yield
@@ -179,14 +232,15 @@ def _taking_locks(build: Path) -> Iterator[None]:
 
 
 def _free_our_locks(repository: Repository, build: Path, version: str) -> None:
+    """Remove the git locks that a killed run left behind, but none that another program holds."""
     if not (build / _LOCKING).exists():
         return
     since = (build / _LOCKING).stat().st_mtime
-    branch = repository.ask("symbolic-ref", "--quiet", "HEAD") or "HEAD"
+    branch = repository.try_git("symbolic-ref", "--quiet", "HEAD") or "HEAD"
     names = ("index", "HEAD", branch, f"refs/tags/{version}")
-    for lock in repository.inner_files(*(f"{name}.lock" for name in names)):
+    for lock in repository.git_paths(*(f"{name}.lock" for name in names)):
         while lock.exists() and time.time() < since + _GIT_SECONDS:
-            time.sleep(0.05)  # the dead run's git may yet finish
+            time.sleep(0.05)  # The git process that the killed run started may still finish.
         if lock.exists() and 0 <= lock.stat().st_mtime - since <= _GIT_SECONDS:
             lock.unlink()
     (build / _LOCKING).unlink()

@@ -1,7 +1,9 @@
-"""Split a change in cost among demand, costs, capacity and decisions.
+"""Split the change in cost between two versions among demand, costs, capacity and decisions.
 
-The old plan is priced again as each is brought up to date in turn, with the best stock levels
-each time. The order is the one above, unless a plant would be overloaded along the way.
+The method starts from the old plan, and replaces each of the four with its new values in turn.
+After each replacement it prices the plan again, with the best stock levels. The difference from the
+previous price is that cause's part. The causes are taken in the order above, unless that order
+would overload a plant along the way.
 """
 
 from __future__ import annotations
@@ -30,14 +32,27 @@ _CAUSES = ("demand", "costs", "capacity", "decisions")
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class VersionData:
+    """The parameters, estimates and plan of one of the two versions that are compared."""
+
     params: Params
     estimates: StepData
     plan: Plan
 
 
-def split_cost_change(old: Side, new: Side) -> tuple[dict[str, float] | None, list[str]]:
-    """The four parts, which add up to the whole change; and notes."""
+def split_cost_change(
+    old: VersionData, new: VersionData
+) -> tuple[dict[str, float] | None, list[str]]:
+    """Work out how much of a change in total cost is due to each cause.
+
+    Args:
+        old: The version to start from.
+        new: The version to compare with it.
+
+    Returns:
+        The four parts by cause, and notes for the user. The parts are costs per time unit, and add
+        up to the whole change. They are None if the versions have different time units.
+    """
     if old.plan.time_unit != new.plan.time_unit:
         return None, ["The time units differ, so the change in cost is not split."]
 
@@ -45,11 +60,13 @@ def split_cost_change(old: Side, new: Side) -> tuple[dict[str, float] | None, li
     def price(updated: frozenset[str]) -> tuple[float, float]:
         return _price(old, new, updated)
 
-    def walk(order: tuple[str, ...]) -> Iterator[tuple[float, float]]:
+    def costs_along(order: tuple[str, ...]) -> Iterator[tuple[float, float]]:
         return (price(frozenset(order[:done])) for done in range(len(order) + 1))
 
-    sound = (o for o in permutations(_CAUSES) if all(math.isfinite(s) for _, s in walk(o)))
-    order, notes = next(sound, None), []
+    feasible_orders = (
+        o for o in permutations(_CAUSES) if all(math.isfinite(s) for _, s in costs_along(o))
+    )
+    order, notes = next(feasible_orders, None), []
     if order is None:
         order = _CAUSES
         notes.append(
@@ -61,33 +78,41 @@ def split_cost_change(old: Side, new: Side) -> tuple[dict[str, float] | None, li
             "The old allocation would overload a plant under the new data, so the causes were "
             f"taken in this order: {', '.join(order)}."
         )
-    whole = all(math.isfinite(stock) for _, stock in walk(order))
-    totals = [production + (stock if whole else 0) for production, stock in walk(order)]
+    all_feasible = all(math.isfinite(stock) for _, stock in costs_along(order))
+    totals = [
+        production + (stock if all_feasible else 0) for production, stock in costs_along(order)
+    ]
     parts = {name: b - a for name, (a, b) in zip(order, pairwise(totals), strict=True)}
-    # Opening costs, shares by class and simulated stock levels are decisions too.
+    # The rest of the change is due to opening costs, shares by class and simulated stock levels.
+    # Those are decisions too.
     parts["decisions"] += new.plan.total_cost - old.plan.total_cost - sum(parts.values())
-    noise = 1e-11 * old.plan.total_cost
-    return {k: parts[k] if abs(parts[k]) > noise else 0.0 for k in _CAUSES}, notes
+    rounding_error = 1e-11 * old.plan.total_cost
+    return {k: parts[k] if abs(parts[k]) > rounding_error else 0.0 for k in _CAUSES}, notes
 
 
-def _price(old: Side, new: Side, updated: frozenset[str]) -> tuple[float, float]:
-    """Production and stock cost, with the `updated` causes new and the others old."""
+def _price(old: VersionData, new: VersionData, updated: frozenset[str]) -> tuple[float, float]:
+    """Price the plan with new values for the `updated` causes, and old values for the others.
 
-    def sides(cause: str) -> tuple[Side, Side]:
+    Returns:
+        The production cost and the stock cost, per time unit. The stock cost is infinite if the
+        allocation does not fit the plants.
+    """
+
+    def preferred_first(cause: str) -> tuple[VersionData, VersionData]:
         return (new, old) if cause in updated else (old, new)
 
     def rows(table: str, key: list[str], cause: str) -> pd.DataFrame:
-        """From the side that the cause has reached, and from the other where that has none."""
+        """Take a table's rows from the cause's version, and any that it lacks from the other."""
         parts = []
-        for side in sides(cause):
+        for side in preferred_first(cause):
             tables = side.estimates.tables
             parts.append(
                 tables[table].join(tables["demand"][key]) if table == "classes" else tables[table]
             )
         return pd.concat(parts).drop_duplicates(key).set_index(key).sort_index()
 
-    market = sides("demand")[0].estimates
-    demand = market.tables["demand"]
+    demand_side = preferred_first("demand")[0].estimates
+    demand = demand_side.tables["demand"]
     products = demand["product"].drop_duplicates()
     pairs = rows("pairs", PAIR, "capacity")
     priced = ["unit_cost", *TERMS]
@@ -96,16 +121,16 @@ def _price(old: Side, new: Side, updated: frozenset[str]) -> tuple[float, float]
     pairs = pairs[pairs["product"].isin(products)].reset_index(drop=True)
     customers = pd.MultiIndex.from_frame(demand[_CUSTOMER])
     tables = {
-        **market.tables,
+        **demand_side.tables,
         "pairs": pairs,
         "plants": rows("plants", ["facility"], "capacity").reset_index(),
         "warehouse": rows("warehouse", ["product"], "costs").loc[products].reset_index(),
         "classes": rows("classes", _CUSTOMER, "costs").reindex(customers).reset_index(drop=True),
     }
-    network = assemble(StepData(tables, market.notes), old.params)
+    network = assemble(StepData(tables, demand_side.notes), old.params)
 
-    rules = sides("decisions")[0].plan
-    own, other = (plant_shares(side.plan.allocation) for side in sides("decisions"))
+    rules = preferred_first("decisions")[0].plan
+    own, other = (plant_shares(side.plan.allocation) for side in preferred_first("decisions"))
     placed = pd.concat([own, other[~other["product"].isin(own["product"])]])
     shares = pairs[PAIR].merge(placed, on=PAIR, how="left")["share"].fillna(0).to_numpy(float)
     model = rules.model.model_copy(update={"stock_levels": "formula"})

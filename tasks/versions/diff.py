@@ -17,25 +17,45 @@ from basestock.tasks.common.settings_file import read_settings
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.planning.plan import Plan
-from basestock.tasks.versions.cost_attribution import Side, split_cost_change
+from basestock.tasks.versions.cost_attribution import VersionData, split_cost_change
 from basestock.tasks.versions.git import Repository
-from basestock.tasks.versions.record import Version, open_versions, pick
+from basestock.tasks.versions.record import Version, find_version, open_versions
 from basestock.tasks.versions.restore import restore
 
 _NEEDED = (paths.SETTINGS, paths.ESTIMATED, paths.CURRENT)
-_NOT_THE_USERS = (paths.SETTINGS, paths.PREVIOUS)
+_GENERATED_INPUTS = (paths.SETTINGS, paths.PREVIOUS)
 
 
 def diff(
     workspace: Path | str = ".", old: str | int | None = None, new: str | int | None = None
 ) -> dict[str, Any]:
-    """What `diff --json` prints. By default `new` is the latest, and `old` the one before it."""
+    """Compare two versions of a workspace's plan, and explain the change in cost.
+
+    Args:
+        workspace: The folder whose versions are compared.
+        old: The version to compare from, as a name like "plan-0003" or as a number. By default it
+            is the one before `new`.
+        new: The version to compare to. By default it is the latest.
+
+    Returns:
+        What `diff --json` prints. `cost` has the two total costs, their `change` and its `causes`.
+        Other keys, such as `moves`, `stock`, `demand`, `inputs` and `parameters`, list what
+        changed. Costs, rates and times are in the `time_unit` of `new`, and stock is in units.
+
+    Raises:
+        InputError: A version does not exist.
+        AuditError: A stored file of either version is missing or damaged.
+    """
     repository, versions = open_versions(Path(workspace))
-    second = pick(versions, new, "--to")
+    second = find_version(versions, new, "--to")
     if old is None and second is versions[0]:
         raise InputError([Fault(second.name, "is the first version, so nothing comes before it")])
-    first = versions[versions.index(second) - 1] if old is None else pick(versions, old, "--from")
-    before, after = _side(repository, first), _side(repository, second)
+    first = (
+        versions[versions.index(second) - 1]
+        if old is None
+        else find_version(versions, old, "--from")
+    )
+    before, after = _load_version(repository, first), _load_version(repository, second)
     causes, notes = split_cost_change(before, after)
     scale = after.params.hours_per_unit / before.params.hours_per_unit  # to the new time unit
 
@@ -79,16 +99,16 @@ def diff(
     }
 
 
-def _side(repository: Repository, version: Version) -> Side:
+def _load_version(repository: Repository, version: Version) -> VersionData:
     with tempfile.TemporaryDirectory(prefix="basestock-") as name:
         folder = Path(name)
         restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
         estimates = StepData.load(folder / paths.ESTIMATED)
-        return Side(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
+        return VersionData(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
 
 
 def _changed(old: pd.Series[float], new: pd.Series[float]) -> list[dict[str, Any]]:
-    """Rows in both whose values differ, the largest change first."""
+    """List the rows that both series have and whose values differ, the largest change first."""
     both = pd.DataFrame({"from": old, "to": new}).dropna()
     both = both[~np.isclose(both["from"], both["to"], rtol=1e-9, atol=0)]
     order = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable").index
@@ -101,7 +121,7 @@ def _inputs(first: Version, second: Version) -> dict[str, list[str]]:
         {
             name: sha256
             for name, sha256 in version.record.hashes("input").items()
-            if not any(map(Path(name).is_relative_to, _NOT_THE_USERS))
+            if not any(map(Path(name).is_relative_to, _GENERATED_INPUTS))
         }
         for version in (first, second)
     )

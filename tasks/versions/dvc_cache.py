@@ -1,4 +1,7 @@
-"""DVC's cache and remote. DVC is imported only when it is needed, as that takes a second."""
+"""Store files in DVC's cache, and move them between the cache and the remote.
+
+DVC takes a second to import, so it is imported only when it is needed.
+"""
 
 from __future__ import annotations
 
@@ -15,15 +18,16 @@ from basestock.offline import stay_offline
 from basestock.tasks.common.atomic_files import copy_file, digest, flush
 from basestock.tasks.versions.git import Repository
 
-# All that `dvc init` would write. It would also stage them, and cannot resume after a crash.
-OWN_FILES = {
+# These are the files that `dvc init` writes. We write them ourselves, because that command also
+# stages them in the user's index, and cannot resume after a crash.
+DVC_INIT_FILES = {
     Path(".dvcignore"): b"~$*\n.~lock.*\n",
     Path(".dvc/.gitignore"): b"/config.local\n/tmp\n/cache\n",
     Path(".dvc/config"): b"[core]\n    analytics = false\n    check_update = false\n",
 }
 
 
-def _quieten() -> None:
+def _silence_dvc() -> None:
     stay_offline()
     import dvc.logger  # noqa: F401 (it sets its log levels when it is imported)
 
@@ -33,7 +37,8 @@ def _quieten() -> None:
 
 @contextmanager
 def _project(root: Path, kind: type[BasestockError], doing: str, **config: Any) -> Iterator[Any]:
-    _quieten()
+    """Open a DVC project. If DVC fails, raise `kind` with a message about what it was `doing`."""
+    _silence_dvc()
     from dvc.repo import Repo
 
     try:
@@ -43,8 +48,12 @@ def _project(root: Path, kind: type[BasestockError], doing: str, **config: Any) 
         raise kind(f"DVC could not {doing}: {error}") from None
 
 
-class Store:
-    """The DVC project of a workspace: its own, or the one that it lies within."""
+class DvcCache:
+    """The cache and remote of the workspace's DVC project, or of the project that contains it.
+
+    DVC names each stored file by the MD5 hash of its contents. The name of a folder's listing also
+    has the ending ".dir".
+    """
 
     def __init__(self, repository: Repository) -> None:
         workspace = repository.workspace
@@ -53,7 +62,7 @@ class Store:
 
     @cached_property
     def _config(self) -> Any:
-        _quieten()
+        _silence_dvc()
         from dvc.config import Config, ConfigError
 
         try:
@@ -63,75 +72,100 @@ class Store:
 
     @property
     def remote(self) -> str | None:
+        """The name of the default DVC remote, or None if there is none."""
         name: str | None = self._config["core"].get("remote")
         return name
 
     @property
-    def cache(self) -> Path:
+    def folder(self) -> Path:
+        """The folder that holds the cache."""
         return Path(self._config["cache"].get("dir") or self.root / ".dvc/cache")
 
-    def place(self, md5: str) -> Path:
-        return self.cache / "files/md5" / md5[:2] / md5[2:]
+    def path_of(self, md5: str) -> Path:
+        """Return the path at which the cache keeps the file with this `md5`."""
+        return self.folder / "files/md5" / md5[:2] / md5[2:]
 
     def commit(self, build: Path, targets: Iterable[Path]) -> None:
-        """Have DVC hash and store a build's stages, as a project apart that shares our cache."""
+        """Have DVC hash a build's files and store them in the cache.
+
+        The build is opened as a separate DVC project that shares the workspace's cache.
+
+        Args:
+            build: The folder in which the run was built.
+            targets: The dvc.yaml and .dvc files to commit, relative to the build.
+        """
         (build / ".dvc").mkdir(exist_ok=True)
         core = {"no_scm": True, "site_cache_dir": str(build / ".dvc/site")}
-        cache = {**self._config["cache"], "dir": str(self.cache), "type": "reflink,copy"}
+        cache = {**self._config["cache"], "dir": str(self.folder), "type": "reflink,copy"}
         with _project(build, TransientError, "store the version", core=core, cache=cache) as dvc:
             for target in targets:
                 dvc.commit(str(build / target), force=True, relink=False)
 
-    def secure(self, file: Path, md5: str) -> None:
-        """Make sure that the cache has this file, whole and on disk. DVC goes by name alone."""
-        place = self.place(md5)
-        if not self._has(md5):
+    def ensure_cached(self, file: Path, md5: str) -> None:
+        """Make sure that the cache has an intact copy of `file` under its `md5`, flushed to disk.
+
+        DVC checks only that a file of that name exists, so it would keep a damaged copy.
+        """
+        place = self.path_of(md5)
+        if not self._is_intact(md5):
             copy_file(file, place)
             place.chmod(0o444)
         flush(place)
 
     def push(self, md5s: Iterable[str], read_back: bool) -> tuple[int, set[str]]:
-        """How many files were sent, and those that are whole neither here nor there.
+        """Send the remote the files that it lacks. A file that is damaged in the cache is not sent.
 
-        DVC takes a file's name on the remote for its content, unless we `read_back` each one.
+        Args:
+            md5s: The files that the remote should have.
+            read_back: Whether to hash every file on the remote, and send a damaged one again.
+                Without this, DVC trusts any file that has the right name.
+
+        Returns:
+            The number of files sent, and the hashes of those that neither the cache nor the remote
+            has intact.
+
+        Raises:
+            TransientError: The remote cannot be reached, or did not accept a file.
         """
         with _project(self.root, TransientError, f"push to {self.remote!r}") as project:
             wanted = _hash_infos(md5s)
             status = project.cloud.status(wanted)
-            unfit = status.missing | {info for info in status.new if not self._has(info.value)}
-            result = project.cloud.push(wanted - unfit)
-            if failed := {info for info in result.failed if not (unfit and info.isdir)}:
+            unavailable = status.missing | {
+                info for info in status.new if not self._is_intact(info.value)
+            }
+            result = project.cloud.push(wanted - unavailable)
+            if failed := {info for info in result.failed if not (unavailable and info.isdir)}:
                 raise OSError(f"{len(failed)} files were not accepted")
-            sent, lost = len(result.transferred), {info.value for info in unfit}
+            sent, lost = len(result.transferred), {info.value for info in unavailable}
             if read_back:
                 remote = project.cloud.get_remote_odb()
-                stored = (info.value for info in wanted - unfit - result.failed)
-                damaged = {md5 for md5 in stored if not _is_on(remote, md5)}
-                again = set(filter(self._has, damaged))
+                stored = (info.value for info in wanted - unavailable - result.failed)
+                damaged = {md5 for md5 in stored if not _is_intact_on(remote, md5)}
+                again = set(filter(self._is_intact, damaged))
                 for md5 in again:
-                    remote.fs.put_file(str(self.place(md5)), remote.oid_to_path(md5))
+                    remote.fs.put_file(str(self.path_of(md5)), remote.oid_to_path(md5))
                 sent += len(again)
-                lost |= damaged - {md5 for md5 in again if _is_on(remote, md5)}
+                lost |= damaged - {md5 for md5 in again if _is_intact_on(remote, md5)}
         return sent, lost
 
-    def _has(self, md5: str) -> bool:
-        place = self.place(md5)
+    def _is_intact(self, md5: str) -> bool:
+        place = self.path_of(md5)
         return place.is_file() and digest(place, "md5") == md5.removesuffix(".dir")
 
     def fetch(self, md5s: Iterable[str]) -> None:
-        """Fetch those that the cache lacks, if there is a remote and it has them."""
-        wanted = [md5 for md5 in md5s if not self.place(md5).exists()]
+        """Download those of the `md5s` that the cache lacks, if there is a remote that has them."""
+        wanted = [md5 for md5 in md5s if not self.path_of(md5).exists()]
         if not wanted or not self.remote:
             return
         with _project(self.root, TransientError, f"fetch from {self.remote!r}") as project:
             remote = project.cloud.get_remote_odb()
             for md5 in filter(remote.exists, wanted):
-                self.place(md5).parent.mkdir(parents=True, exist_ok=True)
-                remote.fs.get_file(remote.oid_to_path(md5), f"{self.place(md5)}.part")
-                Path(f"{self.place(md5)}.part").replace(self.place(md5))
+                self.path_of(md5).parent.mkdir(parents=True, exist_ok=True)
+                remote.fs.get_file(remote.oid_to_path(md5), f"{self.path_of(md5)}.part")
+                Path(f"{self.path_of(md5)}.part").replace(self.path_of(md5))
 
 
-def _is_on(remote: Any, md5: str) -> bool:
+def _is_intact_on(remote: Any, md5: str) -> bool:
     found = hashlib.md5(usedforsecurity=False)
     try:
         with remote.fs.open(remote.oid_to_path(md5), "rb") as stream:

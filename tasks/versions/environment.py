@@ -1,4 +1,4 @@
-"""Everything beside the inputs that could change a plan's last digit."""
+"""Describe everything besides the inputs that could change a plan, even in its last digit."""
 
 from __future__ import annotations
 
@@ -18,25 +18,29 @@ _LIBRARIES = (
     *("pandera", "pydantic", "python-calamine", "charset-normalizer", "pyyaml", "jinja2"),
     *("matplotlib", "xlsxwriter"),
 )
-# These start and store a run, and have no say in its result.
-BYSTANDERS = ("prefect", "dvc")
+# These libraries start and store a run. They cannot change its result.
+ORCHESTRATION_LIBRARIES = ("prefect", "dvc")
+# The steps use these files too: to read settings and working hours, and to word their warnings.
+_TOP_LEVEL_FILES = ("errors.py", "params.py", "settings_text.py", "working_time.py")
 
 
 @cache
 def environment() -> dict[str, str]:
+    """Return the versions of basestock, Python and the libraries, and the kind of processor."""
     vectors = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
     return {
         "basestock": basestock.__version__,
         "basestock code": _code_hash(),
         "python": platform.python_version(),
         "machine": " ".join([platform.system(), platform.machine(), *vectors]),
-        **{name: metadata.version(name) for name in (*_LIBRARIES, *BYSTANDERS)},
+        **{name: metadata.version(name) for name in (*_LIBRARIES, *ORCHESTRATION_LIBRARIES)},
     }
 
 
 def _code_hash() -> str:
-    """Two checkouts can differ under one version number."""
-    files = [Path(basestock.__path__[0], "params.py")]
+    """Hash the code that can change a result, since two checkouts may share a version number."""
+    files = [Path(basestock.__path__[0], name) for name in _TOP_LEVEL_FILES]
     for folder in (Path(tasks.__path__[0]), Path(solvers.__path__[0])):
-        files += sorted([*folder.rglob("*.py"), *folder.glob("templates/*")])
+        templates = (file for file in folder.glob("templates/**/*") if file.is_file())
+        files += sorted([*folder.rglob("*.py"), *templates])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

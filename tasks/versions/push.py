@@ -1,4 +1,7 @@
-"""Send every version to the DVC remote. `dvc push` skips those from before the remote was set."""
+"""Send every version's files to the DVC remote.
+
+A plain `dvc push` would skip the versions that were made before the remote was set up.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +9,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from basestock.errors import Fault, InputError
-from basestock.tasks.versions.dvc_cache import Store
-from basestock.tasks.versions.record import open_versions
+from basestock.tasks.versions.dvc_cache import DvcCache
+from basestock.tasks.versions.record import open_versions, require_versions
 
 
 @dataclass(frozen=True)
 class Pushed:
-    """`incomplete` versions have files that are whole neither in the cache nor on the remote."""
+    """The result of `push`.
+
+    Attributes:
+        remote: The name of the DVC remote.
+        versions: The number of versions that the workspace has.
+        files_sent: The number of files that were uploaded.
+        incomplete: The versions whose record is damaged, or that have a file which is intact
+            neither in the cache nor on the remote.
+    """
 
     remote: str
     versions: int
@@ -21,23 +32,38 @@ class Pushed:
 
 
 def has_remote(workspace: Path) -> bool:
-    return Store(open_versions(workspace)[0]).remote is not None
+    """Return whether the `workspace` has a default DVC remote."""
+    return DvcCache(open_versions(workspace)[0]).remote is not None
 
 
 def push(workspace: Path | str = ".", read_back: bool = True) -> Pushed:
-    """With `read_back`, every file on the remote is checked, and sent again if it is damaged."""
+    """Send the files of every version to the workspace's default DVC remote.
+
+    This does not push git's commits and tags. Use `git push --follow-tags` for those.
+
+    Args:
+        workspace: The folder whose versions are sent.
+        read_back: Whether to check the contents of every file on the remote, and send a damaged one
+            again. Without this, only the files that the remote lacks are sent.
+
+    Returns:
+        How many files were sent, and which versions are still incomplete on the remote.
+
+    Raises:
+        InputError: The workspace has no versions, or no remote.
+        TransientError: The remote cannot be reached, or did not accept a file.
+    """
     repository, versions = open_versions(Path(workspace))
-    if not versions:
-        raise InputError([Fault(str(workspace), "has no versions yet; `basestock run` makes one")])
-    store = Store(repository)
-    if store.remote is None:
+    require_versions(versions, str(workspace))
+    cache = DvcCache(repository)
+    if cache.remote is None:
         problem = "has no DVC remote; add one with `dvc remote add --default NAME URL`"
         raise InputError([Fault(str(workspace), problem)])
     needed = {
-        v.name: {f.md5 for f in (*v.found.files.values(), *v.found.folders.values()) if f.md5}
-        for v in versions
-        if v.found
+        version.name: {f.md5 for f in (*record.files.values(), *record.folders.values()) if f.md5}
+        for version in versions
+        if (record := version.record_or_none)
     }
-    sent, lost = store.push(set[str]().union(*needed.values()), read_back)
-    incomplete = [v.name for v in versions if not v.found or needed[v.name] & lost]
-    return Pushed(store.remote, len(versions), sent, tuple(incomplete))
+    sent, lost = cache.push(set[str]().union(*needed.values()), read_back)
+    incomplete = [v.name for v in versions if not v.record_or_none or needed[v.name] & lost]
+    return Pushed(cache.remote, len(versions), sent, tuple(incomplete))

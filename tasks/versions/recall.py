@@ -1,4 +1,4 @@
-"""The previous plan, as data/previous records it: the last version with an earlier as_of."""
+"""Find the previous plan, which is the latest version with an earlier `as_of` than this run's."""
 
 from __future__ import annotations
 
@@ -20,11 +20,26 @@ from basestock.tasks.versions.restore import restore
 
 
 def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) -> None:
-    """Fill the folder. With no versions to ask, the workspace's recorded copy stands."""
+    """Copy the previous plan's files into a folder, with an origin.json that names its version.
+
+    A snapshot, or a workspace with no versions, uses the copy that is already in its data/previous.
+    If there is no previous plan, only an empty origin.json is written.
+
+    Args:
+        workspace: The folder whose versions are searched.
+        as_of: The last day of this run's history. Without one, there is no previous plan.
+        params: The run's parameters.
+        folder: The empty folder to fill.
+
+    Raises:
+        BasestockError: `moves.against` is `last_version`, and that version cannot be read.
+    """
     recorded, origin = workspace / paths.PREVIOUS, {}
     repository = Repository(workspace)
     versions = [] if is_frozen(workspace) or not shutil.which("git") else read_versions(repository)
-    earlier = [v for v in versions if v.found and as_of and (v.found.as_of or as_of) < as_of]
+    earlier = [
+        v for v in versions if v.record_or_none and as_of and (v.record.as_of or as_of) < as_of
+    ]
     if earlier:
         last = max(earlier, key=lambda version: (version.record.as_of, version.number))
         try:
@@ -34,6 +49,7 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
             if params.moves.against == "last_version":
                 kind = TransientError if isinstance(error, TransientError) else BasestockError
                 raise kind(f"moves.against needs the last version, but {error}") from None
+    # The default "9" sorts after every date, so a copy with no as_of is never taken as earlier.
     elif not versions and as_of and read_origin(recorded).get("as_of", "9") < as_of.isoformat():
         origin = read_origin(recorded)
         for name in paths.PREVIOUS_FILES:
@@ -43,13 +59,18 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
 
 
 def find_previous(workspace: Path, as_of: date | None, params: Params) -> Previous | None:
+    """Return the plan that `recall` finds for this `workspace`, `as_of` and `params`, if any."""
     with tempfile.TemporaryDirectory(prefix="basestock-") as folder:
         recall(workspace, as_of, params, Path(folder))
         return Previous.read(Path(folder))
 
 
 def _copy(repository: Repository, version: Version, folder: Path) -> None:
-    """From the workspace where it has the very files, which spares `solve` the need for DVC."""
+    """Copy a version's plan files into `folder`.
+
+    If the workspace has files with the right hashes, they are used, so that `solve` need not load
+    DVC.
+    """
     stored = {name: (paths.CURRENT / name).as_posix() for name in paths.PREVIOUS_FILES}
     hashes = version.record.hashes("output")
     for place in (repository.workspace / part for part in (paths.CURRENT, paths.PREVIOUS)):

@@ -1,4 +1,4 @@
-"""What a version says about itself, and finding a workspace's versions by their tags."""
+"""A version's record, reports/version.json, and how versions are found by their git tags."""
 
 from __future__ import annotations
 
@@ -15,14 +15,20 @@ from basestock.errors import AuditError, Fault, InputError
 from basestock.tasks.common.paths import RECORD
 from basestock.tasks.versions.git import Repository
 
-# Covers this record and the tables in data/estimated, which `audit` and `diff` read back.
+# This numbers the format of the record and of data/estimated, which `audit` and `diff` read back.
 FORMAT_VERSION = 1
 
 Role = Literal["input", "output", "derived", "pipeline"]
 
 
 class StoredFile(BaseModel):
-    """A file with an `md5` is in DVC's cache under that name. Any other is in the git commit."""
+    """One file of a version.
+
+    Attributes:
+        role: What part the file plays in the run.
+        sha256: The hash that an audit checks.
+        md5: The file's name in DVC's cache. It is None for a file that is in the git commit.
+    """
 
     role: Role
     sha256: str
@@ -30,6 +36,26 @@ class StoredFile(BaseModel):
 
 
 class Record(BaseModel):
+    """What a version holds and how it was made. The names are the keys of version.json.
+
+    Attributes:
+        format_version: The format in which the version is stored.
+        version: The name of its git tag.
+        time: When it was published, in UTC.
+        author: Who ran it.
+        flow_run: The id of the Prefect flow run that made it.
+        as_of: The last day of history that it used.
+        overrides: The run's `--set` options.
+        seed: The seed of the search.
+        parameters: The value of every parameter that can change the plan.
+        environment: The versions of the code and the libraries that made it.
+        plan: The headline figures of summary.json.
+        rows: The number of rows read for each input table.
+        units_a_day: The total demand.
+        files: Every file, by its path in the workspace.
+        folders: DVC's listing of each folder that it stores.
+    """
+
     format_version: int = FORMAT_VERSION
     version: str
     time: datetime
@@ -40,11 +66,11 @@ class Record(BaseModel):
     seed: int
     parameters: dict[str, Any]
     environment: dict[str, str]
-    plan: dict[str, Any]  # the headline figures of summary.json
-    rows: dict[str, int]  # by input table
+    plan: dict[str, Any]
+    rows: dict[str, int]
     units_a_day: float
     files: dict[str, StoredFile]
-    folders: dict[str, StoredFile]  # DVC's listing of each folder that it stores
+    folders: dict[str, StoredFile]
 
     @field_validator("files")
     @classmethod
@@ -55,35 +81,53 @@ class Record(BaseModel):
         return files
 
     def hashes(self, role: Role) -> dict[str, str]:
+        """Return the SHA-256 hash of each file that has this `role`, by the file's path."""
         return {name: file.sha256 for name, file in self.files.items() if file.role == role}
 
 
 @dataclass(frozen=True)
 class Version:
-    """`found` is None if the tag's record is missing or damaged."""
+    """A version's git tag, and the record that the tagged commit holds.
+
+    Attributes:
+        name: The name of the tag, such as "plan-0003".
+        number: The number at the end of the name.
+        record_or_none: The record, or None if it is missing or damaged.
+    """
 
     name: str
     number: int
-    found: Record | None
+    record_or_none: Record | None
 
     @property
     def revision(self) -> str:
+        """The full name of the tag, which git cannot mistake for a branch."""
         return f"refs/tags/{self.name}"
 
     @property
     def record(self) -> Record:
-        if self.found is None:
+        """The version's record. Raises `AuditError` if that is missing or damaged."""
+        if self.record_or_none is None:
             raise AuditError(f"{self.name}: {RECORD.as_posix()} is missing or damaged.")
-        return self.found
+        return self.record_or_none
 
 
 def tag_name(repository: Repository, number: int) -> str:
+    """Return the tag for the version with this `number`, such as "plan-0003".
+
+    If the workspace is a subfolder of its `repository`, the tag starts with that path, as in
+    "plans/europe/plan-0003". Several workspaces can therefore share a repository.
+    """
     stem = re.sub(r"[^\w/-]+", "-", repository.prefix).lstrip("-")
     return f"{stem}plan-{number:04d}"
 
 
 def read_versions(repository: Repository) -> list[Version]:
-    """Oldest first. Raises `InputError` if any is in a newer format."""
+    """List the workspace's versions in its `repository`, oldest first.
+
+    Raises:
+        InputError: A version is stored in a newer format than this code reads.
+    """
     if not repository.exists():
         return []
     stem = tag_name(repository, 0)[:-4]
@@ -96,20 +140,24 @@ def read_versions(repository: Repository) -> list[Version]:
     ]
 
 
-def checked_out(repository: Repository) -> Record | None:
-    """The record in git's present commit."""
+def record_at_head(repository: Repository) -> Record | None:
+    """Return the record in the commit that the `repository` has checked out, if it has one."""
     raw = repository.read([("HEAD", RECORD.as_posix())])[0] if repository.exists() else None
     return parse_record(RECORD.as_posix(), raw)
 
 
-def untagged(record: Record | None, versions: list[Version]) -> str | None:
-    """The record's version, if its tag is not here."""
+def missing_tag(record: Record | None, versions: list[Version]) -> str | None:
+    """Return the name of the `record`'s version if it is not among `versions`, or else None."""
     return record.version if record and all(v.name != record.version for v in versions) else None
 
 
 def refuse_without_history(head: Record, versions: list[Version]) -> None:
-    """A shallow clone or a moved folder lacks its tags, and a run would use their names again."""
-    if name := untagged(head, versions):
+    """Raise `InputError` if the checked-out record, `head`, names none of the `versions`.
+
+    That happens in a shallow clone, or after the workspace has been moved. A run would then give a
+    new version a name that is already in use.
+    """
+    if name := missing_tag(head, versions):
         problem = (
             "names a version that has no tag here. In a clone, run `git fetch --tags`. If the "
             "workspace has moved, move it back; or remove this file from git to start afresh"
@@ -117,17 +165,34 @@ def refuse_without_history(head: Record, versions: list[Version]) -> None:
         raise InputError([Fault(RECORD.as_posix(), problem, value=name)])
 
 
+def require_versions(versions: list[Version], workspace: str) -> None:
+    """Raise `InputError`, naming the `workspace`, if `versions` is empty."""
+    if not versions:
+        raise InputError([Fault(workspace, "has no versions yet; `basestock run` makes one")])
+
+
 def open_versions(workspace: Path) -> tuple[Repository, list[Version]]:
+    """Return the repository of a `workspace`, and its versions from oldest to newest."""
     if not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is not a folder")])
     repository = Repository(workspace)
     return repository, read_versions(repository)
 
 
-def pick(versions: list[Version], wanted: str | int | None, option: str = "--version") -> Version:
-    """By name or number; the latest by default."""
-    if not versions:
-        raise InputError([Fault("workspace", "has no versions yet; `basestock run` makes one")])
+def find_version(
+    versions: list[Version], wanted: str | int | None, option: str = "--version"
+) -> Version:
+    """Find the version that the user asked for.
+
+    Args:
+        versions: The workspace's versions, oldest first.
+        wanted: A name like "plan-0003", or a number. None or "latest" means the latest.
+        option: The command-line option that a fault names.
+
+    Raises:
+        InputError: There is no such version.
+    """
+    require_versions(versions, "workspace")
     if wanted in (None, "latest"):
         return versions[-1]
     short = re.fullmatch(r"(?:plan-|v)?([0-9]{1,9})", str(wanted))
@@ -139,10 +204,23 @@ def pick(versions: list[Version], wanted: str | int | None, option: str = "--ver
 
 
 def history(workspace: Path | str = ".") -> list[dict[str, Any]]:
-    """A workspace's versions, oldest first, as `history --json` prints them."""
+    """List a workspace's versions, oldest first.
+
+    Args:
+        workspace: The folder whose versions are listed.
+
+    Returns:
+        What `history --json` prints, with one dictionary for each version. It has the `version`'s
+        name, its `time`, `author`, `as_of`, `parameters` and `environment`, the hashes of its
+        `inputs`, and headline figures such as `total_cost` per `time_unit`. If a version's record
+        cannot be read, its dictionary has only `version`, and `damaged` set to True.
+
+    Raises:
+        InputError: The workspace is not a folder, or a newer basestock stored one of its versions.
+    """
 
     def entry(version: Version) -> dict[str, Any]:
-        if (record := version.found) is None:
+        if (record := version.record_or_none) is None:
             return {"version": version.name, "damaged": True}
         facts = record.model_dump(mode="json", exclude={"plan", "files", "folders"})
         inputs = record.hashes("input")
@@ -152,6 +230,18 @@ def history(workspace: Path | str = ".") -> list[dict[str, Any]]:
 
 
 def parse_record(name: str, raw: bytes | None) -> Record | None:
+    """Parse a version.json.
+
+    Args:
+        name: What a fault calls the record.
+        raw: The file's bytes, or None if it is missing.
+
+    Returns:
+        The record, or None if it is missing or damaged.
+
+    Raises:
+        InputError: The record is in a newer format than this code reads.
+    """
     try:
         data = json.loads(raw or b"")
         if data["format_version"] <= FORMAT_VERSION:

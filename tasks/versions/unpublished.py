@@ -1,4 +1,7 @@
-"""Remember a plan that was written over a version's, so that an audit does not call it an edit."""
+"""Remember that `solve` or `dvc repro` wrote the plan in reports/current.
+
+That plan differs from the latest version's. Without this mark, an audit would report it as an edit.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,13 @@ _MARK = "unpublished"
 
 
 def mark_unpublished(workspace: Path) -> None:
+    """Record the hashes of the plan in reports/current, if the `workspace` has a version."""
     if (workspace / paths.RECORD).exists():
         write_file(private_folder(workspace) / _MARK, _listing(workspace))
 
 
 def is_unpublished(workspace: Path) -> bool:
+    """Return whether the `workspace`'s plan is still the one that `mark_unpublished` recorded."""
     mark = workspace / paths.SCRATCH / _MARK
     return mark.is_file() and mark.read_bytes() == _listing(workspace)
 

@@ -1,4 +1,4 @@
-"""How the files in a workspace stand to its versions."""
+"""Compare the files in a workspace with those of its stored versions."""
 
 from __future__ import annotations
 
@@ -18,15 +18,25 @@ _PULL = "run `dvc pull`, or `dvc checkout` if there is no remote"
 
 
 def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str], list[str]]:
-    """Problems and notes. People read reports/current, so an edit there matters."""
-    records, current = [v.found for v in versions if v.found], paths.CURRENT.as_posix()
+    """Check that reports/current still holds the latest version's plan.
+
+    People read the plan from that folder, so an edit there fails an audit.
+
+    Args:
+        workspace: The folder to check.
+        versions: Its versions, oldest first. At least one must have an intact record.
+
+    Returns:
+        The problems, which fail an audit, and the notes, which do not.
+    """
+    records, current = [v.record for v in versions if v.record_or_none], paths.CURRENT.as_posix()
     hashes, problems, notes = records[-1].hashes("output"), [], []
     file = workspace / paths.RECORD
     if file.exists() and parse_record(file.name, file.read_bytes()) not in records:
         problems.append(f"{paths.RECORD.as_posix()} has changed in the workspace")
     found = _digests(workspace, hashes)
     if changed := [name for name in found if hashes[name] not in found[name]]:
-        if other := _shown(found, records):
+        if other := _matching_record(found, records):
             behind = f"; {_PULL}" * (hashes[_SUMMARY] in found.get(_SUMMARY, ()))
             notes.append(f"{current} holds {other.version}, and not this version{behind}.")
         elif is_unpublished(workspace):
@@ -42,17 +52,27 @@ def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str]
 
 
 def refuse_stale_inputs(workspace: Path, record: Record, versions: list[Version]) -> None:
-    """After `git pull` alone, DVC's files are an older version's, and a run would bring them back.
+    """Refuse to run after a `git pull` that was not followed by `dvc pull`.
 
-    Inputs that were put back on purpose differ in that reports/current has moved on.
+    In that state git's files belong to the new version, but DVC's still belong to an older one. A
+    run would publish the old inputs again. A user may also restore old inputs on purpose. That case
+    is allowed, and can be told apart because reports/current then holds the new version's plan.
+
+    Args:
+        workspace: The folder to check.
+        record: The record in the commit that is checked out.
+        versions: The workspace's versions, oldest first.
+
+    Raises:
+        InputError: An input and the plan are both still those of an older version.
     """
     hashes = record.hashes("output")
     found = _digests(workspace, hashes)
-    if hashes[_SUMMARY] not in found.get(_SUMMARY, ()) or _shown(found, [record]):
+    if hashes[_SUMMARY] not in found.get(_SUMMARY, ()) or _matching_record(found, [record]):
         return
     stored = {name: found[name] for name in found if name != _SUMMARY}
     earlier = takewhile(lambda version: version.name != record.version, versions)
-    if not (old := _shown(stored, [v.found for v in earlier if v.found])):
+    if not (old := _matching_record(stored, [v.record for v in earlier if v.record_or_none])):
         return
     was, now = old.hashes("input"), record.hashes("input")
     for name, file in (old.files | record.files).items():
@@ -65,7 +85,10 @@ def refuse_stale_inputs(workspace: Path, record: Record, versions: list[Version]
 
 
 def _digests(workspace: Path, names: Iterable[str]) -> dict[str, set[str]]:
-    """For each file that is there. git may have checked the summary out with other line ends."""
+    """Return the possible hashes of each named file that exists.
+
+    summary.json may have two, because git may have changed its line endings on checkout.
+    """
     found = {}
     for name in names:
         if (workspace / name).is_file():
@@ -75,8 +98,11 @@ def _digests(workspace: Path, names: Iterable[str]) -> dict[str, set[str]]:
     return found
 
 
-def _shown(found: dict[str, set[str]], records: list[Record]) -> Record | None:
-    """The last version that has all of these files. The summary may be another's, from git."""
+def _matching_record(found: dict[str, set[str]], records: list[Record]) -> Record | None:
+    """Return the last of the `records` whose outputs have all the hashes that were `found`.
+
+    summary.json may belong to any of the records, because git updates it and DVC updates the rest.
+    """
     summaries = {record.hashes("output")[_SUMMARY] for record in records}
     if _SUMMARY in found and not summaries & found[_SUMMARY]:
         return None

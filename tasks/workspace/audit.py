@@ -18,15 +18,15 @@ from basestock.tasks.planning.checker import check_plan
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.steps import STEPS
-from basestock.tasks.versions.environment import BYSTANDERS, environment
+from basestock.tasks.versions.environment import ORCHESTRATION_LIBRARIES, environment
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import (
     Version,
-    checked_out,
+    find_version,
+    missing_tag,
     open_versions,
-    pick,
+    record_at_head,
     tag_name,
-    untagged,
 )
 from basestock.tasks.versions.restore import copy_out
 from basestock.tasks.versions.working_copy import compare_outputs
@@ -34,7 +34,19 @@ from basestock.tasks.versions.working_copy import compare_outputs
 
 @dataclass
 class Audit:
-    """`reproduced` is whether recomputing gave the same bytes; None if it was not tried."""
+    """The result of auditing one version.
+
+    Attributes:
+        version: The version's name.
+        passed: Whether the audit found no problems.
+        files: The number of stored files that were checked against their hashes.
+        plan_checked: Whether the independent checker found the stored plan feasible at its stated
+            cost.
+        reproduced: Whether planning again from the stored inputs gave the same bytes. It is None if
+            the audit did not get that far.
+        problems: The reasons why the audit failed.
+        notes: Findings that do not fail the audit.
+    """
 
     version: str
     passed: bool = False
@@ -51,33 +63,54 @@ def audit(
     every: bool = False,
     observer: Observer | None = None,
 ) -> list[Audit]:
-    """Audit the latest version, the one named, or `every` one. Nothing stored is changed."""
+    """Check that stored versions are intact, and that their inputs give their plans.
+
+    An audit checks each stored file against its hash, runs the independent checker on the plan, and
+    plans again from the stored inputs. A different result fails the audit only if the code, the
+    libraries and the kind of machine are those that made the version. Otherwise it is a note. For
+    the latest version, the audit also checks that nobody has edited reports/current. Nothing that
+    is stored is changed.
+
+    Args:
+        workspace: The folder that has the versions.
+        version: A name like "plan-0003", or a number. By default it is the latest version.
+        every: Whether to audit all the versions.
+        observer: Receives progress reports, if given.
+
+    Returns:
+        One result for each version that was audited, and then a failed one for each missing tag. A
+        failed audit raises nothing, so check `passed`.
+
+    Raises:
+        InputError: The workspace has no versions, or not the one that was asked for.
+    """
     repository, versions = open_versions(Path(workspace))
-    chosen, results = pick(versions, version), []
-    newest = untagged(checked_out(repository), versions)
-    for one in versions if every else [chosen]:
+    chosen, results = find_version(versions, version), []
+    untagged = missing_tag(record_at_head(repository), versions)
+    for audited in versions if every else [chosen]:
         if observer:
-            observer.step(f"Auditing {one.name}")
-        result = Audit(one.name)
+            observer.step(f"Auditing {audited.name}")
+        result = Audit(audited.name)
         with tempfile.TemporaryDirectory(prefix="basestock-") as folder:
             try:
-                _examine(repository, one, Path(folder), result)
+                _audit_version(repository, audited, Path(folder), result)
             except AuditError as error:
                 result.problems.append(str(error))
-        if one is versions[-1] and one.found and not newest:
+        if audited is versions[-1] and audited.record_or_none and not untagged:
             problems, notes = compare_outputs(repository.workspace, versions)
             result.problems += problems
             result.notes += notes
         result.passed = not result.problems
         results.append(result)
-    gaps = set(range(1, versions[-1].number)) - {one.number for one in versions}
+    gaps = set(range(1, versions[-1].number)) - {audited.number for audited in versions}
     absent = {tag_name(repository, number) for number in gaps if every}
-    absent |= {newest} if newest and version in (None, "latest") else set()
+    absent |= {untagged} if untagged and version in (None, "latest") else set()
     problems = ["its tag is missing; in a clone, run `git fetch --tags`"]
     return results + [Audit(name, problems=problems) for name in sorted(absent)]
 
 
-def _examine(repository: Repository, version: Version, folder: Path, result: Audit) -> None:
+def _audit_version(repository: Repository, version: Version, folder: Path, result: Audit) -> None:
+    """Audit one version in an empty `folder`, and record the findings in `result`."""
     record, stored = version.record, folder / "stored"
     listings = {f"DVC's listing of {name}": file for name, file in record.folders.items()}
     result.problems += copy_out(repository, version, record.files, stored)
@@ -94,14 +127,15 @@ def _examine(repository: Repository, version: Version, folder: Path, result: Aud
     except PlanCheckError as error:
         result.problems += [f"the stored plan fails its check: {p}" for p in error.problems]
 
-    others = [
+    differences = [
         f"{name} {was} (now {environment().get(name, 'not used')})"
         for name, was in record.environment.items()
-        if name not in BYSTANDERS and environment().get(name) != was
+        if name not in ORCHESTRATION_LIBRARIES and environment().get(name) != was
     ]
-    if others:
-        result.notes.append(f"It was made under other versions: {', '.join(others)}.")
-    findings = result.notes if others else result.problems
+    if differences:
+        result.notes.append(f"It was made under other versions: {', '.join(differences)}.")
+    # Other libraries may change a last digit, so under them a difference is only a note.
+    findings = result.notes if differences else result.problems
     context, result.reproduced = StepContext(stored, folder / "recomputed", params), False
     try:
         for step in STEPS:
@@ -114,10 +148,8 @@ def _examine(repository: Repository, version: Version, folder: Path, result: Aud
     ]
     result.reproduced = not differing
     if differing:
-        was, now = (
-            record.plan["total_cost"],
-            read_summary(context.root / paths.CURRENT)["total_cost"],
-        )
+        was = record.plan["total_cost"]
+        now = read_summary(context.root / paths.CURRENT)["total_cost"]
         findings.append(
             f"Recomputing gives other bytes in {listed(differing)}, and a cost of "
             f"{formatting.number(now, 7)} against the stored {formatting.number(was, 7)}."

@@ -1,4 +1,4 @@
-"""A generated contract manufacturer of electronics. Nothing in it is real."""
+"""The `demo` command's data: a made-up contract manufacturer of electronics."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ model:
   max_utilisation: 0.95
 """
 _LAST_DAY = pd.Timestamp("2026-11-30")
-# Each plant's conversion cost against the average, and its load today.
+# Each plant has a conversion cost, as a multiple of the average, and a utilisation today.
 _PLANTS = {
     "Penang": (0.90, 0.88),
     "Guadalajara": (0.96, 0.84),
@@ -37,7 +37,7 @@ _PLANTS = {
     "Suzhou": (0.92, 0.87),
     "Timisoara": (0.98, 0.66),
 }
-# Each family's typical material cost, and work per unit against the average.
+# Each family has a typical material cost, and work per unit as a multiple of the average.
 _FAMILIES = {
     "MTR motor drive": (92, 1.5),
     "PSU power supply": (38, 1.0),
@@ -50,6 +50,8 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Size:
+    """How many plants, products and days of history to generate."""
+
     plants: int
     products: int
     days: int
@@ -60,7 +62,11 @@ SAMPLE = Size(plants=3, products=8, days=182)  # the workspace in the project's 
 
 
 def make_demo(workspace: Path) -> None:
-    """Write the demo into a folder, unless it is there already."""
+    """Write the demo's files and a git repository into `workspace`, unless it has the demo.
+
+    Raises:
+        InputError: The folder holds other inputs or parameters. They are left as they are.
+    """
     params = workspace / PARAMS_FILE
     if params.is_file() and params.read_bytes().startswith(_MARK.encode()):
         return
@@ -73,7 +79,15 @@ def make_demo(workspace: Path) -> None:
 
 
 def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
-    """The files of a workspace: orders, the log of making them, costs and today's allocation."""
+    """Generate the parameters, orders, production log, costs and current allocation.
+
+    Args:
+        size: How much to generate. There can be at most six plants.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The contents of each file, by its path in the workspace.
+    """
     rng = np.random.default_rng(seed)
     plants = np.array(list(_PLANTS)[: size.plants])
     wage, load = np.array(list(_PLANTS.values())[: size.plants]).T
@@ -85,7 +99,7 @@ def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
 
     product, day, quantity = _order_lines(size, material, rng)
     demand = np.bincount(product, quantity, size.products) / size.days
-    home = _homes(demand * work, size.plants, rng)
+    home = _current_plants(demand * work, size.plants, rng)
     time = work[:, None] * rng.lognormal(0, 0.08, (size.products, size.plants))
     time *= load / np.bincount(home, demand * time[np.arange(size.products), home])
     allowed = rng.random(time.shape).argsort(axis=1) < rng.integers(1, 4, (size.products, 1))
@@ -125,7 +139,10 @@ def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
 
 
 def _order_lines(size: Size, material: Floats, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
-    """Product, day and quantity of each line: on weekdays, in packs, sometimes two at once."""
+    """Draw the product, day and quantity of each order line.
+
+    Orders fall on weekdays and come in whole packs. A product sometimes has several lines at once.
+    """
     weekdays = np.flatnonzero(pd.date_range(end=_LAST_DAY, periods=size.days).day_of_week < 5)
     popularity = rng.lognormal(0, 0.7, size.products)
     product = np.repeat(np.arange(size.products), rng.poisson(0.25 * size.days * popularity))
@@ -137,8 +154,11 @@ def _order_lines(size: Size, material: Floats, rng: np.random.Generator) -> tupl
     return product[order], day[order], (pack * np.ceil(packs).astype(np.intp))[order]
 
 
-def _homes(work: Floats, plants: int, rng: np.random.Generator) -> Ints:
-    """Today's allocation grew by history, not by cost: plants of like size, products at random."""
+def _current_plants(work: Floats, plants: int, rng: np.random.Generator) -> Ints:
+    """Choose today's plant for each product, so that the plants get about equal work.
+
+    Cost plays no part, as in an allocation that has grown up over the years.
+    """
     home, total = np.zeros(len(work), dtype=np.intp), rng.random(plants) * 1e-9
     for product in np.argsort(-work):
         home[product] = np.argmin(total)
@@ -147,6 +167,7 @@ def _homes(work: Floats, plants: int, rng: np.random.Generator) -> Ints:
 
 
 def _first_come_first_served(release: Floats, length: Floats, plant: Ints) -> Floats:
+    """Return the day on which each job starts, when each plant takes its jobs in order."""
     start, free = np.empty(len(release)), np.zeros(plant.max() + 1)
     for line, at in enumerate(plant):
         start[line] = max(release[line], free[at])

@@ -1,4 +1,4 @@
-"""Make a new workspace. Nothing that exists is ever written over."""
+"""The `init` command: make a new workspace, without overwriting any file."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ _USUAL_EXTRAS = {
 
 
 def params_template(inputs: str = "") -> bytes:
-    """The commented parameters, with these lines under `inputs`."""
+    """Return the commented params.yaml, with the lines in `inputs` added under that key."""
     text = (resources.files("basestock.tasks") / "templates/params.yaml").read_text("utf-8")
     return text.replace("\ninputs:\n", f"\ninputs:\n{inputs}").encode()
 
 
 def init_workspace(workspace: Path) -> None:
-    """Commented parameters, and a header line for each table that has no file yet."""
+    """Write a commented params.yaml into `workspace`, and a header for each missing table."""
     files = {Path(PARAMS_FILE): params_template()}
     present = {path.stem.lower() for path in (workspace / RAW).glob("*")}
     for name, table in TABLES.items():
@@ -40,6 +40,15 @@ def init_workspace(workspace: Path) -> None:
 
 
 def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
+    """Write a new workspace's files, and a dvc.yaml if it has none.
+
+    Args:
+        workspace: The folder, which is created if it does not exist.
+        files: The contents of each file, by its path in the workspace.
+
+    Raises:
+        InputError: One of the files exists already, or `workspace` is a file. Nothing is written.
+    """
     if workspace.exists() and not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is a file, not a folder")])
     if taken := [path for path in files if (workspace / path).exists()]:

@@ -1,4 +1,4 @@
-"""`init --from`: look at a user's exports, and draft a workspace around them."""
+"""The `init --from` command: recognise a user's exports, and draft a workspace for them."""
 
 from __future__ import annotations
 
@@ -26,7 +26,20 @@ _MOST_TEMPLATE_ROWS = 100_000
 
 
 def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
-    """Copies the files into data/raw. Returns what `init --from --json` prints."""
+    """Copy exports into a new workspace, and write a params.yaml that maps their columns.
+
+    Args:
+        workspace: The folder to make the workspace in.
+        exports: The user's files, or folders of files.
+
+    Returns:
+        What `init --from --json` prints. `tables` has the path and columns of each table that was
+        recognised. `templates` has the files that the user still has to fill in, and `notes` says
+        which exports were left out.
+
+    Raises:
+        InputError: An export does not exist, none is recognised, or a file would be overwritten.
+    """
     if absent := [path for path in exports if not path.exists()]:
         raise InputError(Fault("--from", "does not exist", value=str(path)) for path in absent)
     files = list(dict.fromkeys(file for path in exports for file in files_in(path)))
@@ -52,7 +65,9 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     for table, group in matches.items():
         first = group[0]
         alike = [m for m in group if _read_alike(m, first)]
-        shared = {c: n for c, n in first.columns.items() if all(_same(m, first, c) for m in alike)}
+        shared = {
+            c: n for c, n in first.columns.items() if all(_same_header(m, first, c) for m in alike)
+        }
         first = replace(first, columns=shared)
         notes += [
             f"{m.file} {m.sheet or ''}".strip()
@@ -86,18 +101,24 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
     return {"workspace": str(workspace), "tables": tables, "templates": templates, "notes": notes}
 
 
-def _same(one: Match, other: Match, column: str) -> bool:
+def _same_header(one: Match, other: Match, column: str) -> bool:
     return simplify(one.columns[column]) == simplify(other.columns[column])
 
 
 def _read_alike(one: Match, other: Match) -> bool:
-    """Headers may differ where the reader finds the column without being told."""
+    """Return whether one entry under `inputs` can read both files.
+
+    Their headers may differ for a column that the reader finds by itself, but not for a guessed
+    one.
+    """
     if one.across != other.across or set(one.columns) != set(other.columns):
         return False
-    return all(_same(one, other, column) for column in {*one.guesses, *other.guesses})
+    return all(_same_header(one, other, column) for column in {*one.guesses, *other.guesses})
 
 
 def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
+    """Return the lines of params.yaml that say how to read one table."""
+
     def quoted(text: str) -> str:
         return json.dumps(text, ensure_ascii=not text.isprintable())
 
@@ -107,27 +128,31 @@ def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
     lines += ["    columns:"] if match.columns else []
     for ours, theirs in match.columns.items():
         others = match.guesses.get(ours)
-        doubt = (
+        comment = (
             "" if others is None else "   # a guess" + f"; or {listed(others, 4)}" * bool(others)
         )
-        lines.append(f"      {ours}: {quoted(theirs)}{doubt}")
+        lines.append(f"      {ours}: {quoted(theirs)}{comment}")
     return lines
 
 
 def _write_templates(workspace: Path, present: set[str], plants: set[str]) -> dict[str, str]:
-    """For each table that a plan still needs, its file and what to fill in."""
-    bundle = ingest(workspace, load_params(workspace).inputs)
-    tables = bundle.tables
+    """Write a template for each table that a plan still needs. Return what to fill in, by file."""
+    ingested = ingest(workspace, load_params(workspace).inputs)
+    tables = ingested.tables
 
     def codes(column: str, *names: str) -> set[str]:
         return {code for name in names if name in tables for code in tables[name][column].unique()}
 
-    def real(names: set[str]) -> list[str]:
+    def without_totals(names: set[str]) -> list[str]:
         text = pd.Series(sorted(names - {""}), dtype="str")
         return list(text[~are_labels(text)])
 
-    products = real(codes("product", "orders", "demand") or codes("product", "costs", "production"))
-    sites = real(codes("facility", "costs", "facilities", "production", "current") or plants)
+    products = without_totals(
+        codes("product", "orders", "demand") or codes("product", "costs", "production")
+    )
+    sites = without_totals(
+        codes("facility", "costs", "facilities", "production", "current") or plants
+    )
     timed = "costs" in tables and "process_time" in tables["costs"]
     wanted: dict[str, tuple[pd.DataFrame, str]] = {}
     if not present & {"orders", "demand"}:
@@ -139,13 +164,15 @@ def _write_templates(workspace: Path, present: set[str], plants: set[str]) -> di
         task = "each plant's rate" if sites else "your plants and their rates"
         wanted["facilities"] = pd.DataFrame({"facility": sites, "rate": ""}), task
     if "costs" not in present:
-        every = sites if sites and len(sites) * len(products) <= _MOST_TEMPLATE_ROWS else [""]
+        candidates = sites if sites and len(sites) * len(products) <= _MOST_TEMPLATE_ROWS else [""]
         made = pd.concat(
             [tables[n][["product", "facility"]] for n in ("production", "current") if n in tables]
             or [pd.DataFrame(columns=["product", "facility"])]
         )
         made = made[made["product"].isin(products)].drop_duplicates()
-        rest = [(p, plant) for p in sorted(set(products) - set(made["product"])) for plant in every]
+        rest = [
+            (p, plant) for p in sorted(set(products) - set(made["product"])) for plant in candidates
+        ]
         pairs = pd.concat([made, pd.DataFrame(rest, columns=["product", "facility"])])
         task = "each unit_cost, with one row for every plant that may make a product and no other"
         wanted["costs"] = pairs.sort_values(["product", "facility"]).assign(unit_cost=""), task

@@ -1,4 +1,7 @@
-"""One whole run, from snapshot to remote. The flow supplies a way to do each part as a task."""
+"""The `run` command: copy the inputs, run the steps, publish a version and push it.
+
+This file does not import Prefect. The flow passes in an executor that runs each part as a task.
+"""
 
 from __future__ import annotations
 
@@ -18,36 +21,52 @@ from basestock.tasks.publishing.snapshot import take_snapshot
 from basestock.tasks.steps import STEPS
 from basestock.tasks.versions.push import has_remote, push
 
-# Does a named part of the run, and returns its result.
-Doer = Callable[[str, Callable[[], Any]], Any]
+# An executor takes a task's name and a function. It calls the function and returns its result.
+TaskExecutor = Callable[[str, Callable[[], Any]], Any]
 
 
 def run_once(
     workspace: Path,
     overrides: Sequence[str] = (),
-    do: Doer = lambda _, work: work(),
+    execute: TaskExecutor = lambda _, work: work(),
     observer: Observer | None = None,
     flow_run: str | None = None,
     on_recovery: Callable[[Publication], None] = lambda _: None,
 ) -> Publication:
-    """`on_recovery` hears of a version that an earlier run stored but did not live to announce."""
+    """Plan a workspace and publish the plan, after waiting for any other run to end.
+
+    If the workspace has a DVC remote, the version is pushed to it. A failure to push is only a
+    note.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        execute: Runs each named part of the run. By default it just calls the part.
+        observer: Receives progress reports, if given.
+        flow_run: The id of the Prefect flow run, for the version's record.
+        on_recovery: Is called with a version that an earlier run tagged but did not finish
+            publishing, once this run has finished it.
+
+    Returns:
+        The new version, or the latest one if nothing has changed since it was made.
+    """
     if observer:
         observer.step("Waiting for any other run to end")
     with building(workspace) as build:
         if recovered := resume(workspace):
             on_recovery(recovered)
-        params = do(CONFIGURE, partial(take_snapshot, workspace, overrides, build))
+        params = execute(CONFIGURE, partial(take_snapshot, workspace, overrides, build))
         context = StepContext(workspace, build, params, observer, snapshot=build)
         for step in STEPS:
-            do(step.name, partial(step.run, context))
+            execute(step.name, partial(step.run, context))
             if step.output == paths.ESTIMATED:
-                do("guard", partial(check_guards, context))
-        result: Publication = do("publish", partial(publish, context, overrides, flow_run))
+                execute("guard", partial(check_guards, context))
+        result: Publication = execute("publish", partial(publish, context, overrides, flow_run))
         if not has_remote(workspace):
             return result
         context.announce("Pushing to the DVC remote")
         try:
-            lost = do("push", partial(push, workspace, read_back=False)).incomplete
+            lost = execute("push", partial(push, workspace, read_back=False)).incomplete
             note = f"The remote lacks files of {listed(lost)}, and so does the cache." * bool(lost)
         except (BasestockError, OSError) as error:
             note = f"The version is not on the remote yet; the next run will send it. {error}"

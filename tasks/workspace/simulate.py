@@ -29,7 +29,23 @@ def simulate_workspace(
     out: Path | None,
     observer: Observer | None,
 ) -> Simulation:
-    """Overrides describe a plan that is not the stored one, so with them a new plan is made."""
+    """Simulate a plan with the demand and plants of a workspace.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        plan_folder: The folder of the plan to simulate. If it is None, the plan in reports/current
+            is used. A new plan is made instead if there is none there, or if there are overrides,
+            since the stored plan was not made with them.
+        replay: Whether to use the real order history in place of generated demand.
+        orders: About how many order lines to simulate in all. None leaves that to the simulator.
+        seed: The seed of the random numbers. None means `search.seed`.
+        out: A folder for the detailed tables. If it is None, nothing is written.
+        observer: Receives progress reports, if given.
+
+    Returns:
+        The plan's predictions beside the simulated figures.
+    """
     params = load_params(workspace, overrides)
     context = StepContext(workspace, workspace, params, observer)
     context.announce("Reading the files")

@@ -1,4 +1,4 @@
-"""Run the steps without Prefect, DVC or git."""
+"""The `solve` command: run the steps and write the plan, without publishing a version."""
 
 from __future__ import annotations
 
@@ -24,10 +24,25 @@ def solve_workspace(
     overrides: Sequence[str] = (),
     observer: Observer | None = None,
 ) -> dict[str, Any]:
-    """Plan a workspace, write the outputs to `out` or reports/current, and return the summary.
+    """Make a plan from a workspace's inputs, and write its tables, report and workbook.
 
-    `overrides` are like "model.stock=central". Ctrl-C during the search ends it early, and the
-    best plan so far is written, marked as interrupted.
+    This needs no Prefect, DVC or git, and publishes no version. If it fails, the files in `out`
+    stay as they were. Ctrl-C during the search ends the search early. The best plan so far is then
+    written, with `interrupted` set in its summary.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        out: The folder for the plan's files. By default it is reports/current in the workspace.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        observer: Receives progress reports, if given.
+
+    Returns:
+        The contents of summary.json. Its costs are per `time_unit`.
+
+    Raises:
+        InputError: The inputs or parameters cannot be used, or `out` would overwrite an input.
+        InfeasibleError: No allocation was found that fits the plants and the rules.
+        PlanCheckError: The plan failed its independent check.
     """
     workspace = Path(workspace)
     out = workspace / paths.CURRENT if out is None else Path(out)
@@ -44,7 +59,7 @@ def solve_workspace(
 
 
 def _refuse_to_overwrite_inputs(workspace: Path, out: Path, inputs: Sequence[Path]) -> None:
-    """Two outputs have the names of input tables."""
+    """Refuse an `out` among the inputs, where the plan's demand.csv would replace the user's."""
     if out.exists() and not out.is_dir():
         raise InputError([Fault("--out", "is a file, not a folder", value=str(out))])
     written = [(out / name).resolve() for name in paths.OUTPUT_FILES]

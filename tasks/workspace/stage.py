@@ -18,7 +18,17 @@ from basestock.tasks.versions.unpublished import mark_unpublished
 
 
 def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
-    """One stage of dvc.yaml. Its old outputs stay until the new ones are complete."""
+    """Run one stage of dvc.yaml. A step's old outputs stay until the new ones are complete.
+
+    Args:
+        workspace: The folder that holds dvc.yaml.
+        name: "configure", or the name of a step.
+        overrides: The `--set` options. Only `configure` uses them. It writes them to
+            data/settings.yaml, from which the other stages read their parameters.
+
+    Raises:
+        InputError: There is no such stage, or the inputs or parameters cannot be used.
+    """
     steps = {step.name: step for step in STEPS}
     if name == dvc_pipeline.CONFIGURE:
         params = load_params(workspace, overrides)
@@ -28,11 +38,11 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
         return
     if name not in steps:
         raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
+    step = steps[name]
     with scratch(workspace) as root:
-        steps[name].run(
-            StepContext(workspace, workspace, read_settings(workspace), requery=False), root
-        )
-        with swapped_in(root, workspace, dvc_pipeline.outputs(steps[name].output)):
+        context = StepContext(workspace, workspace, read_settings(workspace), requery=False)
+        step.run(context, root)
+        with swapped_in(root, workspace, dvc_pipeline.outputs(step.output)):
             pass
-    if steps[name].output == paths.CURRENT:
+    if step.output == paths.CURRENT:
         mark_unpublished(workspace)

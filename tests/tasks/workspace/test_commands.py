@@ -196,7 +196,9 @@ def test_the_number_of_cores_does_not_change_a_byte(tmp_path):
     [
         ("cli", "numpy pandas pydantic rich prefect dvc"),
         ("solvers.solve", "pandas prefect dvc"),
-        ("tasks.versions.run", "prefect dvc"),
+        ("tasks.versions.record", "numpy pandas prefect dvc"),
+        ("tasks.workspace.stage", "pandas scipy cvxpy prefect dvc"),
+        ("tasks.workspace.run", "prefect dvc"),
     ],
 )
 def test_imports_run_one_way(module, heavy):

@@ -1,0 +1,55 @@
+"""What `scenarios` and `backtest` print."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from basestock.cli.terminal import say, show_table
+from basestock.tasks.common.formatting import level, number, per_unit, percent, signed
+
+
+def show_comparison(found: Mapping[str, Any], folder: Path) -> None:
+    """Print the scenarios that were `found`, and point to their chart in `folder`."""
+    rows = [
+        [row["scenario"], row["message"].splitlines()[0]]
+        if row["message"]
+        else [
+            row["scenario"],
+            number(row["total_cost"], 4),
+            signed(row["change"]),
+            percent(row["fill_rate"]),
+            percent(row["peak_utilisation"]),
+            level(row["products_moved"]),
+            percent(row["gap"], 2),
+        ]
+        for row in found["scenarios"]
+        if row["study"] != "uncertainty"
+    ]
+    cost = f"Cost {per_unit(found['time_unit'])}"
+    header = ["Scenario", cost, "Change", "Fill rate", "Top load", "Moved", "Gap"]
+    show_table(header, rows, right=range(1, 7))
+    for answers in found["findings"].values():
+        say("\n" + "\n".join(answers))
+    say(f"\nThe chart is in {folder / 'scenarios.html'}.")
+
+
+def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
+    """Print the totals that a backtest `found`, and point to its page in `folder`."""
+    rows = [
+        [
+            row["policy"],
+            level(row["months"]),
+            number(row["total_cost"], 4),
+            number(row["holding_cost"] + row["backorder_cost"]),
+            percent(row["promised"]),
+            percent(row["planned_fill_rate"]),
+            level(row["moves"]),
+        ]
+        for row in found["totals"]
+    ]
+    header = ["Policy", "Months", "Cost", "Of it stock", "Fill rate promised", "Achieved", "Moves"]
+    show_table(header, rows, right=range(1, 7))
+    page = folder / "backtest.html"
+    say("\n" + "\n".join([*found["findings"], f"Each month is in {page}."]))
