@@ -38,10 +38,32 @@ def network_from_tables(
     pins: pd.DataFrame | None = None,
     params: Params | Mapping[str, Any] | None = None,
 ) -> Network:
-    """Validate and estimate from tables with the columns of the input files.
+    """Build a network from tables that have the columns of the input files.
 
-    `params` has the keys of params.yaml; those under `model` and `search` belong to `solve`.
-    Raises `InputError` with every fault, counting a table's rows from 1.
+    The tables are validated, and rates are estimated from them, just as for a workspace.
+    docs/planner/input-tables.md lists the columns of each table.
+
+    Args:
+        costs: One row for each product and each plant that may make it, with the cost of making a
+            unit and the costs of stock.
+        orders: The history of order lines, from which demand is estimated.
+        demand: Demand rates that are given, such as a forecast. At least one of `orders` and
+            `demand` is needed.
+        production: The history of production runs, from which processing times are estimated.
+        facilities: The plants' own data, such as their production rates.
+        products: The products' own data, such as their terms at a central warehouse.
+        classes: The backorder cost or fill-rate target of each customer class.
+        current: Today's allocation, against which a plan's saving is measured.
+        pins: The least and greatest share of a product that a plant may make.
+        params: Settings with the keys of params.yaml. Those under `model` and `search` are refused
+            here, because they are arguments of `solve`.
+
+    Returns:
+        The network, ready for `solve`.
+
+    Raises:
+        InputError: The tables or settings cannot be used. The error lists every fault found, and
+            counts each table's rows from 1.
     """
     settings = params if isinstance(params, Params) else build_params(params or {})
     for key, unset in (("model", Model()), ("search", Search())):
@@ -82,13 +104,43 @@ def network_from_arrays(
     facilities: Sequence[str] | None = None,
     time_unit: TimeUnit = "day",
 ) -> Network:
-    """Build a network of N products and M plants.
+    """Build a network of N products and M plants from numbers.
 
-    `demand_rate` has N entries and `production_rate` has M. The rest may be one number, N
-    numbers (one for each product) or an N × M matrix; `process_time` needs the matrix, and
-    replaces `production_rate`. Give `backorder_cost` or `fill_rate`. A central warehouse takes
-    the mean of a product's stock costs. `order_sizes` has a sample of quantities for each
-    product, and `current` today's shares.
+    Unless it says otherwise below, a numeric argument may be one number, N numbers (one for each
+    product), or an N × M matrix with a row for each product and a column for each plant. An scv is
+    a squared coefficient of variation: the variance divided by the squared mean. A central
+    warehouse takes the mean of a product's stock costs over its plants, and its highest target.
+
+    Args:
+        demand_rate: N numbers: each product's demand, in units per time unit.
+        unit_cost: The cost of making one unit.
+        holding_cost: The cost of one unit on hand, per time unit.
+        backorder_cost: The cost of one unit backordered, per time unit. Give either this or
+            `fill_rate`.
+        fill_rate: The target for the fraction of demanded units that are served at once, such as
+            0.95.
+        production_rate: M numbers: the units that each plant can make per time unit. Give either
+            this or `process_time`.
+        process_time: An N × M matrix of the mean time to make one unit, in time units.
+        eligible: Whether the plant may make the product.
+        arrival_scv: One number or N numbers: the scv of the time between a product's order lines.
+            Poisson arrivals have 1.
+        process_scv: The scv of the processing time. Exponential times have 1, and fixed times 0.
+        order_sizes: For each product, a sample of the quantities of its order lines. By default,
+            every order is for one unit.
+        current: Today's share of each product at each plant, against which a plan's saving is
+            measured.
+        products: The N product names. By default they are P1, P2 and so on, padded with zeros to
+            equal length.
+        facilities: The M plant names. By default they are F1, F2 and so on, padded likewise.
+        time_unit: The unit of all times, rates and running costs: "hour", "day" or "week".
+
+    Returns:
+        The network, ready for `solve`.
+
+    Raises:
+        InputError: An argument has the wrong shape or an impossible value, or both or neither of
+            two alternatives were given.
     """
     rate = np.atleast_1d(np.asarray(demand_rate, dtype=float))
     if (production_rate is None) == (process_time is None):
@@ -99,7 +151,7 @@ def network_from_arrays(
     shape = len(rate), speed.shape[-1]
     product_names = _names("products", products, "P", shape[0])
     plant_names = _names("facilities", facilities, "F", shape[1])
-    i, j = np.nonzero(_spread("eligible", eligible, shape))
+    i, j = np.nonzero(_broadcast("eligible", eligible, shape))
     pairs = {"product": product_names[i], "facility": plant_names[j]}
     by_pair = {
         "unit_cost": unit_cost,
@@ -109,17 +161,17 @@ def network_from_arrays(
         "process_time": process_time,
         "process_scv": process_scv,
     }
-    columns = {k: _spread(k, v, shape)[i, j] for k, v in by_pair.items() if v is not None}
-    scv = _spread("arrival_scv", arrival_scv, (shape[0], 1))[:, 0]
+    columns = {k: _broadcast(k, v, shape)[i, j] for k, v in by_pair.items() if v is not None}
+    scv = _broadcast("arrival_scv", arrival_scv, (shape[0], 1))[:, 0]
     tables = {
         "costs": pd.DataFrame({**pairs, **columns}),
         "demand": pd.DataFrame({"product": product_names, "rate": rate, "scv": scv}),
     }
     if production_rate is not None:
-        rates = _spread("production_rate", speed, (shape[1], 1))[:, 0]
+        rates = _broadcast("production_rate", speed, (shape[1], 1))[:, 0]
         tables["facilities"] = pd.DataFrame({"facility": plant_names, "rate": rates})
     if current is not None:
-        shares = _spread("current", current, shape)
+        shares = _broadcast("current", current, shape)
         i, j = np.nonzero(shares)
         today = {"product": product_names[i], "facility": plant_names[j], "share": shares[i, j]}
         tables["current"] = pd.DataFrame(today)
@@ -149,9 +201,41 @@ def solve(
     effort: float = 1.0,
     seed: int = 0,
 ) -> Plan:
-    """Find and check a plan. The options are the `model` and `search` keys of params.yaml.
+    """Find the plan of least expected cost that the search can reach, and check it.
 
-    Raises `InfeasibleError` if no allocation fits.
+    The options are the `model` and `search` keys of params.yaml. docs/auditor/models.md describes
+    the models.
+
+    Args:
+        network: The problem, from `network_from_arrays` or `network_from_tables`.
+        sourcing: "split" lets several plants share a product. "single" gives each product to one
+            plant.
+        stock: "factory" holds stock at the plant that made it. "central" pools each product's stock
+            in one warehouse.
+        classes: "fcfs" serves all customer classes first come, first served. "rationing" keeps the
+            last units for the more demanding classes.
+        queue: The queue model: "markov", "mg1", "heavy_traffic" or "general". "auto" takes the
+            first of these whose assumptions fit the data.
+        base_stock: "integer" stock levels, or the "continuous" relaxation of Benjaafar, ElHafsi and
+            de Véricourt (2004).
+        stock_levels: How the final levels are set. "formula" uses the queue model, "simulation"
+            generated orders, and "replay" the real orders. "cautious" is a replay that also allows
+            for error in the estimated demand. "auto" uses the formulas, but simulates where those
+            for rationing are poor.
+        make_to_order: Whether to hold no stock of any product.
+        max_utilisation: The greatest fraction of time that any plant may be busy.
+        gap: The search stops once the cost exceeds the lower bound by no more than this fraction of
+            the cost. If that bound is proved, the plan is called optimal.
+        effort: Scales the work that the search may do. With 2, it may do twice as much.
+        seed: The seed for the search, and for any simulation that sets stock levels.
+
+    Returns:
+        The plan, with its costs, its lower bound and its tables.
+
+    Raises:
+        InputError: An option is invalid, or does not suit the other options or the data.
+        InfeasibleError: No allocation fits the plants' capacity and the pins.
+        PlanCheckError: The plan failed its independent check, which is a fault in basestock.
     """
     model = {
         "sourcing": sourcing,
@@ -170,12 +254,32 @@ def solve(
 def simulate(
     network: Network, plan: Plan, *, replay: bool = False, orders: int | None = None, seed: int = 0
 ) -> Simulation:
-    """Operate a plan on about `orders` generated order lines, or with `replay` on the real ones."""
+    """Operate a plan in the simulator, and compare what happens with what the plan predicts.
+
+    Args:
+        network: The demand and plants to simulate, usually those that the plan was made for.
+        plan: The plan whose allocation and stock levels are operated.
+        replay: Whether to use the real order lines instead of generated ones. The network must then
+            have been built with an `orders` table.
+        orders: Roughly how many order lines to simulate, over all replications. By default, between
+            2 and 20 million are generated, with more for a busier plant. A replay makes between 5
+            and 200 replications, to come as near to this number (or 2 million) as it can.
+        seed: The seed for the random numbers.
+
+    Returns:
+        The predicted and simulated figures, with 95% confidence intervals.
+
+    Raises:
+        InputError: The plan does not fit the network, or there are no real orders to replay.
+    """
     return simulate_plan(network, plan, replay, orders, seed)
 
 
 def _names(what: str, names: Sequence[str] | None, letter: str, count: int) -> Any:
-    """Padded numbers keep the default names in the arrays' order when they are sorted."""
+    """Check the given names, or make up `count` names that start with `letter`.
+
+    The made-up names are padded with zeros, so that sorting them keeps the order of the arrays.
+    """
     if names is None:
         names = [f"{letter}{number:0{len(str(count))}d}" for number in range(1, count + 1)]
     if len(set(names)) != count or len(names) != count:
@@ -183,7 +287,7 @@ def _names(what: str, names: Sequence[str] | None, letter: str, count: int) -> A
     return np.array([str(name) for name in names], dtype=object)
 
 
-def _spread(what: str, values: ArrayLike, shape: tuple[int, int]) -> Floats:
+def _broadcast(what: str, values: ArrayLike, shape: tuple[int, int]) -> Floats:
     try:
         array = np.asarray(values, dtype=float)
         return np.broadcast_to(array[:, None] if array.ndim == 1 else array, shape)

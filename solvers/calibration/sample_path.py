@@ -1,4 +1,4 @@
-"""The best whole stock level and reserves on a simulated path."""
+"""Choose a stock point's integer base stock level and reserves on a simulated sample path."""
 
 from __future__ import annotations
 
@@ -9,44 +9,60 @@ import numpy as np
 from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.solvers.simulation.stock_point import SamplePath, operate, serve_lowest_priority
 
-_MOST_TRIALS = 60
+_MOST_TRIALS_PER_LAYER = 60
 
 
 def best_levels(
     path: SamplePath, holding: float, backorder: Floats, target: Floats, priority: Ints
 ) -> tuple[float, Floats]:
-    """The level, and each claim's reserve. A claim has a backorder cost or a target."""
+    """Find the base stock level and reserves that suit a sample path.
+
+    Stock is held in one layer for each priority. The layers are sized from the lowest priority to
+    the highest, each by the newsvendor rule or as the least that meets its classes' targets. With
+    one priority, that is the rule for the best level. With several it is a heuristic, which a local
+    search then improves if no class has a target.
+
+    Args:
+        path: The stock point's units on order.
+        holding: The cost of one unit on hand, per time unit.
+        backorder: By class, the cost of one unit backordered per time unit, or 0.
+        target: By class, the fill-rate target, or 0. A class has a backorder cost or a target, but
+            not both.
+        priority: By class, its rank. Rank 0 is served first.
+
+    Returns:
+        The base stock level, and the reserve of each class, in units.
+    """
     ranks = np.unique(priority)[::-1]
     demanded = path.demanded
     layers, shortfall = [], path.on_order
     for rank in ranks:
         members = priority == rank
-        asks = np.append(members, False)[path.point_class]
+        is_own_order = np.append(members, False)[path.point_class]
         cost = float(np.average(backorder[members], weights=demanded[members] + 1e-300))
         layer = _layer_for_cost(path, shortfall, holding / (holding + cost)) if cost else 0.0
         for point_class in np.flatnonzero(members & (target > 0)):
-            layer = max(
-                layer,
-                _layer_for_target(
-                    path, shortfall, path.point_class == point_class, target[point_class]
-                ),
-            )
+            of_class = path.point_class == point_class
+            layer = max(layer, _layer_for_target(path, shortfall, of_class, target[point_class]))
         layers.append(layer)
-        shortfall = serve_lowest_priority(shortfall, layer, asks, rank == ranks[-1])[2]
+        _, _, shortfall = serve_lowest_priority(shortfall, layer, is_own_order, rank == ranks[-1])
 
-    def unpack(sizes: Floats) -> tuple[float, Floats]:
+    def level_and_reserves(sizes: Floats) -> tuple[float, Floats]:
         below = sizes.sum() - np.cumsum(sizes)
         return float(sizes.sum()), below[np.searchsorted(-ranks, -priority)]
 
     def total_cost(sizes: Floats) -> float:
-        tally = operate(path, *unpack(sizes), priority)
-        return holding * tally.inventory + float((backorder * tally.backorders).sum())
+        outcome = operate(path, *level_and_reserves(sizes), priority)
+        return holding * outcome.inventory + float((backorder * outcome.backorders).sum())
 
     sizes = np.array(layers)
-    return unpack(_descend(total_cost, sizes) if len(ranks) > 1 and not target.any() else sizes)
+    if len(ranks) > 1 and not target.any():
+        sizes = _compass_search(total_cost, sizes)
+    return level_and_reserves(sizes)
 
 
 def _smallest(enough: Callable[[int], bool], most: float) -> float:
+    """Find by bisection the least integer that is `enough`, from 0 to `most` rounded up."""
     low, high = 0, int(np.ceil(most))
     while low < high:
         middle = (low + high) // 2
@@ -55,14 +71,17 @@ def _smallest(enough: Callable[[int], bool], most: float) -> float:
 
 
 def _layer_for_cost(path: SamplePath, shortfall: Floats, tail: float) -> float:
-    """The newsvendor rule: one more unit pays while it is wanted more than `tail` of the time."""
+    """Apply the newsvendor rule: add units while the next is needed over `tail` of the time."""
     return _smallest(
         lambda layer: path.mean(np.clip(shortfall - layer, 0, 1)) <= tail, shortfall.max(initial=0)
     )
 
 
-def _layer_for_target(path: SamplePath, shortfall: Floats, asks: Bools, target: float) -> float:
-    events = np.flatnonzero(asks & (path.measured > 0))
+def _layer_for_target(
+    path: SamplePath, shortfall: Floats, is_own_order: Bools, target: float
+) -> float:
+    """Find the smallest layer that gives the marked orders a fill rate of at least `target`."""
+    events = np.flatnonzero(is_own_order & (path.measured > 0))
     after, before = shortfall[events], np.append(0, shortfall)[events]
     allowed = (1 - target + 1e-12) * path.measured[events].sum()
     return _smallest(
@@ -71,14 +90,17 @@ def _layer_for_target(path: SamplePath, shortfall: Floats, asks: Bools, target: 
     )
 
 
-def _descend(cost: Callable[[Floats], float], sizes: Floats) -> Floats:
-    """Compass search: grow or shrink one layer, or move stock between neighbouring layers."""
+def _compass_search(cost: Callable[[Floats], float], sizes: Floats) -> Floats:
+    """Lower the cost by growing or shrinking one layer, or moving stock between neighbouring ones.
+
+    The step is halved whenever no such move helps.
+    """
     unit = np.eye(len(sizes))
     directions = np.concatenate([unit, unit[:-1] - unit[1:]])
     directions = np.concatenate([directions, -directions])
     seen = {tuple(sizes): cost(sizes)}
     step, finest = max(sizes.sum() // 8, 1), max(sizes.sum() // 100, 1)
-    while step >= finest and len(seen) < _MOST_TRIALS * len(sizes):
+    while step >= finest and len(seen) < _MOST_TRIALS_PER_LAYER * len(sizes):
         for trial in sizes + step * directions:
             if trial.min() >= 0 and tuple(trial) not in seen:
                 seen[tuple(trial)] = cost(trial)

@@ -1,4 +1,4 @@
-"""The data of one planning problem. Only the allowed product-plant pairs are stored."""
+"""The data of one planning problem: its products, plants, demand and costs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from basestock.errors import listed
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.order_sizes import OrderSizes
 
-_BY_PAIR = (
+_FIELDS_BY_PAIR = (
     *("product", "facility", "unit_cost", "process_time", "process_scv", "factory"),
     *("opening_cost", "min_share", "max_share", "current"),
 )
@@ -19,9 +19,15 @@ _BY_PAIR = (
 
 @dataclass(frozen=True, eq=False)
 class StockTerms:
-    """What stock costs at each place where it may be held, per unit and time unit.
+    """What stock costs, and what service it must give, at each place where it may be held.
 
-    A place has a backorder cost or a fill-rate target, and the other is zero.
+    The arrays are indexed by pair in `Network.factory`, and by product in `Network.central`. A
+    place has either a backorder cost or a fill-rate target, and the other is 0.
+
+    Attributes:
+        holding_cost: The cost of one unit on hand, per time unit.
+        backorder_cost: The cost of one unit backordered, per time unit.
+        fill_rate: The target for the fraction of demanded units that are served at once.
     """
 
     holding_cost: Floats
@@ -29,24 +35,43 @@ class StockTerms:
     fill_rate: Floats
 
     def __getitem__(self, rows: Ints) -> StockTerms:
+        """Return the terms of the places at the positions `rows`."""
         return StockTerms(self.holding_cost[rows], self.backorder_cost[rows], self.fill_rate[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Customers:
-    """Demand by product and customer class, sorted by product."""
+    """The demand of each customer, which is one customer class of one product.
+
+    Every field is indexed by customer, and the customers are sorted by product.
+
+    Attributes:
+        product: The customer's product, as a position in `Network.products`.
+        name: The name of the customer class.
+        rate: The demand, in units per time unit.
+        own_terms: Whether the class has its own backorder cost or fill-rate target, which then
+            replaces the product's.
+        backorder_cost: The class's own cost of one unit backordered, per time unit, or 0.
+        fill_rate: The class's own fill-rate target, or 0.
+    """
 
     product: Ints
     name: tuple[str, ...]
     rate: Floats
-    own_terms: Bools  # whether the two below replace the product's
+    own_terms: Bools
     backorder_cost: Floats
     fill_rate: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Order lines. `customer` indexes `Network.customers`."""
+    """Order lines. Each array has one entry for each line.
+
+    Attributes:
+        time: When the line arrives, in time units.
+        customer: Who orders it, as a position in `Network.customers`.
+        quantity: The units that it asks for.
+    """
 
     time: Floats
     customer: Ints
@@ -55,12 +80,20 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Real lines, timed from the start of a window of this `length`."""
+    """The real order lines, which a replay uses.
+
+    Attributes:
+        lines: The lines, with times counted from the start of the history.
+        length: The length of the history, in time units.
+        day: The length of one day, in time units.
+        time_resolution: The span within which a line's time is unknown, in time units. It is one
+            day if the lines have no time of day, and otherwise 0.
+    """
 
     lines: Lines
     length: float
     day: float
-    time_resolution: float  # a day, where lines have no time of day; otherwise 0
+    time_resolution: float
 
     @property
     def blur(self) -> float:
@@ -70,10 +103,47 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Products with positive demand, plants, and the pairs that join them.
+    """The products, plants, demand and costs of one planning problem.
 
-    Build one with `basestock.network_from_arrays` or `basestock.network_from_tables`, which
-    validate it. An allocation is an array of shares, one for each pair.
+    Build a network with `basestock.network_from_arrays` or `basestock.network_from_tables`, which
+    validate the data. Its arrays are read-only. These terms are used throughout:
+
+    - A product is an item with positive demand.
+    - A plant, also called a facility, makes orders one at a time, in the order they arrive.
+    - A pair is a product together with a plant that may make it. Only these allowed pairs are
+      stored, sorted by product and then by plant.
+    - A customer is one customer class of one product, such as the key accounts for bolts.
+    - A share is the fraction of a product's demand that goes to one plant. An allocation is an
+      array with one share for each pair, in which each product's shares add up to 1.
+
+    An scv is a squared coefficient of variation: the variance divided by the squared mean.
+
+    Attributes:
+        products: The names of the products.
+        facilities: The names of the plants.
+        customers: The demand of each customer, and any service terms of its own.
+        time_unit: "hour", "day" or "week". All times, rates and running costs use this unit.
+        demand_rate: By product, the demand of all its customers, in units per time unit.
+        arrival_scv: By product, the scv of the time between order lines. Poisson arrivals have 1.
+        lots: By product, the order sizes, which are the units that one order line asks for.
+        central: By product, the stock costs and service target at the central warehouse.
+        to_order: By product, whether it is made to order and so holds no stock.
+        product: By pair, its product, as a position in `products`.
+        facility: By pair, its plant, as a position in `facilities`.
+        unit_cost: By pair, the cost of making one unit.
+        process_time: By pair, the mean time to make one unit, in time units.
+        process_scv: By pair, the scv of the processing time. Exponential times have 1.
+        factory: By pair, the stock costs and service target when stock is held at the plant.
+        opening_cost: By pair, the one-off cost of starting to use it, spread into a cost per time
+            unit. It is paid in full at any share above 0.
+        min_share: By pair, the least share that the planner's pins allow. It is 0 without a pin.
+        max_share: By pair, the greatest share that the pins allow. It is 1 without a pin.
+        current: By pair, today's share, or None if today's allocation is unknown or cannot be
+            priced. All the shares of a new product are 0.
+        history: The real order lines, or None if there are none.
+        estimated: Whether any demand rate or processing time was estimated from records.
+        warnings: Warnings about the data, which every plan for this network repeats.
+        central_warnings: Further warnings, which apply only to a plan with central stock.
     """
 
     products: tuple[str, ...]
@@ -81,29 +151,27 @@ class Network:
     customers: Customers
     time_unit: str
 
-    # One entry for each product.
+    # These are indexed by product.
     demand_rate: Floats
     arrival_scv: Floats
     lots: OrderSizes
     central: StockTerms
-    to_order: Bools  # hold no stock
+    to_order: Bools
 
-    # One entry for each pair, sorted by product and then by plant.
+    # These are indexed by pair.
     product: Ints
     facility: Ints
     unit_cost: Floats
     process_time: Floats
     process_scv: Floats
     factory: StockTerms
-    opening_cost: Floats  # per time unit, paid in full at any share above 0
+    opening_cost: Floats
     min_share: Floats
     max_share: Floats
-    current: Floats | None = None  # today's shares; all zero for a product that is new
+    current: Floats | None = None
 
-    history: History | None = None  # the real order lines, for a replay
-    estimated: bool = False  # whether any rate comes from a sample
-
-    # Doubts about the data: those that always hold, and those about the warehouse's terms.
+    history: History | None = None
+    estimated: bool = False
     warnings: tuple[str, ...] = ()
     central_warnings: tuple[str, ...] = ()
 
@@ -116,27 +184,31 @@ class Network:
 
     @cached_property
     def line_rate(self) -> float:
-        """Order lines per time unit, over all products."""
+        """The number of order lines per time unit, over all products."""
         return float((self.demand_rate / self.lots.mean).sum())
 
     @cached_property
     def flow(self) -> Floats:
-        """Units per time unit on each pair, if it had its product's whole demand."""
+        """By pair, the units per time unit that it would make at a share of 1."""
         return self.demand_rate[self.product]
 
     @cached_property
     def load(self) -> Floats:
-        """The utilisation that each pair would add to its plant, at a share of 1."""
+        """By pair, the utilisation that it would add to its plant at a share of 1."""
         return self.flow * self.process_time
 
     @cached_property
     def production_cost(self) -> Floats:
-        """Cost per time unit of each pair, at a share of 1."""
+        """By pair, the production cost per time unit at a share of 1."""
         return self.flow * self.unit_cost
 
     @cached_property
     def whole_cost(self) -> Floats:
-        """Production and opening cost at a share of 1. A share costs at least its part of it."""
+        """By pair, the production cost plus the opening cost, per time unit, at a share of 1.
+
+        The opening cost does not shrink with the share. So a share of 0.3, for example, costs at
+        least 0.3 times this figure.
+        """
         return self.production_cost + self.opening_cost
 
     @cached_property
@@ -148,21 +220,29 @@ class Network:
 
     @cached_property
     def pinned(self) -> Bools:
+        """By pair, whether a pin limits its share."""
         return (self.min_share > 0) | (self.max_share < 1)
 
     @cached_property
     def first_pair(self) -> Ints:
-        """Product i owns the pairs from `first_pair[i]` up to `first_pair[i + 1]`."""
+        """By product, the position of its first pair, with the number of pairs as a last entry.
+
+        The pairs of product i are those in `range(first_pair[i], first_pair[i + 1])`.
+        """
         return np.searchsorted(self.product, np.arange(len(self.products) + 1))
 
     @cached_property
     def options(self) -> Ints:
-        """How many plants each product may use."""
+        """By product, the number of plants that may make it."""
         return np.diff(self.first_pair)
 
     @cached_property
     def history_coverage(self) -> Floats:
-        """By customer: the rate of its real lines over the rate that is planned for."""
+        """By customer, the demand rate in the real order lines divided by the planned rate.
+
+        It differs from 1 where, for example, a forecast has replaced the historical rate. It is 0
+        if there is no history.
+        """
         if self.history is None:
             return np.zeros(len(self.customers.rate))
         lines, rate = self.history.lines, self.customers.rate
@@ -171,16 +251,22 @@ class Network:
 
     @cached_property
     def rate_variance(self) -> Floats:
-        """By product: the relative variance of a rate that is taken from its real lines."""
+        """By product, the squared relative error of a demand rate estimated from its order lines.
+
+        This is (scv of the order size + `arrival_scv`) / number of lines. For example, 100 Poisson
+        orders of one size give 0.01, which is a standard error of 10%. It is 0 for a product with
+        no real lines.
+        """
         if self.history is None:
             return np.zeros(len(self.products))
         product = self.customers.product
         lines = np.bincount(product[self.history.lines.customer], minlength=len(self.products))
-        spread = self.lots.moments[:, 1] / self.lots.mean**2 - 1 + self.arrival_scv
-        return np.where(lines > 0, np.maximum(spread, 0) / np.maximum(lines, 1), 0.0)
+        scv = self.lots.mean_square / self.lots.mean**2 - 1 + self.arrival_scv
+        return np.where(lines > 0, np.maximum(scv, 0) / np.maximum(lines, 1), 0.0)
 
     @property
     def replay_warnings(self) -> list[str]:
+        """A warning that names the products whose history a replay must alter, if there are any."""
         altered = np.unique(self.customers.product[self.history_coverage != 1])
         if not len(altered):
             return []
@@ -190,13 +276,19 @@ class Network:
         ]
 
     def only(self, pairs: Ints) -> Network:
-        """The network with just these pairs, which must leave each product one."""
-        parts = {name: getattr(self, name) for name in _BY_PAIR}
+        """Return a copy of the network with fewer pairs.
+
+        Args:
+            pairs: The positions of the pairs to keep, in rising order. Every product must keep at
+                least one.
+        """
+        parts = {name: getattr(self, name) for name in _FIELDS_BY_PAIR}
         return replace(self, **{name: v[pairs] for name, v in parts.items() if v is not None})
 
     def utilisation(self, shares: Floats) -> Floats:
+        """Return, by plant, the fraction of time that it is busy, given `shares` by pair."""
         return group_sum(self.facility, shares * self.load, len(self.facilities))
 
     def share_totals(self, shares: Floats) -> Floats:
-        """For each pair, the sum of its product's shares."""
+        """Return, by pair, the sum of `shares` over all the pairs of the same product."""
         return group_sum(self.product, shares, len(self.products))[self.product]

@@ -1,4 +1,4 @@
-"""A plan's decisions, with no prediction attached: all that is needed to operate it."""
+"""The decisions that are needed to operate a plan, and the performance that they achieve."""
 
 from __future__ import annotations
 
@@ -11,42 +11,76 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Routes send a customer class's lines to plants. A claim is a class at a stock point."""
+    """A plan's decisions: where orders are sent, how much stock is held, and who may use it.
 
-    # One entry for each route, sorted by customer.
+    The arrays are indexed by three kinds of thing:
+
+    - A route sends a share of one customer's order lines to one plant.
+    - A stock point holds one product at one place, which is a plant or the central warehouse.
+    - A point class is one customer class at one stock point.
+
+    For example, take one product with two customer classes, both split between two plants. That
+    makes four routes. With stock at the plants, there are two stock points and four point classes.
+    With central stock, there is one stock point and there are two point classes.
+
+    Attributes:
+        route_customer: By route, its customer, as a position in `Network.customers`.
+        route_pair: By route, the pair that makes its orders.
+        route_share: By route, the fraction of the customer's demand that takes it.
+        route_class: By route, the point class whose demand it carries.
+        class_point: By point class, its stock point.
+        class_customer: By point class, its customer, as a position in `Network.customers`.
+        priority: By point class, its rank at the stock point. Rank 0 is served first, and classes
+            of equal rank are served in order of arrival.
+        reserve: By point class, the units that are kept back from it. The class is served only
+            while the stock on hand is above this.
+        point_pair: By stock point, any one of the pairs that supply it.
+        level: By stock point, the base stock level, in units.
+        central: Whether stock is held at the central warehouse rather than at the plants.
+    """
+
+    # The routes are sorted by customer.
     route_customer: Ints
     route_pair: Ints
     route_share: Floats
     route_class: Ints
 
-    # One entry for each claim, sorted by point.
+    # The point classes are sorted by stock point.
     class_point: Ints
     class_customer: Ints
-    priority: Ints  # 0 is served first; claims that tie are served in order of arrival
-    reserve: Floats  # the claim is served while stock is above this
+    priority: Ints
+    reserve: Floats
 
-    # One entry for each stock point.
-    point_pair: Ints  # any pair that feeds the point
+    point_pair: Ints
     level: Floats
     central: bool
 
     @property
     def rationed(self) -> Bools:
-        """By point: whether its claims differ in priority."""
+        """By stock point, whether its classes differ in priority."""
         return np.bincount(self.class_point, self.priority, len(self.level)) > 0
 
     def feeds(self) -> tuple[Ints, Ints]:
-        """The pairs in use, and the stock point that each supplies."""
+        """Return the pairs in use, in rising order, and the stock point that each supplies."""
         pairs, first = np.unique(self.route_pair, return_index=True)
         return pairs, self.class_point[self.route_class[first]]
 
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """What a policy achieves in the long run, by formula or by simulation."""
+    """The long-run averages that a policy achieves, from formulas or from a simulation.
 
-    inventory: Floats  # by point
-    backorders: Floats  # by claim
-    fill_rate: Floats  # by claim
-    utilisation: Floats  # by plant
-    lead_time: Floats  # by plant: from an order to its replenishment; NaN where idle
+    Attributes:
+        inventory: By stock point, the mean units on hand.
+        backorders: By point class, the mean units backordered.
+        fill_rate: By point class, the fraction of demanded units that are served at once.
+        utilisation: By plant, the fraction of time that it is busy.
+        lead_time: By plant, the mean time from an order to its replenishment, in time units. It is
+            NaN for a plant that makes nothing.
+    """
+
+    inventory: Floats
+    backorders: Floats
+    fill_rate: Floats
+    utilisation: Floats
+    lead_time: Floats

@@ -1,6 +1,7 @@
-"""Counts of a gamma renewal process over a random time.
+"""Expected numbers of arrivals of a gamma renewal process within a random time.
 
-Times are in mean gaps between order lines, and `scv` is that of the gaps.
+The `general` queue model uses these for orders that do not arrive as a Poisson process. See "The
+`general` model" in docs/auditor/models.md.
 """
 
 from __future__ import annotations
@@ -16,24 +17,42 @@ Numbers = NDArray[np.inexact[Any]]
 
 
 def renewal_function(time: Numbers, scv: Floats) -> Numbers:
-    """How many lines follow a given one within an exponential time of this mean.
+    """Compute the expected number of lines that follow a given line within an exponential time.
 
-    It equals `time` for Poisson arrivals, and tends to `time` + (scv − 1) / 2.
+    This is the renewal function averaged over that time. It equals f / (1 − f), where f is the
+    Laplace transform of the gamma time between lines, taken at 1 / `time`. For Poisson arrivals the
+    result is `time`. For long times it tends to `time` + (scv − 1) / 2.
+
+    Args:
+        time: The mean of the exponential time, as a multiple of the mean time between lines. It may
+            be complex, as the means from `as_two_exponentials` can be.
+        scv: The squared coefficient of variation of the time between lines.
+
+    Returns:
+        The expected number of lines, for each entry of `time`.
     """
     scv = np.maximum(scv, 1e-3)
-    # Beyond this the excess over `time` has settled, and would only be lost in rounding.
-    cut = np.where(np.abs(time) > 1e4, 1e4, time)
-    gap = np.log(1 + scv / cut) / scv  # minus the logarithm of a gap's Laplace transform
-    first = np.exp(-gap)
-    result: Numbers = first / (1 - first) + (time - cut)
+    # For longer times the excess over `time` no longer changes, and rounding would swamp it.
+    capped = np.where(np.abs(time) > 1e4, 1e4, time)
+    exponent = np.log(1 + scv / capped) / scv
+    transform = np.exp(-exponent)
+    result: Numbers = transform / (1 - transform) + (time - capped)
     return result
 
 
 def as_two_exponentials(mean: Floats, square: Floats) -> tuple[Numbers, Numbers]:
-    """Means and weights, shaped [2, n], that match a gamma time's first three moments.
+    """Replace a gamma time by a mixture of two exponentials with the same first three moments.
 
-    Below an scv of 1 a weight is negative, and below 1/2 all are complex. Averages of the
-    smooth functions used here come out right all the same, in their real parts.
+    If the gamma's scv is below 1, one weight is negative. If it is below 1/2, the means and weights
+    are complex. The mixture is then no probability distribution. But the real part of an average
+    over it still serves for smooth functions such as `renewal_function`.
+
+    Args:
+        mean: The mean of each of n gamma times, in any unit of time.
+        square: The mean of the square of each time.
+
+    Returns:
+        The means of the exponentials, and their weights. Both have the shape [2, n].
     """
     mean = np.maximum(mean, 1e-100)
     scv = np.clip(square / mean**2 - 1, 0, 1e8)

@@ -1,4 +1,4 @@
-"""Compile an inner loop with numba on first use, and run two at once."""
+"""Compile inner loops with numba on first use, and run them in parallel threads."""
 
 from __future__ import annotations
 
@@ -15,17 +15,28 @@ Result = TypeVar("Result")
 
 @cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The first call ever takes a few seconds; numba then keeps the result on disk."""
+    """Return `function` compiled by numba, so that it runs without Python's global lock.
+
+    The first call ever takes a few seconds. numba then keeps the machine code on disk, if it can.
+    """
     import numba
 
     try:
         result: Callable[..., Any] = numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # nowhere to write a cache
+    except RuntimeError:  # numba has found no folder in which it may write its cache.
         result = numba.njit(nogil=True)(function)
     return result
 
 
 def together(jobs: Sequence[Callable[[], Result]], pool: ThreadPoolExecutor) -> list[Result]:
-    """The first job runs in this thread and the others in the pool."""
+    """Run jobs at the same time, and wait for all of them.
+
+    Args:
+        jobs: Functions without arguments. The first runs in the calling thread.
+        pool: The threads that run the other jobs.
+
+    Returns:
+        The jobs' results, in the order of `jobs`.
+    """
     others = [pool.submit(job) for job in jobs[1:]]
     return [jobs[0](), *(other.result() for other in others)]

@@ -1,4 +1,4 @@
-"""The link between a running search and whoever is watching it."""
+"""Report the progress of a running search, and let the user stop it."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ from contextlib import contextmanager
 
 
 class Monitor:
-    """Passes on the best cost and bound so far, and carries a request to stop early.
+    """Passes on the best cost and lower bound so far, and carries a request to stop early.
 
-    Nothing that a search decides depends on this, unless it is told to stop.
+    The monitor has no effect on a search's result, unless it asks the search to stop.
+
+    Args:
+        show: Called with the best cost and the best lower bound, both per time unit, whenever
+            either improves. It is not called until a plan has been found.
     """
 
     def __init__(self, show: Callable[[float, float], None] | None = None) -> None:
@@ -21,36 +25,55 @@ class Monitor:
 
     @property
     def stopped(self) -> bool:
+        """Whether the search has been asked to stop."""
         return self._stop.is_set()
 
     def stop(self) -> None:
+        """Ask the search to stop and return its best plan so far. Any thread may call this."""
         self._stop.set()
 
     @contextmanager
     def stopping_on_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C asks the search to stop, and a second acts as usual."""
+        """Within this context, make the first Ctrl-C stop the search. A second acts as usual.
+
+        Only the main thread can handle signals, so in any other thread this does nothing.
+        """
         if threading.current_thread() is not threading.main_thread():
             yield
             return
 
         def on_interrupt(*_: object) -> None:
             self.stop()
-            signal.signal(signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, previous)
 
-        usual = signal.signal(signal.SIGINT, on_interrupt)
+        previous = signal.signal(signal.SIGINT, on_interrupt)
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, previous)
 
     def report(self, cost: float = math.inf, bound: float = 0.0) -> None:
+        """Record progress, and show it if it improves on the best so far.
+
+        Args:
+            cost: The cost per time unit of a feasible plan that has been found.
+            bound: A lower bound on the cost per time unit of every plan.
+        """
         if cost < self._cost or bound > self._bound:
             self._cost, self._bound = min(cost, self._cost), max(bound, self._bound)
             if self._show and self._cost < math.inf:
                 self._show(self._cost, min(self._bound, self._cost))
 
     def for_restriction(self, same_costs: bool) -> Monitor:
-        """For a narrower problem solved on the way. Its bounds say nothing about this one."""
+        """Make a monitor for a more restricted problem that is solved along the way.
+
+        Args:
+            same_costs: Whether a plan for the restricted problem costs the same in this one. If so,
+                its costs are passed on. Its lower bounds never are, as they do not hold here.
+
+        Returns:
+            A monitor that stops when this one does.
+        """
         inner = Monitor((lambda cost, _: self.report(cost)) if same_costs else None)
         inner._stop = self._stop
         return inner

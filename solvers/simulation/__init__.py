@@ -1,1 +1,4 @@
-"""A simulator of orders, plants and shelves. It uses none of the queue or stock formulas."""
+"""A simulator of orders, plants and stock points.
+
+It uses none of the queue or stock formulas, so it is an independent check on them.
+"""

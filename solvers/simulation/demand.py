@@ -1,4 +1,4 @@
-"""Order lines: generated from the estimates, or replayed from history."""
+"""The order lines of a simulation, generated from the estimates or replayed from the history."""
 
 from __future__ import annotations
 
@@ -14,17 +14,41 @@ def _joined(parts: list[Lines]) -> Lines:
 
 
 def unit_mean_gamma(scv: Floats | float, size: int, rng: np.random.Generator) -> Floats:
+    """Draw gamma variables with a mean of 1.
+
+    Args:
+        scv: The squared coefficient of variation: one for all draws, or one for each.
+        size: The number of draws.
+        rng: The source of random numbers.
+
+    Returns:
+        The draws.
+    """
     shape = 1 / np.maximum(scv, 1e-12)
     return np.asarray(rng.standard_gamma(shape, size) / shape)
 
 
 def generate(net: Network, products: Ints, horizon: float, rng: np.random.Generator) -> Lines:
-    """Each product's lines are a stationary renewal process with gamma gaps."""
+    """Generate each product's order lines as a stationary renewal process.
+
+    The times between lines are gamma variables with the product's arrival scv. Each line takes a
+    size from the product's real order sizes, and a customer class in proportion to the classes'
+    rates.
+
+    Args:
+        net: The network, which has the demand rates and order sizes.
+        products: The positions of the products to generate lines for.
+        horizon: The lines arrive between time 0 and this time, in time units.
+        rng: The source of random numbers.
+
+    Returns:
+        The lines, product after product. They are not merged into time order.
+    """
     first = np.searchsorted(net.customers.product, np.arange(len(net.products) + 1))
     parts = [Lines(np.empty(0), np.empty(0, np.intp), np.empty(0))]
     for i in products:
         gap, scv = net.lots.mean[i] / net.demand_rate[i], max(net.arrival_scv[i], 1e-12)
-        # The gap that covers time 0 is drawn in proportion to its length.
+        # For a stationary start, the gap that covers time 0 is drawn with a length bias.
         time = rng.random(1) * rng.gamma(1 / scv + 1, scv) * gap
         while time[-1] < horizon:
             count = (horizon - time[-1]) / gap
@@ -41,21 +65,31 @@ def generate(net: Network, products: Ints, horizon: float, rng: np.random.Genera
 
 
 def replay(net: Network, history: History, laps: int, rng: np.random.Generator) -> Lines:
-    """The history, end to end `laps` times.
+    """Repeat the real order lines several times, end to end.
 
-    Where the plan's rate is not the history's, real lines are dropped at random, or generated
-    ones added, until it is.
+    Lines without a time of day are spread at random through their day. Where a customer's planned
+    rate differs from the rate in the history, real lines are dropped at random, or generated ones
+    are added, so that the two agree on average.
+
+    Args:
+        net: The network, which has the planned demand rates.
+        history: The network's real order lines.
+        laps: The number of passes through the history.
+        rng: The source of random numbers.
+
+    Returns:
+        The lines, which are not sorted by time.
     """
-    real, covered = history.lines, net.history_coverage
+    real, coverage = history.lines, net.history_coverage
     time = (real.time + history.length * np.arange(laps)[:, None]).ravel()
     time += history.time_resolution * rng.random(len(time))
     repeated = Lines(time, np.tile(real.customer, laps), np.tile(real.quantity, laps))
-    if np.all(covered == 1):
+    if np.all(coverage == 1):
         return repeated
-    short = np.unique(net.customers.product[covered < 1])
-    made_up = generate(net, short, laps * history.length, rng)
+    underrepresented = np.unique(net.customers.product[coverage < 1])
+    generated = generate(net, underrepresented, laps * history.length, rng)
     parts = []
-    for lines, chance in ((repeated, 1 / np.maximum(covered, 1)), (made_up, 1 - covered)):
+    for lines, chance in ((repeated, 1 / np.maximum(coverage, 1)), (generated, 1 - coverage)):
         kept = rng.random(len(lines.time)) < chance[lines.customer]
         parts.append(Lines(lines.time[kept], lines.customer[kept], lines.quantity[kept]))
     return _joined(parts)
@@ -64,25 +98,36 @@ def replay(net: Network, history: History, laps: int, rng: np.random.Generator) 
 def with_rate_error(
     net: Network, history: History, lines: Lines, rng: np.random.Generator
 ) -> Lines:
-    """The lines, were the true rates other values that the history allows.
+    """Scale the quantities of order lines to allow for error in the estimated demand rates.
 
-    Each quarter, every product's quantities are scaled by a draw from its own rate's error, and
-    all by a draw from the error of the total load, as its month-to-month swings show that.
+    For each quarter of a year, the quantities are multiplied by two lognormal factors with a mean
+    of 1. One is drawn for each product, with the variance of that product's estimated rate. The
+    other is common to all products. Its variance is that of the estimated total workload, judged
+    from how the workload varies from month to month. See "Cautious stock levels" in
+    docs/auditor/models.md.
+
+    Args:
+        net: The network, which has the variance of each product's rate.
+        history: The real order lines from which the rates were estimated.
+        lines: The lines to scale.
+        rng: The source of random numbers.
+
+    Returns:
+        The same lines, with scaled quantities.
     """
     product, real = net.customers.product, history.lines
-    work = (
-        real.quantity
-        * np.minimum.reduceat(net.process_time, net.first_pair[:-1])[product[real.customer]]
-    )
-    age = ((history.length - real.time) / (30 * history.day) - 1e-9).astype(np.intp)
+    fastest_time = np.minimum.reduceat(net.process_time, net.first_pair[:-1])
+    work = real.quantity * fastest_time[product[real.customer]]
+    months_ago = ((history.length - real.time) / (30 * history.day) - 1e-9).astype(np.intp)
     months = int(history.length / (30 * history.day))
-    loads = np.bincount(age, work, months)[:months]
+    loads = np.bincount(months_ago, work, months)[:months]
     if months > 1 and loads.any():
-        common = loads.var(ddof=1) / loads.mean() ** 2 / months
-    else:  # too short to show swings, so allow what chance alone would give
-        common = np.sum(work**2) / max(work.sum() ** 2, 1e-300)
+        workload_variance = loads.var(ddof=1) / loads.mean() ** 2 / months
+    else:
+        # The history is too short to compare months, so take the variance of Poisson arrivals.
+        workload_variance = np.sum(work**2) / max(work.sum() ** 2, 1e-300)
     quarter = (lines.time / (91 * history.day)).astype(np.intp)
-    sigma = np.sqrt(np.log1p(np.append(net.rate_variance, common)))
+    sigma = np.sqrt(np.log1p(np.append(net.rate_variance, workload_variance)))
     draws = np.exp(
         sigma * rng.standard_normal((quarter.max(initial=0) + 1, len(sigma))) - sigma**2 / 2
     )

@@ -1,4 +1,8 @@
-"""Send each line whole to one plant, which makes its lines one at a time, in order."""
+"""Simulate the plants.
+
+Each order line goes to one plant as a single job. A plant makes its jobs one at a time, in the
+order they arrive.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,15 @@ from basestock.solvers.simulation.demand import unit_mean_gamma
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """Lines in order of arrival, each with its route and when its plant worked on it."""
+    """The plants' jobs, one for each order line, in order of arrival. Times are in time units.
+
+    Attributes:
+        arrival: When the line was ordered.
+        start: When the plant began to make it.
+        finish: When the plant finished it, and all its units reached stock.
+        quantity: The units in the line.
+        route: The route of the policy that the line took.
+    """
 
     arrival: Floats
     start: Floats
@@ -24,27 +36,51 @@ class Jobs:
 
 
 def produce(net: Network, policy: Policy, lines: Lines, rng: np.random.Generator) -> Jobs:
+    """Send each order line to a plant, and work out when it is made.
+
+    Args:
+        net: The network, which has the mean and scv of the gamma processing times.
+        policy: The policy, whose shares are the probabilities of a line's routes.
+        lines: The order lines, in any order.
+        rng: The source of random numbers.
+
+    Returns:
+        One job for each line. All plants start empty.
+    """
     order = np.argsort(lines.time, kind="stable")
     arrival, quantity = lines.time[order], lines.quantity[order]
     route = _route(policy, lines.customer, len(net.customers.product), rng)[order]
     pair = policy.route_pair[route]
     scv = net.process_scv[pair] if np.ptp(net.process_scv) else net.process_scv[0]
-    length = quantity * net.process_time[pair] * unit_mean_gamma(scv, len(pair), rng)
+    duration = quantity * net.process_time[pair] * unit_mean_gamma(scv, len(pair), rng)
     finish = np.empty_like(arrival)
     for jobs in split_by(net.facility[pair], len(net.facilities)):
-        finish[jobs] = finish_times(arrival[jobs], length[jobs])
-    finish = np.maximum(finish, arrival)  # a vanishing job must not end early through rounding
-    return Jobs(arrival, finish - length, finish, quantity, route)
+        finish[jobs] = finish_times(arrival[jobs], duration[jobs])
+    # Rounding must not let a very short job finish before it arrives.
+    finish = np.maximum(finish, arrival)
+    return Jobs(arrival, finish - duration, finish, quantity, route)
 
 
-def finish_times(arrival: Floats, length: Floats) -> Floats:
-    """Lindley's recursion, unrolled: all work so far, plus all idleness so far."""
-    work = np.cumsum(length)
-    result: Floats = work + np.maximum.accumulate(arrival - (work - length))
+def finish_times(arrival: Floats, duration: Floats) -> Floats:
+    """Compute when one plant finishes each job, by Lindley's recursion.
+
+    The recursion is unrolled so that it needs no loop. A job's finish time is all the work up to
+    and including that job, plus all the plant's idle time before it.
+
+    Args:
+        arrival: By job, its arrival time, in rising order.
+        duration: By job, its processing time.
+
+    Returns:
+        By job, its finish time.
+    """
+    work = np.cumsum(duration)
+    result: Floats = work + np.maximum.accumulate(arrival - (work - duration))
     return result
 
 
 def _route(policy: Policy, customer: Ints, customers: int, rng: np.random.Generator) -> Ints:
+    """Draw a route for each line, from among the routes of the line's `customer`."""
     if len(policy.route_customer) == customers:
         return customer
     total = group_sum(policy.route_customer, policy.route_share, customers)

@@ -1,7 +1,8 @@
-"""What happens at one stock point.
+"""Simulate one stock point.
 
-Every order is replaced whatever the stock level, so one path of units on order serves to
-price any level and any reserves. Work is per line, never per unit.
+Every order triggers a replacement, whatever the stock level. So the units on order do not depend on
+the level, and one sample path of them gives the cost of any level and any reserves. The computation
+takes one step for each order line, however many units the line has.
 """
 
 from __future__ import annotations
@@ -15,12 +16,23 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """Orders and replenishments in time order. The point's claims count from 0."""
+    """The units on order at one stock point through one simulation run.
 
-    on_order: Floats  # after each event
-    weight: Floats  # the share of the measured time that passes before the next event
-    point_class: Ints  # −1 for a replenishment
-    measured: Floats  # the units that an event orders, or 0 outside the measured time
+    An event is an order or a replenishment. The arrays are indexed by event, in time order.
+
+    Attributes:
+        on_order: The units on order just after the event.
+        weight: The fraction of the measured time that lies between this event and the next.
+        point_class: The class that placed the order, counted from 0 at this stock point. It is −1
+            for a replenishment.
+        measured: The units ordered. It is 0 for a replenishment, and outside the measured time.
+        point_classes: The number of classes at the stock point.
+    """
+
+    on_order: Floats
+    weight: Floats
+    point_class: Ints
+    measured: Floats
     point_classes: int
 
     @classmethod
@@ -33,6 +45,19 @@ class SamplePath:
         point_classes: int,
         window: tuple[float, float],
     ) -> SamplePath:
+        """Build the sample path from the stock point's jobs.
+
+        Args:
+            arrival: By job, when it was ordered.
+            finish: By job, when it reached stock.
+            quantity: By job, its units.
+            point_class: By job, the class that ordered it, counted from 0 at this stock point.
+            point_classes: The number of classes at the stock point.
+            window: The times at which measurement starts and ends.
+
+        Returns:
+            The path, which has two events for each job.
+        """
         time = np.concatenate([arrival, finish])
         order = np.argsort(time, kind="stable")
         time, change = time[order], np.concatenate([quantity, -quantity])[order]
@@ -43,65 +68,103 @@ class SamplePath:
 
     @property
     def demanded(self) -> Floats:
+        """By class, the units ordered during the measured time."""
         return group_sum(self.point_class + 1, self.measured, self.point_classes + 1)[1:]
 
     def mean(self, values: Floats) -> float:
+        """Return the time average of `values`, each of which holds from its event to the next."""
         return float(np.einsum("n,n->", values, self.weight))
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class PathPerformance:
+    """What a stock level and its reserves achieve in the measured time of one sample path.
+
+    Attributes:
+        inventory: The mean units on hand.
+        backorders: By class, the mean units backordered.
+        late: By class, the total units that were not served at once.
+    """
+
     inventory: float
-    backorders: Floats  # by claim
-    late: Floats  # by claim: units that were not served at once
+    backorders: Floats
+    late: Floats
 
 
-def operate(path: SamplePath, level: float, reserve: Floats, priority: Ints) -> Tally:
-    """Serve each claim while stock is above its reserve.
+def operate(path: SamplePath, level: float, reserve: Floats, priority: Ints) -> PathPerformance:
+    """Measure the stock and service that a base stock level and reserves give on a sample path.
 
-    A replenishment goes to the highest priority that is waiting, except that stock is built up
-    to a claim's reserve before that claim's backorders are cleared.
+    A class is served while the stock on hand is above its reserve. A replenishment goes to the
+    waiting class of highest priority. But stock is first built up to that class's reserve, before
+    its backorders are cleared.
+
+    Args:
+        path: The stock point's units on order.
+        level: The base stock level, in units.
+        reserve: By class, the units that are kept back from it. Classes of equal priority must have
+            the same reserve.
+        priority: By class, its rank. Rank 0 is served first.
+
+    Returns:
+        The stock on hand, and each class's backorders and late units.
     """
     backorders, late = np.zeros(path.point_classes), np.zeros(path.point_classes)
     shortfall, top = path.on_order, level
     ranks = np.unique(priority)[::-1]
     for rank in ranks:
         members = np.flatnonzero(priority == rank)
-        floor = float(reserve[members[0]])
-        asks = np.append(priority == rank, False)[path.point_class]
+        own_reserve = float(reserve[members[0]])
+        is_own_order = np.append(priority == rank, False)[path.point_class]
         waiting, unserved, shortfall = serve_lowest_priority(
-            shortfall, top - floor, asks, rank == ranks[-1]
+            shortfall, top - own_reserve, is_own_order, rank == ranks[-1]
         )
-        top = floor
+        top = own_reserve
         late += group_sum(
             path.point_class + 1, unserved * (path.measured > 0), path.point_classes + 1
         )[1:]
         backorders[members] = _by_class(path, members, waiting, unserved)
     inventory = level - path.mean(path.on_order) + float(backorders.sum())
-    return Tally(max(inventory, 0.0) if level else 0.0, backorders, late)
+    return PathPerformance(max(inventory, 0.0) if level else 0.0, backorders, late)
 
 
 def serve_lowest_priority(
-    shortfall: Floats, layer: float, asks: Bools, last: bool
+    shortfall: Floats, layer: float, is_own_order: Bools, last: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """Serve the lowest priority from the top `layer` of stock.
+    """Serve the lowest remaining priority from the outer layer of stock.
 
-    Returns its backorders, the units that each of its orders left unserved, and how far the
-    higher priorities are below the layer. They have first call on replenishments, so that is
-    their own demand less all replenishments, held at zero from below.
+    While the layer has stock, all classes draw on it. After that, the lowest priority's orders are
+    backordered, and the higher priorities draw on the layers inside. They also have first call on
+    replenishments. So their shortfall is their own further demand less all replenishments,
+    reflected at 0. Calling this again with that shortfall serves the next priority.
+
+    Args:
+        shortfall: By event, the units by which this layer and those inside it are short of being
+            full, including backorders. For the outermost layer, that is the units on order.
+        layer: The size of the layer, in units.
+        is_own_order: By event, whether it is an order of the priority being served.
+        last: Whether no higher priority remains.
+
+    Returns:
+        Three arrays by event: this priority's backorders after the event, the units of its order
+        that were not served at once, and the shortfall of the higher priorities. The third is empty
+        if `last` is true.
     """
     deficit = np.maximum(shortfall - layer, 0)
     change = np.diff(deficit, prepend=0)
-    unserved = change * asks
+    unserved = change * is_own_order
     if last:
         return deficit, unserved, np.zeros(0)
-    free = np.cumsum(change - unserved)
-    inner = free - np.minimum(np.minimum.accumulate(free), 0)
-    return np.maximum(deficit - inner, 0), unserved, inner
+    unreflected = np.cumsum(change - unserved)
+    higher_shortfall = unreflected - np.minimum(np.minimum.accumulate(unreflected), 0)
+    return np.maximum(deficit - higher_shortfall, 0), unserved, higher_shortfall
 
 
 def _by_class(path: SamplePath, members: Ints, waiting: Floats, unserved: Floats) -> Floats:
-    """Within a priority the oldest backorder is cleared first, so the newest are waiting."""
+    """Divide one priority's mean backorders among its classes, which are `members`.
+
+    Within a priority the oldest backorder is cleared first. So the units that are waiting at any
+    time are the latest that went unserved.
+    """
     events = np.flatnonzero(unserved > 0)
     if len(members) == 1 or not len(events):
         return np.full(len(members), path.mean(waiting))

@@ -1,11 +1,11 @@
 """Check a plan's tables against the data, with arithmetic that shares nothing with the solver.
 
-Shares, eligibility, pins, loads, service targets and the sum of costs are checked for every plan.
-The mean units on order, and then stock on hand, are recomputed wherever they have a closed
-form. Beyond that only simulation can test a figure, which is what `simulate` is for.
+Every plan has its shares, eligibility, pins, loads, service targets and sum of costs checked. The
+mean units on order, and then the stock on hand, are recomputed wherever they have a closed form.
+Any other figure can be tested only by simulation, which is what `simulate` is for.
 
 The checker knows the queue models `markov`, `mg1` and `heavy_traffic` by name. It holds any other
-queue model, `general` included, to the exact Pollaczek-Khinchine mean of the units on order at
+queue model, `general` included, to the exact Pollaczek–Khinchine mean of the units on order, at
 every plant whose orders all arrive as Poisson processes. Reserves for customer classes are an error
 only under `classes: fcfs`, because any other stock policy may keep them.
 """
@@ -26,26 +26,48 @@ from basestock.tasks.planning.plan import WAREHOUSE, Plan
 
 _LONGEST_CONVOLUTION = 1_000_000
 _PIN_SLACK = 1e-6
-_UNIT_QUEUES = ("markov", "mg1")  # these see single units and Poisson arrivals
+_UNIT_QUEUES = ("markov", "mg1")  # These models assume single units and Poisson arrivals.
 _Row = dict[Hashable, Any]
 _STOCK_COLUMNS = ("base_stock", "expected_inventory", "expected_backorders")
 
 
 @dataclass(frozen=True)
 class _Route:
+    """A pair that the plan uses.
+
+    Attributes:
+        product: The position of its product in the network.
+        plant: The position of its plant.
+        pair: The position of the pair.
+        rates: The units per time unit that it makes for each customer class.
+        demand: The product's total demand, in units per time unit.
+    """
+
     product: int
     plant: int
     pair: int
-    rates: dict[str, float]  # by customer class
+    rates: dict[str, float]
     demand: float
 
     @property
     def share(self) -> float:
+        """The pair's fraction of the product's demand."""
         return sum(self.rates.values()) / self.demand
 
 
 def check_plan(network: Network, plan: Plan) -> None:
-    """Raises `PlanCheckError`, listing all that is wrong."""
+    """Check that a plan is feasible, and that its figures follow from its decisions.
+
+    The allocation is checked first, then the loads, and then the stock and costs. Each stage runs
+    only if the earlier ones found nothing, because it relies on them.
+
+    Args:
+        network: The data that the plan was made for.
+        plan: The plan to check.
+
+    Raises:
+        PlanCheckError: The plan is wrong. The error lists all that the failing stage found.
+    """
     routes, problems = _routes(network, plan)
     if not problems:
         problems = list(_check_loads(network, plan, routes))
@@ -60,6 +82,7 @@ def _differ(a: float, b: float, scale: float = 0) -> bool:
 
 
 def _routes(net: Network, plan: Plan) -> tuple[list[_Route], list[str]]:
+    """Return the pairs that the plan uses, and all that is wrong with its allocation table."""
     pair_of = {
         (net.products[i], net.facilities[j]): pair
         for pair, (i, j) in enumerate(zip(net.product, net.facility, strict=True))
@@ -119,24 +142,30 @@ def _check_loads(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
 
 
 def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[float]:
-    """Little's law: the flow of units times their mean time on order. NaN if not closed form."""
-    queue, load, own = plan.queue, _loads(net, routes), []
-    arriving, units = np.zeros((2, len(net.facilities)))
+    """Compute each route's mean units on order, or NaN where there is no closed form.
+
+    By Little's law, that is the route's flow of units times their mean lead time. The wait comes
+    from the Pollaczek–Khinchine formula. For `heavy_traffic`, the lead time follows (47) and (48)
+    of Benjaafar, ElHafsi and de Véricourt (2004).
+    """
+    queue, load, own_processing = plan.queue, _loads(net, routes), []
+    second_moments, units = np.zeros((2, len(net.facilities)))
     for r in routes:
         time, flow = net.process_time[r.pair], r.share * r.demand
-        lot, lot_square, _ = net.lots.moments[r.product] if queue not in _UNIT_QUEUES else (1, 1, 1)
+        size, size_square, _ = (1, 1, 1) if queue in _UNIT_QUEUES else net.lots.moments[r.product]
         process = 1 if queue == "markov" else net.process_scv[r.pair]
-        spread = lot_square / lot * (1 + process)
+        variability = size_square / size * (1 + process)
         if queue not in _UNIT_QUEUES and net.arrival_scv[r.product] != 1:
-            common = queue == "heavy_traffic" and not net.customers.own_terms.any()
-            spread += lot * r.share * (net.arrival_scv[r.product] - 1) if common else math.nan
-        arriving[r.plant] += flow * time**2 * spread
+            has_closed_form = queue == "heavy_traffic" and not net.customers.own_terms.any()
+            burstiness = size * r.share * (net.arrival_scv[r.product] - 1)
+            variability += burstiness if has_closed_form else math.nan
+        second_moments[r.plant] += flow * time**2 * variability
         units[r.plant] += flow
-        own.append(time * lot_square / lot)
+        own_processing.append(time * size_square / size)
     means = []
-    for r, processing in zip(routes, own, strict=True):
+    for r, processing in zip(routes, own_processing, strict=True):
         idle = 1 - load[r.plant]
-        wait = arriving[r.plant] / (2 * idle) if idle > 1e-9 else math.inf
+        wait = second_moments[r.plant] / (2 * idle) if idle > 1e-9 else math.inf
         processing = load[r.plant] / units[r.plant] if queue == "mg1" else processing
         lead_time = wait / load[r.plant] if queue == "heavy_traffic" else wait + processing
         means.append(r.share * r.demand * lead_time)
@@ -144,7 +173,10 @@ def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[floa
 
 
 def _exact_service(queue: str, means: list[float], level: float) -> tuple[float, float] | None:
-    """Expected stock on hand and fill rate without rationing, where they have a closed form."""
+    """Compute the mean stock on hand and the fill rate without rationing, if there is a formula.
+
+    `means` has the mean units on order at each plant that supplies the stock point.
+    """
     if queue in ("markov", "heavy_traffic") and len(means) == 1 and 0 < means[0] < math.inf:
         decay = math.log1p(1 / means[0]) if queue == "markov" else 1 / means[0]
         fill_rate = -math.expm1(-level * decay)
@@ -161,6 +193,7 @@ def _exact_service(queue: str, means: list[float], level: float) -> tuple[float,
 def _check_point(
     plan: Plan, row: _Row, point_classes: list[_Row], means: list[float]
 ) -> Iterator[str]:
+    """Yield all that is wrong with one stock point's level, reserves and expected stock."""
     place, mean = f"{row['product']!r} at {row['location']!r}", sum(means)
     level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
     if level < 0 or (plan.model.base_stock == "integer" and level % 1):
@@ -169,10 +202,8 @@ def _check_point(
         yield f"{place} has {on_hand} on hand and {short} backordered at a level of {level}"
     if _differ(short, sum(point_class["expected_backorders"] for point_class in point_classes)):
         yield f"the backorders of the classes of {place} do not add up"
-    reserves = [
-        point_class["reserve"]
-        for point_class in sorted(point_classes, key=lambda point_class: point_class["priority"])
-    ]
+    by_priority = sorted(point_classes, key=lambda point_class: point_class["priority"])
+    reserves = [point_class["reserve"] for point_class in by_priority]
     if reserves[0] != 0 or reserves != sorted(reserves) or reserves[-1] > level * (1 + 1e-9):
         yield f"{place} has reserves of {reserves} within a level of {level}"
     if reserves[-1] and plan.model.classes == "fcfs":
@@ -188,6 +219,7 @@ def _check_point(
 
 
 def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
+    """Yield all that is wrong with the stock points, the service targets and the costs."""
     central, customers = plan.model.stock == "central", net.customers
     terms = net.central if central else net.factory
     own_terms = {
@@ -223,9 +255,10 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
             yield f"the classes of {place} do not match the allocation"
         holding += terms.holding_cost[index] * row["expected_inventory"]
         for point_class in point_classes[place]:
-            usual = terms.backorder_cost[index], terms.fill_rate[index]
-            cost, target = own_terms.get((route.product, point_class["customer_class"]), usual)
-            cost = usual[0] if to_order and target else cost
+            product_terms = terms.backorder_cost[index], terms.fill_rate[index]
+            customer = route.product, point_class["customer_class"]
+            cost, target = own_terms.get(customer, product_terms)
+            cost = terms.backorder_cost[index] if to_order and target else cost
             backorder += cost * point_class["expected_backorders"] if cost else 0
             if not (to_order or point_class["fill_rate"] >= target - 1e-6):
                 yield f"{place} has a fill rate of {point_class['fill_rate']}, below its target"

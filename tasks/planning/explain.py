@@ -21,18 +21,33 @@ from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import simulate_plan
 
 PARTS = ("production", "opening", "congestion", "pooling", "lead_time")
+# An alarm is raised if the simulated fill rate's whole interval is this far below the prediction.
 _NOTABLE_SHORTFALL = 0.03
-_MEMORIES, _LINES = 600, (1e5, 2e6)  # the simulation's length, at an effort of 1
+# At an effort of 1, the simulation lasts this many relaxation times of the slowest plant, within
+# these limits on the number of order lines.
+_RELAXATION_TIMES = 600
+_FEWEST_LINES, _MOST_LINES = 1e5, 2e6
 
 
 def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
-    """Tables: reasons, capacity, service, and the simulation's totals and stock points."""
+    """Run the explain step of the pipeline.
+
+    Args:
+        estimates: The output of the estimate step.
+        solved: The output of the solve step.
+        params: The settings, of which `search` gives the effort and the seed.
+
+    Returns:
+        The solve step's notes, with the simulation's remarks and alarms added, and five tables.
+        `reasons` has each product's next best plant, and the cost of moving there. `capacity` has
+        the saving if each plant were 1% faster. `service` has the stock that other fill rates would
+        need. `simulated` and `simulated_stock` compare the predictions with a short simulation, in
+        total and by stock point.
+    """
     network, plan = assemble(estimates, params), Plan.of(solved.notes.summary, solved.tables)
     evaluator = CostEvaluator(network, plan.model, plan.queue)
-    shares, notes = (
-        shares_on(network, plant_shares(plan.allocation)),
-        solved.notes.model_copy(deep=True),
-    )
+    shares = shares_on(network, plant_shares(plan.allocation))
+    notes = solved.notes.model_copy(deep=True)
     values = capacity_values(evaluator, shares, plan.queue, params.search)
     curve = service_curve(evaluator, shares, plan.queue)
     tables = {
@@ -44,19 +59,20 @@ def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
 
 
 def _reasons(evaluator: CostEvaluator, shares: Floats) -> pd.DataFrame:
+    """Tabulate each product's main plant, its best move, and what keeps it where it is."""
     net, found = evaluator.network, alternatives(evaluator, shares)
     source, movable = open_routes(evaluator, shares)
     first, plants = net.first_pair[:-1], np.array(net.facilities)
-    free = np.bincount(net.product, movable > 0) > 0
+    can_move = np.bincount(net.product, movable > 0) > 0
     rows = pd.DataFrame({"product": net.products, "facility": plants[net.facility[source[first]]]})
-    noise = 1e-10 * net.whole_cost[found.source] + 1e-12
+    rounding_error = 1e-10 * net.whole_cost[found.source] + 1e-12
     moves = pd.DataFrame(
         {
             "next_best": plants[net.facility[found.target]],
             "share_moved": found.share,
             "extra_cost": found.total,
             **{
-                n: np.where(np.abs(getattr(found, n)) > noise, getattr(found, n), 0.0)
+                n: np.where(np.abs(getattr(found, n)) > rounding_error, getattr(found, n), 0.0)
                 for n in PARTS
             },
             "method": "exact" if found.exact else "first order",
@@ -64,20 +80,25 @@ def _reasons(evaluator: CostEvaluator, shares: Floats) -> pd.DataFrame:
         index=net.product[found.target],
     )
     rows = rows.join(moves)
-    stuck = np.select([net.options == 1, ~free], ["only plant", "pinned"], "no room")
-    return rows.assign(held_by=np.where(rows["next_best"].isna(), stuck, "cost"))
+    obstacle = np.select([net.options == 1, ~can_move], ["only plant", "pinned"], "no room")
+    return rows.assign(held_by=np.where(rows["next_best"].isna(), obstacle, "cost"))
 
 
 def _simulate(
     network: Network, plan: Plan, params: Params, notes: Notes
 ) -> dict[str, pd.DataFrame]:
+    """Simulate the plan briefly, and add remarks and alarms about the result to `notes`.
+
+    The real orders are replayed too, unless there are so many that it would take too long.
+    """
     policy = policy_of(
         network, plan.model.stock == "central", plan.allocation, plan.stock, plan.rationing
     )
-    wanted = _MEMORIES * relaxation_time(network, policy) * network.line_rate
-    lines = max(int(min(params.search.effort, 1) * np.clip(wanted, *_LINES)), 10_000)
+    wanted = _RELAXATION_TIMES * relaxation_time(network, policy) * network.line_rate
+    at_full_effort = np.clip(wanted, _FEWEST_LINES, _MOST_LINES)
+    lines = max(int(min(params.search.effort, 1) * at_full_effort), 10_000)
     runs = {"generated": simulate_plan(network, plan, False, lines, params.search.seed, brief=True)}
-    if network.history and 10 * network.line_rate * network.history.length <= _LINES[1]:
+    if network.history and 10 * network.line_rate * network.history.length <= _MOST_LINES:
         runs["replayed"] = simulate_plan(network, plan, True, None, params.search.seed, brief=True)
     remarks = notes.remarks
     remarks += [f"{runs['generated'].orders:,} order lines were generated."]

@@ -1,4 +1,4 @@
-"""From a plan's tables back to arrays on a network."""
+"""Turn a plan's tables, which use names, back into arrays that are indexed like a network's."""
 
 from __future__ import annotations
 
@@ -16,23 +16,43 @@ CUSTOMER = ["product", "customer_class"]
 
 
 def pair_names(net: Network) -> pd.DataFrame:
+    """Return the product and facility names of each pair of `net`, one row for each pair."""
     names = np.take(net.products, net.product), np.take(net.facilities, net.facility)
     return pd.DataFrame(dict(zip(PAIR, names, strict=True)))
 
 
 def customer_names(net: Network) -> pd.DataFrame:
+    """Return the product and class names of each customer of `net`, one row for each customer."""
     names = np.take(net.products, net.customers.product), np.array(net.customers.name)
     return pd.DataFrame(dict(zip(CUSTOMER, names, strict=True)))
 
 
 def locate(known: pd.DataFrame, rows: pd.DataFrame, key: list[str]) -> Ints:
-    """Where each row stands among the known ones, or −1."""
+    """Look up the rows of one table in another.
+
+    Args:
+        known: The table to look in. No two of its rows may have the same key.
+        rows: The rows to look for.
+        key: The columns that must match.
+
+    Returns:
+        For each of `rows`, its position in `known`, or −1 if it is not there.
+    """
     index = pd.MultiIndex.from_frame(known[key])
     return np.asarray(index.get_indexer(pd.MultiIndex.from_frame(rows[key])), np.intp)
 
 
 def shares_on(net: Network, shares: pd.DataFrame) -> Floats:
-    """A table of product, facility and share as an array by pair. Unknown pairs are dropped."""
+    """Turn a table of shares into an allocation.
+
+    Args:
+        net: The network whose pairs index the result.
+        shares: A table with the columns product, facility and share. Rows for pairs that the
+            network does not have are ignored.
+
+    Returns:
+        By pair, its share. A pair that is not in the table has 0.
+    """
     result, pair = np.zeros(len(net.product)), locate(pair_names(net), shares, PAIR)
     result[pair[pair >= 0]] = shares["share"].to_numpy(float)[pair >= 0]
     return result
@@ -45,19 +65,33 @@ def policy_of(
     stock: pd.DataFrame,
     point_classes: pd.DataFrame,
 ) -> Policy:
-    """Raises `InputError` unless the tables cover exactly the network's demand."""
+    """Rebuild a policy from a plan's tables, so that it can be simulated.
+
+    Args:
+        net: The network on which the policy is to operate.
+        central: Whether the plan holds its stock at the central warehouse.
+        allocation: The plan's allocation table.
+        stock: The plan's stock table.
+        point_classes: The plan's rationing table, which has a row for each class at each stock
+            point.
+
+    Returns:
+        The policy. Its stock points and point classes are in the order of the tables' rows.
+
+    Raises:
+        InputError: The tables do not cover exactly the network's customers, use a pair that the
+            network does not have, or do not agree with each other.
+    """
     customers = customer_names(net)
     routes = allocation.assign(location=WAREHOUSE if central else allocation["facility"])
     customer, pair = locate(customers, routes, CUSTOMER), locate(pair_names(net), routes, PAIR)
-    point_class, point = (
-        locate(point_classes, routes, [*PLACE, CUSTOMER[1]]),
-        locate(stock, point_classes, PLACE),
-    )
-    strays = set(routes.loc[np.min([customer, pair, point_class], axis=0) < 0, "product"])
-    strays |= set(customers["product"].drop(customer[customer >= 0]))
-    strays |= set(point_classes.loc[point < 0, "product"])
-    if strays or np.any(np.diff(point) < 0):
-        which = f" for {listed(sorted(strays))}" if strays else ""
+    point_class = locate(point_classes, routes, [*PLACE, "customer_class"])
+    point = locate(stock, point_classes, PLACE)
+    mismatched = set(routes.loc[np.min([customer, pair, point_class], axis=0) < 0, "product"])
+    mismatched |= set(customers["product"].drop(customer[customer >= 0]))
+    mismatched |= set(point_classes.loc[point < 0, "product"])
+    if mismatched or np.any(np.diff(point) < 0):
+        which = f" for {listed(sorted(mismatched))}" if mismatched else ""
         raise InputError([Fault("plan", f"does not fit the present inputs{which}; plan again")])
 
     order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(stock), np.intp)

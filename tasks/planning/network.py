@@ -15,6 +15,15 @@ from basestock.tasks.validation.terms import TERMS
 
 
 def assemble(estimates: StepData, params: Params) -> Network:
+    """Build the network that the solvers work on.
+
+    Args:
+        estimates: The output of the estimate step.
+        params: The settings, which give the time unit.
+
+    Returns:
+        The network, with products, plants and pairs in the order of the estimates' tables.
+    """
     demand, pairs, warehouse = (estimates.tables[n] for n in ("demand", "pairs", "warehouse"))
     classes = estimates.tables["classes"]
     products = pd.Index(warehouse["product"])
@@ -28,7 +37,8 @@ def assemble(estimates: StepData, params: Params) -> Network:
         classes["fill_rate"].fillna(0.0).to_numpy(float),
     )
     rate = group_sum(customers.product, customers.rate, len(products))
-    # Merged streams take the mean of their scvs, weighted by lines (Whitt's asymptotic method).
+    # A product's arrival scv is the mean of its classes' scvs, weighted by their rates of order
+    # lines. This is Whitt's asymptotic method for merging streams.
     lines = customers.rate / demand["mean_lot"].fillna(1.0).to_numpy(float)
     weighted = np.column_stack([lines * demand["scv"].to_numpy(float), lines])
     scv_sum, line_sum = group_sum(customers.product, weighted, len(products)).T
@@ -70,16 +80,15 @@ def assemble(estimates: StepData, params: Params) -> Network:
 
 
 def _history(estimates: StepData, hours_per_unit: float) -> History | None:
-    """The lines of the customers that the plan serves."""
+    """Collect the real order lines of the customers that the plan serves, if there is a history."""
     key, window = ["product", "customer_class"], estimates.notes.window
     customers = estimates.tables["demand"][key].reset_index(names="customer")
     lines = estimates.tables["lines"].merge(customers, on=key)
     if window is None:
         return None
     day = 24 / hours_per_unit
-    days = (lines["date"] - pd.Timestamp(window.first_day)).dt.total_seconds().to_numpy(
-        float
-    ) / 86_400
+    elapsed = lines["date"] - pd.Timestamp(window.first_day)
+    days = elapsed.dt.total_seconds().to_numpy(float) / 86_400
     real = Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float))
     return History(real, window.days * day, day, time_resolution=0 if np.any(days % 1) else day)
 

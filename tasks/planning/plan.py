@@ -1,4 +1,4 @@
-"""A plan as users meet it: a summary and named tables."""
+"""The plan that users get: its summary figures, and its tables with products and plants by name."""
 
 from __future__ import annotations
 
@@ -27,7 +27,54 @@ TABLES = ("allocation", "stock", "rationing", "facilities")
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Costs are per time unit. The tables have the columns of the files named after them."""
+    """Which plant makes which product, how much stock to hold, and what that is expected to cost.
+
+    All costs are long-run averages per time unit. Each table has the columns of the CSV file of the
+    same name, which docs/planner/output-files.md describes. The file facilities.csv adds further
+    columns, about the estimates.
+
+    Attributes:
+        problem: The problem that was solved. "DAP" (demand allocation) may split a product between
+            plants, "DAP-C" does so with central stock, and "DPP" (demand partitioning) gives each
+            product to one plant.
+        queue: The queue model that was used.
+        reason: Why that model was chosen, in words.
+        status: "optimal" if the lower bound is proved and `gap` is within the gap that was asked
+            for. Otherwise "feasible".
+        time_unit: "hour", "day" or "week".
+        total_cost: The sum of the next four costs.
+        production_cost: The cost of making the products.
+        holding_cost: The cost of the stock on hand.
+        backorder_cost: The cost of the backorders.
+        opening_cost: The one-off costs of starting to make a product at a plant, spread over
+            `moves.payback_days`.
+        lower_bound: A cost that no plan can beat, on the basis that `bound_basis` gives. If
+            simulation set the stock levels, it counts production cost only.
+        gap: `total_cost` less `lower_bound`, as a fraction of `total_cost`.
+        bound_basis: "proved", or "numerical" if the bound rests on a numerical check instead of a
+            proof. docs/auditor/search.md explains the difference.
+        least_production_cost: The cost of the cheapest production that fits into the plants,
+            ignoring stock.
+        avoidable_gap: `total_cost` less `lower_bound`, as a fraction of the cost above
+            `least_production_cost`.
+        interrupted: Whether the search was stopped early.
+        fill_rate: The fraction of all demanded units that are served at once.
+        baseline_cost: The cost of today's allocation at its best stock levels. It is None if that
+            allocation is not given or cannot be priced.
+        saving: `baseline_cost` less `total_cost`, or None if there is no baseline.
+        stock_method: How the stock figures were found: "exact", "approximate" or "simulated". If
+            stock points differ, their methods are joined by "and".
+        formula_cost: The cost that the search reached with the formulas. It equals `total_cost`
+            unless simulation set the stock levels.
+        formula_gap: The gap that the search reached with the formulas. It equals `gap` unless
+            simulation set the stock levels.
+        model: The business rules and model settings under which the plan was made.
+        warnings: What the reader should know about the data and the plan before relying on it.
+        allocation: The share and rate that each plant makes of each product and customer class.
+        stock: The base stock level, expected stock, service and cost of each stock point.
+        rationing: The reserve, priority and service of each customer class at each stock point.
+        facilities: The utilisation, lead time and output of each plant.
+    """
 
     problem: Problem
     queue: Queue
@@ -38,18 +85,18 @@ class Plan:
     production_cost: float
     holding_cost: float
     backorder_cost: float
-    opening_cost: float  # the one-off costs of new pairs, spread over moves.payback_days
+    opening_cost: float
     lower_bound: float
     gap: float
     bound_basis: Literal["proved", "numerical"]
     least_production_cost: float
-    avoidable_gap: float  # the same difference as in `gap`, over total less least production cost
+    avoidable_gap: float
     interrupted: bool
     fill_rate: float
     baseline_cost: float | None
     saving: float | None
-    stock_method: str  # exact, approximate or simulated; or several of them, joined by "and"
-    formula_cost: float  # these two equal total_cost and gap unless stock levels are simulated
+    stock_method: str
+    formula_cost: float
     formula_gap: float
     model: Model
     warnings: tuple[str, ...]
@@ -59,14 +106,24 @@ class Plan:
     facilities: pd.DataFrame = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """The figures of summary.json."""
+        """Return every field except the tables, under the keys that summary.json uses."""
         figures = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
         figures.update(model=self.model.model_dump(), warnings=list(self.warnings))
         return {"format_version": FORMAT_VERSION, **figures}
 
     @classmethod
     def read(cls, folder: Path) -> Plan:
-        """A plan from the files that `solve` or `run` wrote."""
+        """Read a plan from the files that `basestock solve` or `basestock run` wrote.
+
+        Args:
+            folder: The folder that holds summary.json and the plan's CSV files.
+
+        Returns:
+            The plan.
+
+        Raises:
+            InputError: A file is missing or damaged, or a newer basestock wrote the plan.
+        """
         try:
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
             if summary["format_version"] > FORMAT_VERSION:
@@ -79,6 +136,15 @@ class Plan:
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Plan:
+        """Put a plan together from its stored parts.
+
+        Args:
+            summary: The figures, as `Plan.summary` returns them. Further keys are ignored.
+            tables: The allocation, stock, rationing and facilities tables, by name.
+
+        Returns:
+            The plan.
+        """
         known = {
             **summary,
             "model": Model(**summary["model"]),
@@ -89,6 +155,17 @@ class Plan:
 
 
 def tabulate(network: Network, model: Model, solution: Solution, optimality_gap: float) -> Plan:
+    """Turn the solver's arrays into a plan with named products and plants.
+
+    Args:
+        network: The network that was solved.
+        model: The rules under which it was solved.
+        solution: The solver's answer.
+        optimality_gap: The greatest gap at which a plan with a proved bound is called optimal.
+
+    Returns:
+        The plan, which has not yet been checked.
+    """
     plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
     gap, least = _gap(total, solution.lower_bound), solution.least_production_cost
     return Plan(
@@ -126,7 +203,15 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
 def decisions(
     net: Network, evaluation: Evaluation
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The allocation, stock and rationing tables of any priced allocation."""
+    """Tabulate any evaluated allocation, whether or not a search found it.
+
+    Args:
+        net: The network, which has the names.
+        evaluation: The allocation's policy, performance and costs.
+
+    Returns:
+        The allocation, stock and rationing tables, as a `Plan` has them.
+    """
     return _allocation(net, evaluation.policy), _stock(net, evaluation), _rationing(net, evaluation)
 
 
@@ -147,13 +232,13 @@ def _allocation(net: Network, policy: Policy) -> pd.DataFrame:
     )
 
 
-def _places(net: Network, policy: Policy) -> pd.DataFrame:
+def _stock_point_names(net: Network, policy: Policy) -> pd.DataFrame:
     pair = policy.point_pair
     location = WAREHOUSE if policy.central else np.take(net.facilities, net.facility[pair])
     return pd.DataFrame({"product": np.take(net.products, net.product[pair]), "location": location})
 
 
-def _units(values: Floats) -> Any:
+def _as_integers_if_possible(values: Floats) -> Any:
     return values.astype(np.int64) if np.all(values % 1 == 0) else values
 
 
@@ -163,8 +248,8 @@ def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
     def by_point(values: Floats) -> Floats:
         return group_sum(policy.class_point, values, len(policy.level))
 
-    return _places(net, policy).assign(
-        base_stock=_units(policy.level),
+    return _stock_point_names(net, policy).assign(
+        base_stock=_as_integers_if_possible(policy.level),
         expected_inventory=achieved.inventory,
         expected_backorders=by_point(achieved.backorders),
         fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.class_point])),
@@ -177,10 +262,10 @@ def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
 
 def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
     policy = evaluation.policy
-    places = _places(net, policy).take(policy.class_point).reset_index(drop=True)
+    places = _stock_point_names(net, policy).take(policy.class_point).reset_index(drop=True)
     return places.assign(
         customer_class=np.take(net.customers.name, policy.class_customer),
-        reserve=_units(policy.reserve),
+        reserve=_as_integers_if_possible(policy.reserve),
         fill_rate=evaluation.performance.fill_rate,
         priority=policy.priority + 1,
         rate=evaluation.coefficients.rate,
@@ -190,7 +275,10 @@ def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
 
 
 def _facilities(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
-    """Where products differ, a plant's rate and scv are those of its planned mix."""
+    """Tabulate the plants. A plant's rate and scv are averages over its planned mix of products.
+
+    For an idle plant, the mix is the demand of all the products that it may make.
+    """
     plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
     routed = policy.route_share * net.customers.rate[policy.route_customer]
     flow = group_sum(policy.route_pair, routed, len(net.product))

@@ -1,4 +1,4 @@
-"""Operate a plan in the simulator, and set what it predicted beside what happened."""
+"""Operate a plan in the simulator, and compare its predictions with what happens."""
 
 from __future__ import annotations
 
@@ -28,15 +28,38 @@ from basestock.tasks.planning.plan import Plan
 
 _REPLICATIONS, _BRIEF_REPLICATIONS = 20, 6
 _MOST_REPLAYS = 200
-# By default a replication lasts this many times the slowest plant's memory, within limits.
-_MEMORIES = 100
-_DEFAULT_ORDERS = (2e6, 2e7)
+# By default, a replication lasts this many relaxation times of the slowest plant, within these
+# limits on the number of order lines in all replications together.
+_RELAXATION_TIMES = 100
+_FEWEST_DEFAULT_ORDERS, _MOST_DEFAULT_ORDERS = 2e6, 2e7
 _MOST_ORDERS_AT_ONCE = 2e6
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Each table has a row for each figure: predicted, simulated, and a 95% interval."""
+    """A plan's predicted figures beside those that the simulator measured.
+
+    Each table has one row for each figure of each thing that it describes. The column `figure`
+    names the figure, `predicted` and `simulated` give its two values, and `low` and `high` are the
+    ends of the simulated value's 95% confidence interval. Costs are per time unit, and inventory
+    and backorders are mean units.
+
+    Attributes:
+        replay: Whether the real order lines were used instead of generated ones.
+        orders: The number of order lines simulated in all replications, including their warm-ups.
+        replications: The number of independent runs.
+        warm_up: The time at the start of each run that was not measured, in time units.
+        seed: The seed of the random numbers.
+        time_unit: "hour", "day" or "week".
+        stock_method: How the plan's predictions were found, as in `Plan.stock_method`.
+        warnings: What the reader should know before relying on the comparison.
+        totals: The costs, fill rate, inventory and backorders of the entire plan. If there are
+            several customer classes, further rows give the fill rate of each. Only those rows have
+            a `customer_class`.
+        stock: The stock cost, fill rate, inventory and backorders of each stock point.
+        classes: The fill rate and backorders of each customer class at each stock point.
+        facilities: The utilisation and lead time of each plant.
+    """
 
     replay: bool
     orders: int
@@ -52,7 +75,11 @@ class Simulation:
     facilities: pd.DataFrame = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """What `simulate --json` prints."""
+        """Return what `basestock simulate --json` prints.
+
+        That is every field except the tables, and then the totals, the fill rate of each class and
+        the utilisation of each plant. A figure that is not finite becomes None.
+        """
 
         def keyed(table: pd.DataFrame, key: str) -> dict[str, Any]:
             rows = table.set_index(key)[["predicted", "simulated", "low", "high"]]
@@ -79,16 +106,35 @@ def simulate_plan(
     progress: Callable[[float], None] | None = None,
     brief: bool = False,
 ) -> Simulation:
-    """A `brief` run has few replications, and so wide intervals."""
+    """Operate a plan in the simulator over several independent replications.
+
+    Args:
+        network: The demand and plants to simulate.
+        plan: The plan whose allocation and stock levels are operated.
+        replay: Whether to use the real order lines instead of generated ones.
+        orders: Roughly how many order lines to simulate in all. None chooses a number from the
+            slowest plant's relaxation time, or takes 2 million for a replay.
+        seed: The seed of the random numbers.
+        progress: Called after each replication with the fraction that is done.
+        brief: Whether to make only a few replications, which gives wider intervals.
+
+    Returns:
+        The predicted and simulated figures.
+
+    Raises:
+        InputError: The plan does not fit the network, or there are no real orders to replay.
+    """
     if replay and network.history is None:
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
     policy, warnings = _policy(network, plan)
     history = network.history if replay else None
-    wanted = _REPLICATIONS * _MEMORIES * relaxation_time(network, policy) * network.line_rate
-    lines = orders or float(np.clip(wanted, *_DEFAULT_ORDERS))
+    wanted = (
+        _REPLICATIONS * _RELAXATION_TIMES * relaxation_time(network, policy) * network.line_rate
+    )
+    lines = orders or float(np.clip(wanted, _FEWEST_DEFAULT_ORDERS, _MOST_DEFAULT_ORDERS))
     replications = max(_REPLICATIONS, math.ceil(lines / _MOST_ORDERS_AT_ONCE))
     if history:
-        replays = (orders or _DEFAULT_ORDERS[0]) / (2 * network.line_rate * history.length)
+        replays = (orders or _FEWEST_DEFAULT_ORDERS) / (2 * network.line_rate * history.length)
         warnings += network.replay_warnings
         replications = int(np.clip(replays, 5, _MOST_REPLAYS))
         warnings.append(
@@ -104,22 +150,22 @@ def simulate_plan(
             "Raise --orders."
         )
     # The spawned streams differ from the one that may have set the plan's stock levels.
-    seen = observe(experiment, replications, np.random.SeedSequence(seed), progress)
+    observed = observe(experiment, replications, np.random.SeedSequence(seed), progress)
     return Simulation(
         replay,
-        int(seen.lines.sum()),
+        int(observed.lines.sum()),
         replications,
         experiment.warm_up,
         seed,
         network.time_unit,
         plan.stock_method,
         tuple(warnings),
-        *_tables(network, plan, policy, seen),
+        *_tables(network, plan, policy, observed),
     )
 
 
 def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
-    """The plan's decisions, and doubts about how they fit the network."""
+    """Return the plan's decisions as a policy, and warnings about how they fit the network."""
     if plan.time_unit != net.time_unit:
         raise InputError([Fault("plan", "is in another time unit than the inputs; plan again")])
     tables = plan.allocation, plan.stock, plan.rationing
@@ -130,7 +176,7 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
     flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
     present = np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]
     planned: tuple[Any, ...] = (
-        np.sort(tables[0]["rate"]),
+        np.sort(plan.allocation["rate"]),
         plan.facilities["utilisation"].sum(),
         plan.production_cost,
     )
@@ -140,7 +186,11 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
 
 
 def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -> pd.DataFrame:
-    """Each figure is its prediction, its samples, and for a ratio their denominators."""
+    """Tabulate predicted against simulated values, with a row for each key and figure.
+
+    Each figure is given as its predictions, its samples by replication, and the samples'
+    denominators. The last is None unless the figure is a ratio.
+    """
     parts = []
     for name, (predicted, samples, per) in figures.items():
         mean, half = interval(samples, per)
@@ -153,17 +203,13 @@ def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -
 
 
 def _tables(
-    net: Network, plan: Plan, policy: Policy, seen: Observations
+    net: Network, plan: Plan, policy: Policy, observed: Observations
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    coefficients, stock, point_classes = (
-        CostCoefficients.of(net, plan.model, policy),
-        plan.stock,
-        plan.rationing,
-    )
-    holding, shortage = (
-        seen.inventory * coefficients.holding_cost,
-        seen.backorders * coefficients.backorder_cost,
-    )
+    """Return the totals, stock, classes and facilities tables of a `Simulation`."""
+    coefficients = CostCoefficients.of(net, plan.model, policy)
+    stock, point_classes = plan.stock, plan.rationing
+    holding = observed.inventory * coefficients.holding_cost
+    shortage = observed.backorders * coefficients.backorder_cost
 
     def by_point(samples: Floats) -> Floats:
         return group_sum(policy.class_point, samples.T, len(stock)).T
@@ -171,24 +217,30 @@ def _tables(
     stock_cost = holding.sum(axis=1) + shortage.sum(axis=1)
     totals = _compare(
         pd.DataFrame({"customer_class": pd.Series([None], dtype="str")}),
-        total_cost=(plan.total_cost, seen.production_cost + plan.opening_cost + stock_cost, None),
-        production_cost=(plan.production_cost, seen.production_cost, None),
+        total_cost=(
+            plan.total_cost,
+            observed.production_cost + plan.opening_cost + stock_cost,
+            None,
+        ),
+        production_cost=(plan.production_cost, observed.production_cost, None),
         stock_cost=(plan.holding_cost + plan.backorder_cost, stock_cost, None),
         holding_cost=(plan.holding_cost, holding.sum(axis=1), None),
         backorder_cost=(plan.backorder_cost, shortage.sum(axis=1), None),
-        fill_rate=(plan.fill_rate, seen.served.sum(axis=1), seen.demanded.sum(axis=1)),
-        inventory=(stock["expected_inventory"].sum(), seen.inventory.sum(axis=1), None),
-        backorders=(stock["expected_backorders"].sum(), seen.backorders.sum(axis=1), None),
+        fill_rate=(plan.fill_rate, observed.served.sum(axis=1), observed.demanded.sum(axis=1)),
+        inventory=(stock["expected_inventory"].sum(), observed.inventory.sum(axis=1), None),
+        backorders=(stock["expected_backorders"].sum(), observed.backorders.sum(axis=1), None),
     )
-    kind, names = pd.factorize(point_classes["customer_class"], sort=True)
+    class_index, names = pd.factorize(point_classes["customer_class"], sort=True)
     if len(names) > 1:
-        promised = group_sum(
-            kind, (point_classes["fill_rate"] * point_classes["rate"]).to_numpy(float), 0
+        predicted = group_sum(
+            class_index, (point_classes["fill_rate"] * point_classes["rate"]).to_numpy(float), 0
         )
-        promised /= group_sum(kind, point_classes["rate"].to_numpy(float), 0)
-        served, demanded = (group_sum(kind, s.T, 0).T for s in (seen.served, seen.demanded))
+        predicted /= group_sum(class_index, point_classes["rate"].to_numpy(float), 0)
+        served, demanded = (
+            group_sum(class_index, s.T, 0).T for s in (observed.served, observed.demanded)
+        )
         keys = pd.DataFrame({"customer_class": names})
-        by_class = _compare(keys, fill_rate=(promised, served, demanded))
+        by_class = _compare(keys, fill_rate=(predicted, served, demanded))
         totals = pd.concat([totals, by_class], ignore_index=True)
 
     plants = plan.facilities.set_index("facility").reindex(net.facilities).reset_index()
@@ -201,18 +253,18 @@ def _tables(
                 holding + by_point(shortage),
                 None,
             ),
-            fill_rate=(stock["fill_rate"], by_point(seen.served), by_point(seen.demanded)),
-            inventory=(stock["expected_inventory"], seen.inventory, None),
-            backorders=(stock["expected_backorders"], by_point(seen.backorders), None),
+            fill_rate=(stock["fill_rate"], by_point(observed.served), by_point(observed.demanded)),
+            inventory=(stock["expected_inventory"], observed.inventory, None),
+            backorders=(stock["expected_backorders"], by_point(observed.backorders), None),
         ),
         _compare(
             point_classes[[*PLACE, "customer_class", "reserve", "method"]],
-            fill_rate=(point_classes["fill_rate"], seen.served, seen.demanded),
-            backorders=(point_classes["expected_backorders"], seen.backorders, None),
+            fill_rate=(point_classes["fill_rate"], observed.served, observed.demanded),
+            backorders=(point_classes["expected_backorders"], observed.backorders, None),
         ),
         _compare(
             plants[["facility"]],
-            utilisation=(plants["utilisation"], seen.utilisation, None),
-            lead_time=(plants["lead_time"], seen.on_order, seen.output),
+            utilisation=(plants["utilisation"], observed.utilisation, None),
+            lead_time=(plants["lead_time"], observed.on_order, observed.output),
         ),
     )

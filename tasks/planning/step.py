@@ -19,6 +19,21 @@ from basestock.tasks.planning.plan import Plan, tabulate
 def solve_network(
     network: Network, model: Model, search: Search, monitor: Monitor | None = None
 ) -> Plan:
+    """Solve a network, and pass the plan through the independent checker.
+
+    Args:
+        network: The problem's data.
+        model: The business rules and model settings.
+        search: The search's target gap, effort and seed.
+        monitor: Receives the search's progress, and can stop it early.
+
+    Returns:
+        The checked plan.
+
+    Raises:
+        InfeasibleError: No allocation fits the plants' capacity and the pins.
+        PlanCheckError: The plan failed the check.
+    """
     plan = tabulate(
         network, model, solvers.solve(network, model, search, monitor or Monitor()), search.gap
     )
@@ -27,7 +42,21 @@ def solve_network(
 
 
 def solve(estimates: StepData, params: Params, monitor: Monitor | None = None) -> StepData:
-    """Everything that the report needs: the output tables, today's shares and the summary."""
+    """Run the solve step of the pipeline.
+
+    Args:
+        estimates: The output of the estimate step.
+        params: The settings, of which `model` and `search` steer the solver.
+        monitor: Receives the search's progress, and can stop it early.
+
+    Returns:
+        What the report needs: the plan's tables, the estimates of demand and processing times, and
+        today's shares. The plan's summary is in the notes.
+
+    Raises:
+        InfeasibleError: No allocation fits. If the data seems to mix units of measure, the message
+            says so too, because that may be the cause.
+    """
     try:
         plan = solve_network(assemble(estimates, params), params.model, params.search, monitor)
     except InfeasibleError as error:

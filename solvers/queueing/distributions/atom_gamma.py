@@ -1,4 +1,4 @@
-"""Distributions of Q, the units on order at a stock point, for many points at once."""
+"""A distribution of Q, the units on order, that is fitted to P(Q > 0) and two moments."""
 
 from __future__ import annotations
 
@@ -15,10 +15,22 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class AtomGamma:
-    """Zero with probability 1 − `busy`, and otherwise `shift` plus a gamma variable.
+    """An `OnOrder` distribution that is either 0, or a shift plus a gamma variable.
 
-    Where all lots have one size, Q is a multiple of it. There `counted` is true, and the gamma
-    gives way to a count of further lots with the same two moments.
+    Where all of a product's orders have the same size, Q is a multiple of that size. The gamma is
+    then replaced by a count of the orders beyond the first, with the same mean and variance. See
+    "The `general` model" in docs/auditor/models.md.
+
+    The fill rate of this class is P(Q ≤ level), which ignores the size of the arriving order.
+    `WithOrderSizes` allows for that size.
+
+    Attributes:
+        mean: By stock point, the mean units on order.
+        busy: By stock point, the probability that anything is on order.
+        shift: By stock point, the least positive value of Q, in units.
+        shape: By stock point, the shape of the gamma variable.
+        scale: By stock point, the scale of the gamma variable, in units.
+        counted: By stock point, whether all orders have one size, which is then `shift`.
     """
 
     mean: Floats
@@ -32,16 +44,28 @@ class AtomGamma:
     def fit(
         cls, busy: Floats, mean: Floats, variance: Floats, smallest: Floats, counted: Bools
     ) -> AtomGamma:
-        """Match P(Q > 0), mean and variance. `smallest` is the least positive value of Q."""
+        """Fit the distribution by matching moments. Every argument is indexed by stock point.
+
+        Args:
+            busy: The probability that anything is on order, P(Q > 0).
+            mean: The mean of Q, in units.
+            variance: The variance of Q.
+            smallest: The least positive value of Q, which is the smallest order size.
+            counted: Whether all orders have that size.
+
+        Returns:
+            The fitted distribution. Approximate moments can contradict each other slightly. In that
+            case the mean is kept, and `busy` and the variance are adjusted.
+        """
         mean = np.maximum(mean, 1e-100)
-        # Approximate moments can be slightly inconsistent; the mean is the one to keep.
+        # Bring P(Q > 0) into the range that the mean, the variance and the smallest size allow.
         busy = np.maximum(busy, mean**2 / (mean**2 + np.maximum(variance, _TINY)))
         busy = np.minimum(busy, mean / np.maximum(smallest * (1 + 1e-9), mean))
-        given = mean / busy
-        shift = np.where(counted, smallest, np.minimum(smallest, given * (1 - 1e-9)))
-        excess = np.maximum(given - shift, 1e-12 * given)
-        spread = np.maximum((variance + mean**2) / busy - given**2, 1e-4 * excess**2)
-        return cls(mean, busy, shift, excess**2 / spread, spread / excess, counted)
+        conditional = mean / busy
+        shift = np.where(counted, smallest, np.minimum(smallest, conditional * (1 - 1e-9)))
+        excess = np.maximum(conditional - shift, 1e-12 * conditional)
+        gamma_variance = np.maximum((variance + mean**2) / busy - conditional**2, 1e-4 * excess**2)
+        return cls(mean, busy, shift, excess**2 / gamma_variance, gamma_variance / excess, counted)
 
     def backorders(self, level: Floats) -> Floats:
         return self.excess_and_tail(level, np.arange(len(level)))[0]
@@ -50,33 +74,46 @@ class AtomGamma:
         return 1 - self.excess_and_tail(level, np.arange(len(level)))[1]
 
     def level_for_tail(self, tail: Floats, rows: Ints) -> Floats:
-        given = tail / self.busy[rows]
-        quantile = special.gammainccinv(self.shape[rows], np.minimum(given, 1))
+        conditional = tail / self.busy[rows]
+        quantile = special.gammainccinv(self.shape[rows], np.minimum(conditional, 1))
         further = self.scale[rows] * quantile
-        if len(counted := np.flatnonzero(self.counted[rows] & (given < 1))):
-            lot = self.shift[rows[counted]]
-            guess = np.round(further[counted] / lot)
-            further[counted] = lot * self._count(rows[counted]).quantile(given[counted], guess)
-        return np.where(given < 1, self.shift[rows] + further, 0.0)
+        if len(counted := np.flatnonzero(self.counted[rows] & (conditional < 1))):
+            order_size = self.shift[rows[counted]]
+            guess = np.round(further[counted] / order_size)
+            further[counted] = order_size * self._count(rows[counted]).quantile(
+                conditional[counted], guess
+            )
+        return np.where(conditional < 1, self.shift[rows] + further, 0.0)
 
     def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
         return self.level_for_tail(1 - fill_rate, rows)
 
     def excess_and_tail(self, level: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """E[(Q − level)⁺] and P(Q > level), for any real level."""
+        """Compute the expected excess of Q over a level, and the probability of an excess.
+
+        Args:
+            level: For each entry of `rows`, a level in units. It may be negative or fractional.
+            rows: The positions of the stock points. A point may appear more than once.
+
+        Returns:
+            E[(Q − level)⁺] and P(Q > level), for each entry of `rows`.
+        """
         tail = np.where(level < 0, 1.0, self.busy[rows])
         excess = self.mean[rows] - level * tail
         if len(counted := np.flatnonzero(self.counted[rows] & (level >= self.shift[rows]))):
-            lot, busy = self.shift[rows[counted]], self.busy[rows[counted]]
-            lots, part = np.divmod(level[counted] / lot - 1, 1)
-            more, chance = self._count(rows[counted]).excess_and_tail(lots)
-            tail[counted] = busy * chance
-            excess[counted] = busy * lot * np.maximum(more - part * chance, 0)
+            order_size, busy = self.shift[rows[counted]], self.busy[rows[counted]]
+            orders, fraction = np.divmod(level[counted] / order_size - 1, 1)
+            excess_orders, tail_orders = self._count(rows[counted]).excess_and_tail(orders)
+            tail[counted] = busy * tail_orders
+            excess[counted] = (
+                busy * order_size * np.maximum(excess_orders - fraction * tail_orders, 0)
+            )
         beyond = np.flatnonzero(~self.counted[rows] & (level > self.shift[rows]))
         rows = rows[beyond]
         shape, scale, busy = self.shape[rows], self.scale[rows], self.busy[rows]
         z = (level[beyond] - self.shift[rows]) / scale
-        # scipy's upper integral is several times slower for small shapes, so step down to it.
+        # scipy's upper incomplete gamma function is several times slower for small shapes. So we
+        # evaluate it at shape + 1, and step down with its recurrence.
         edge = np.exp(shape * np.log(z) - z - special.gammaln(shape + 1))
         upper = np.maximum(special.gammaincc(shape + 1, z) - edge, 0)
         tail[beyond] = busy * upper
@@ -84,5 +121,6 @@ class AtomGamma:
         return excess, tail
 
     def _count(self, rows: Ints) -> Count:
+        """Return the distribution of the number of orders beyond the first, at these points."""
         dispersion = self.scale[rows] / self.shift[rows]
         return Count(self.shape[rows] * dispersion, dispersion)

@@ -8,19 +8,41 @@ from basestock.solvers.problem.arrays import Floats, Ints
 
 
 class OnOrder(Protocol):
-    """What a stock policy needs to know about Q. Levels may be fractional."""
+    """The steady-state distribution of Q, the units on order, at each of several stock points.
+
+    This is all that a stock policy needs to know about the plants. Arrays are indexed by stock
+    point unless a method says otherwise. Stock levels are in units, and may be fractional.
+    """
 
     @property
-    def mean(self) -> Floats: ...
+    def mean(self) -> Floats:
+        """By stock point, the mean units on order, E[Q]."""
 
     def backorders(self, level: Floats) -> Floats:
-        """E[(Q − level)⁺]."""
+        """Return the mean units backordered, E[(Q − level)⁺], at each point's stock `level`."""
 
     def fill_rate(self, level: Floats) -> Floats:
-        """The share of demanded units that are served at once."""
+        """Return the fraction of units that are served at once, at each point's stock `level`."""
 
     def level_for_tail(self, tail: Floats, rows: Ints) -> Floats:
-        """For these rows, the level that Q reaches with probability `tail`."""
+        """Find the stock levels that Q reaches with given probabilities.
+
+        Args:
+            tail: For each entry of `rows`, the probability. The newsvendor rule uses h / (h + b),
+                for a holding cost h and a backorder cost b.
+            rows: The positions of the stock points to find levels for.
+
+        Returns:
+            For each entry of `rows`, the level. It is not rounded to an integer.
+        """
 
     def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
-        """For these rows, the level that gives exactly this fill rate."""
+        """Find the stock levels that give exactly the required fill rates.
+
+        Args:
+            fill_rate: For each entry of `rows`, the required fill rate, which is below 1.
+            rows: The positions of the stock points to find levels for.
+
+        Returns:
+            For each entry of `rows`, the level. It is not rounded to an integer.
+        """

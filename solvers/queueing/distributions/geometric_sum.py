@@ -1,4 +1,8 @@
-"""Sums of independent geometric queues: the paper's Lemmas 1 and 2, and (41)."""
+"""The units on order at a stock point that one or more independent geometric queues supply.
+
+These are Lemmas 1 and 2 and equation (41) of Benjaafar, ElHafsi and de Véricourt (2004), with the
+corrections in docs/auditor/models.md. Other equation numbers here refer to that paper too.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +15,29 @@ _FRACTION_BITS = 12
 
 
 class GeometricSum:
-    """The units on order at each point, from queues with these `means`.
+    """An `OnOrder` distribution that is a sum of independent geometric queues at each stock point.
 
-    `beyond_first` is a queue's mean number of further units given that it has one. It equals
-    the mean for a true geometric, which None stands for.
+    A queue here is one product's units on order at one plant. A geometric queue with mean u has the
+    ratio r = u / (1 + u), and reaches a level s with probability r^s.
 
-    Lemma 2's coefficients divide by differences of the ratios r. This uses powers of a matrix
-    with no negative entry instead, so equal ratios are harmless and a level of a million takes
-    twenty steps. Between whole levels it interpolates in logarithms, which for one queue is
-    the paper's r^s. With `relaxed` it follows the paper for sums too: fractional powers give
-    (38), and backorders are the mean times the chance of a stock-out, which gives (37).
+    Lemma 2 gives the distribution of a sum, but its coefficients divide by differences between the
+    ratios. This class instead treats the sum as a discrete phase-type distribution, and takes
+    powers of a matrix that has no negative entry. So equal ratios do no harm, and repeated squaring
+    reaches a level of a million in twenty steps. Between integer levels it interpolates the
+    logarithm, which for one queue gives the paper's r^s.
+
+    Args:
+        means: By queue, its mean units on order.
+        beyond_first: By queue, the mean number of further units, given that it has at least one.
+            For a true geometric distribution this equals the mean, and None says so.
+        point: By queue, the stock point that it supplies, in rising order.
+        size: The number of stock points.
+        relaxed: Whether to follow the paper's continuous relaxation for sums too. Fractional powers
+            of the matrix then give (38). Backorders are taken as the mean times the probability of
+            a stock-out, which gives (37).
+
+    Attributes:
+        mean: By stock point, the mean units on order.
     """
 
     def __init__(
@@ -45,10 +62,12 @@ class GeometricSum:
         row = (np.cumsum(shared) - 1)[point[entries]]
         u = v = padded(row, means[entries], len(self._shared))
         if beyond_first is not None:
-            # Counting starts in an empty queue, so that each real one is entered by its first unit.
+            # The count starts in an extra, empty queue, so that it enters every real queue
+            # through that queue's first unit.
             v = padded(row, beyond_first[entries], len(self._shared))
             u, v = np.pad(u, [(0, 0), (1, 0)]), np.pad(v, [(0, 0), (1, 0)])
-        # step[k, l]: having counted a unit in queue k, the next is found in queue l.
+        # The units are counted queue by queue. Entry [k, l] of the step matrix is the probability
+        # that, after a unit in queue k, the next unit is found in queue l.
         enter = np.minimum(u / (1 + v), 1 - 1e-12)
         passed = np.cumprod(1 - enter, axis=1)
         found = (passed * enter / (1 - enter))[:, None, :] / (passed * (1 + v))[:, :, None]
@@ -83,10 +102,11 @@ class GeometricSum:
 
     @property
     def _last_bit(self) -> int:
+        """The exponent of the smallest step in level, which is 2 to this power."""
         return -_FRACTION_BITS if self._relaxed else 0
 
     def _power(self, bit: int) -> Floats:
-        """The step matrix to the power 2^bit."""
+        """Return the step matrix to the power 2^bit. A negative `bit` takes square roots."""
         if bit not in self._powers:
             if bit > 0:
                 self._powers[bit] = self._power(bit - 1) @ self._power(bit - 1)
@@ -105,6 +125,11 @@ class GeometricSum:
         return state
 
     def _expect(self, level: Floats, weights: Floats) -> Floats:
+        """Weigh the probabilities that the count is in each queue after `level` units.
+
+        Weights of 1 give the probability of a stock-out. The mean units that remain to be counted
+        from each queue give the backorders.
+        """
         last = self._last_bit
         ticks = (level * 2.0**-last).astype(np.int64)
         state = self._start()
@@ -116,6 +141,7 @@ class GeometricSum:
         return result
 
     def _search(self, tail: Floats) -> Floats:
+        """Find the level that each sum reaches with probability `tail`, bit by bit."""
         bits, last = 0, self._last_bit
         while np.any(self._power(bits)[:, 0].sum(axis=1) >= tail):
             bits += 1
@@ -133,7 +159,7 @@ class GeometricSum:
 
 
 def _square_root(matrix: Floats) -> Floats:
-    """Of upper triangular matrices, one diagonal at a time (Björck and Hammarling)."""
+    """Take the square roots of upper triangular matrices, by Björck and Hammarling's method."""
     width = matrix.shape[1]
     diagonal = np.sqrt(np.diagonal(matrix, axis1=1, axis2=2))
     root: Floats = np.eye(width) * diagonal[:, None, :]

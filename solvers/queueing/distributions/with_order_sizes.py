@@ -15,9 +15,18 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class WithOrderSizes:
-    """Q when demand comes in lots, so that a line can be served in part.
+    """An `OnOrder` distribution whose fill rate allows for lines that are served only in part.
 
-    The fill rate is E[min(q, (s − Q)⁺)] / E[q], with Q as an arriving line finds it.
+    With a base stock s and an order size q, the fill rate is E[min(q, (s − Q)⁺)] / E[q]. Here Q is
+    the units on order that an arriving line finds. See "The `general` model" in
+    docs/auditor/models.md.
+
+    Attributes:
+        steady: The distribution of Q at a random moment, which gives the backorders.
+        found: The distribution of Q just before a line arrives, which gives the fill rate. It is
+            the same as `steady` for Poisson arrivals.
+        sizes: A row for each stock point, with its representative order sizes in units.
+        weights: The fraction of the point's order lines that each entry of `sizes` stands for.
     """
 
     steady: AtomGamma
@@ -39,46 +48,53 @@ class WithOrderSizes:
         return self.steady.level_for_tail(tail, rows)
 
     def level_for_fill(self, fill_rate: Floats, rows: Ints) -> Floats:
-        """Newton's method on the logarithm of the shortfall, inside a shrinking bracket."""
+        """Find the levels by Newton's method on the logarithm of 1 − fill rate.
+
+        A step that would leave the bracket around the answer is replaced by bisection. The
+        arguments and the result are those of `OnOrder.level_for_fill`.
+        """
         goal = np.log1p(-fill_rate)
         level = self._first_guess(fill_rate, rows)
         low, high = np.zeros_like(level), np.full_like(level, np.inf)
-        live = np.arange(len(rows))
+        unsettled = np.arange(len(rows))
         for _ in range(200):
-            here = level[live]
-            short, slope = self._shortfall(here, rows[live])
-            miss = np.log(np.maximum(short, _TINY)) - goal[live]
-            low[live] = below = np.where(miss > 0, here, low[live])
-            high[live] = above = np.where(miss > 0, high[live], here)
-            step = here + miss * short / np.maximum(slope, 1e-100)
+            here = level[unsettled]
+            short, slope = self._shortfall(here, rows[unsettled])
+            error = np.log(np.maximum(short, _TINY)) - goal[unsettled]
+            low[unsettled] = below = np.where(error > 0, here, low[unsettled])
+            high[unsettled] = above = np.where(error > 0, high[unsettled], here)
+            step = here + error * short / np.maximum(slope, 1e-100)
             ceiling = np.minimum(above, 4 * here)
             inside = (step >= below) & (step <= ceiling) & (short > _TINY)
-            level[live] = np.where(inside, step, (below + ceiling) / 2)
-            live = live[(np.abs(miss) > 1e-6) | ~inside]
-            if not len(live):
+            level[unsettled] = np.where(inside, step, (below + ceiling) / 2)
+            unsettled = unsettled[(np.abs(error) > 1e-6) | ~inside]
+            if not len(unsettled):
                 break
         return level
 
     def _first_guess(self, fill_rate: Floats, rows: Ints) -> Floats:
-        """Wilson and Hilferty's gamma quantile of Q plus a unit's place in its line."""
+        """Approximate the level as a quantile of Q plus the units ahead of a unit in its own line.
+
+        That sum is taken as a gamma variable, with Wilson and Hilferty's formula for its quantile.
+        """
         m1, m2, m3 = ((self.weights[rows] * self.sizes[rows] ** k).sum(axis=1) for k in (1, 2, 3))
-        found, place = self.found, m2 / (2 * m1)
+        found, units_ahead = self.found, m2 / (2 * m1)
         mean, busy = found.mean[rows], found.busy[rows]
         variance = busy * found.shape[rows] * found.scale[rows] ** 2 + mean**2 * (1 / busy - 1)
-        ninth = (variance + m3 / (3 * m1) - place**2) / (9 * (mean + place) ** 2)
+        ninth = (variance + m3 / (3 * m1) - units_ahead**2) / (9 * (mean + units_ahead) ** 2)
         root = np.maximum(1 - ninth + special.ndtri(fill_rate) * np.sqrt(ninth), 0.3)
-        result: Floats = (mean + place) * root**3
+        result: Floats = (mean + units_ahead) * root**3
         return result
 
     def _shortfall(self, level: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """One minus the fill rate, and how fast it falls as the level rises."""
+        """Return 1 − fill rate, and how much it falls for each further unit of stock."""
         count = len(rows)
-        line, node = np.nonzero(self.weights[rows])
-        size, weight = self.sizes[rows[line], node], self.weights[rows[line], node]
+        entry, column = np.nonzero(self.weights[rows])
+        size, weight = self.sizes[rows[entry], column], self.weights[rows[entry], column]
         excess, tail = self.found.excess_and_tail(
-            np.concatenate([level, level[line] - size]), np.concatenate([rows, rows[line]])
+            np.concatenate([level, level[entry] - size]), np.concatenate([rows, rows[entry]])
         )
-        lot = group_sum(line, weight * size, count)
-        short = group_sum(line, weight * excess[count:], count) - excess[:count]
-        slope = group_sum(line, weight * tail[count:], count) - tail[:count]
-        return short / lot, slope / lot
+        mean_size = group_sum(entry, weight * size, count)
+        short = group_sum(entry, weight * excess[count:], count) - excess[:count]
+        slope = group_sum(entry, weight * tail[count:], count) - tail[:count]
+        return short / mean_size, slope / mean_size

@@ -64,7 +64,7 @@ def random_path(seed, lines=300):
 
 @pytest.mark.parametrize("priority", [(0, 0, 0), (0, 1, 2), (2, 0, 1), (0, 1, 1)])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_shelf_equals_a_unit_by_unit_walk(seed, priority):
+def test_a_stock_point_equals_a_unit_by_unit_walk(seed, priority):
     path, arrival, finish, quantity, point_class = random_path(seed)
     reserve, end = np.array([0.0, 2.0, 5.0])[list(priority)], arrival[-1] + 1e-9
     orders = zip(arrival, quantity, point_class, strict=True)
@@ -88,8 +88,8 @@ def test_the_shelf_equals_a_unit_by_unit_walk(seed, priority):
                 late[who] += 1
         held += stock * (later - now)
         short += np.bincount([k for queue in waiting for k in queue], minlength=3) * (later - now)
-    tally = operate(path, 9, reserve, np.array(priority))
-    assert (tally.inventory, *tally.backorders, *tally.late) == approx(
+    outcome = operate(path, 9, reserve, np.array(priority))
+    assert (outcome.inventory, *outcome.backorders, *outcome.late) == approx(
         (held / end, *short / end, *late)
     )
 
@@ -99,8 +99,8 @@ def test_levels_from_a_path_are_the_best_on_it(seed):
     path, priority, b = random_path(seed)[0], np.array([0, 1, 1]), np.array([60.0, 3, 3])
 
     def cost(level, reserve):
-        tally = operate(path, level, reserve, priority)
-        return tally.inventory + b @ tally.backorders
+        outcome = operate(path, level, reserve, priority)
+        return outcome.inventory + b @ outcome.backorders
 
     best = min(cost(s, np.array([0.0, z, z])) for s in range(25) for z in range(s + 1))
     assert cost(*best_levels(path, 1, b, np.zeros(3), priority)) == approx(best)
