@@ -1,4 +1,4 @@
-"""Numbers and findings in words, shared by the terminal and the report."""
+"""Turn numbers into text, in the same way for the terminal and for the report."""
 
 from __future__ import annotations
 
@@ -7,7 +7,13 @@ from collections.abc import Mapping
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """At least `digits` significant digits, with thousands separators and no exponent."""
+    """Write a number with thousands separators and no exponent, such as "12,346" or "0.0123".
+
+    Args:
+        value: The number. None and NaN show as a dash, infinity as "unbounded", and a size under
+            one millionth as "≈0".
+        digits: The least number of significant digits. Digits before the point are always kept.
+    """
     if value is None or math.isnan(value):
         return "–"
     if math.isinf(value):
@@ -20,35 +26,58 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - size, 0)}f}"
 
 
+def rough(value: float | None) -> str:
+    """Write `value` as `number` does, but with at least two significant digits."""
+    return number(value, 2)
+
+
 def percent(value: float | None, decimals: int = 1) -> str:
+    """Write the fraction `value` as a percentage with `decimals` places, or a dash if unknown."""
     return "–" if value is None or math.isnan(value) else f"{value:.{decimals}%}"
 
 
 def per_unit(time_unit: str) -> str:
+    """Return the words for a rate per `time_unit`, such as "a day" or "an hour"."""
     return f"{'an' if time_unit == 'hour' else 'a'} {time_unit}"
 
 
 def handy_unit(hours: float) -> tuple[float, str]:
-    """The largest unit of which a time is at least one: how many make an hour, and its name."""
+    """Choose the largest of hours, minutes and seconds in which a time is at least 1.
+
+    Args:
+        hours: The time, in hours.
+
+    Returns:
+        How many of the chosen unit make an hour, and the unit's name in the plural.
+    """
     return (1, "hours") if hours >= 1 else (60, "minutes") if hours >= 1 / 60 else (3600, "seconds")
 
 
 def rounded(value: float) -> str:
-    """Three significant digits, for a headline."""
+    """Write `value` rounded to three significant digits, so that 12,346 shows as "12,300"."""
     return number(float(f"{value:.3g}"))
 
 
 def signed(value: float | None) -> str:
+    """Write `value` as `number` does, with a plus sign if it is positive."""
     return ("+" if value and value > 0 else "") + number(value)
 
 
 def level(units: float | None) -> str:
-    """A stock level, which is whole unless the model is the relaxed one."""
+    """Write a count or a stock level of this many `units`, with no decimals if it is whole.
+
+    A stock level is fractional only in the relaxed model.
+    """
     return number(units) if units is None or units % 1 else f"{units:,.0f}"
 
 
 def plants(shares: Mapping[str, float]) -> str:
-    """'Brno', or 'Brno 60%, Austin 40%'. Slivers that would show as 0.0% are left out."""
+    """Name the plants that make a product, as in "Brno" or "Brno 60%, Austin 40%".
+
+    Args:
+        shares: Each plant's fraction of the product's demand. A share so small that it would show
+            as 0.0% is left out.
+    """
     shares = {name: share for name, share in shares.items() if share >= 0.0005}
     if len(shares) == 1:
         return next(iter(shares))

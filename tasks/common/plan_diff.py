@@ -1,4 +1,4 @@
-"""What differs between two allocations, and between two sets of stock levels."""
+"""Sum an allocation up by plant, and compare the allocations or stock levels of two plans."""
 
 from __future__ import annotations
 
@@ -8,11 +8,31 @@ import pandas as pd
 
 from basestock.tasks.common.tables import PAIR, PLACE
 
-_NOTABLE_SHARE = 0.005
+_NOTABLE_SHARE = 0.005  # A smaller shift of a product's demand does not count as a move.
 
 
-def sources(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """For each product, its plants and their shares, largest first."""
+def plant_shares(allocation: pd.DataFrame) -> pd.DataFrame:
+    """Add an allocation's customer classes together.
+
+    Args:
+        allocation: Rows with a product, a facility and a rate in units per time unit.
+
+    Returns:
+        One row for each product and facility, with its rate and its share of the product's demand.
+    """
+    rates = allocation.groupby(PAIR)["rate"].sum().reset_index()
+    return rates.assign(share=rates["rate"] / rates.groupby("product")["rate"].transform("sum"))
+
+
+def plants_by_product(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Look up the plants that make each product.
+
+    Args:
+        shares: Rows with a product, a facility and a share, as `plant_shares` gives them.
+
+    Returns:
+        For each product, the share of each of its plants, with the largest first.
+    """
     found: dict[str, dict[str, float]] = {}
     ranked = shares.sort_values("share", ascending=False, kind="stable")
     for product, facility, share in ranked[[*PAIR, "share"]].itertuples(index=False):
@@ -21,9 +41,17 @@ def sources(shares: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
-    """Products in both whose shares change by 0.5% or more, those that move the most units first.
+    """Find the products that shift at least 0.5% of their demand to other plants.
 
-    Both tables have product, facility and share, and `after` has rate.
+    Args:
+        before: The earlier allocation, with the columns product, facility and share.
+        after: The later allocation, which also has a rate in units per time unit. A product that is
+            in only one of the two allocations does not count as moved.
+
+    Returns:
+        One dictionary for each move, with the largest first. It has the `product`, the plants'
+        shares that it moves `from` and `to`, the plants newly `opened` for it, and the `units` per
+        time unit that change plant.
     """
     both = after.merge(before[[*PAIR, "share"]], on=PAIR, how="outer", suffixes=("", "_before"))
     both = both[both["product"].isin(before["product"]) & both["product"].isin(after["product"])]
@@ -31,7 +59,7 @@ def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
     sums = both.assign(gain=gain).groupby("product")[["gain", "rate"]].sum()
     notable = sums["gain"] >= _NOTABLE_SHARE
     units = (sums["gain"] * sums["rate"])[notable].sort_values(ascending=False, kind="stable")
-    old, new = sources(before), sources(after)
+    old, new = plants_by_product(before), plants_by_product(after)
     return [
         {
             "product": product,
@@ -45,12 +73,29 @@ def moves(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def stock_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
-    """Stock points whose base stock differs, the largest change first. An absent one has 0."""
+    """Find the stock points whose base stock differs between two plans.
+
+    Args:
+        before: The earlier plan's stock table.
+        after: The later plan's stock table. A stock point that one table lacks has 0 there.
+
+    Returns:
+        One dictionary for each change, with the largest first. It has the `product`, the
+        `location`, and the levels `from` and `to`, in units.
+    """
     return _level_changes(before, after, PLACE, "base_stock")
 
 
 def reserve_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
-    """The same for the reserve that is kept from each class, at stock points that remain."""
+    """Find the customer classes whose reserve at a stock point differs between two plans.
+
+    Args:
+        before: The earlier plan's rationing table.
+        after: The later plan's rationing table. Stock points that it lacks are left out.
+
+    Returns:
+        The same dictionaries as `stock_changes` gives, each with a `customer_class` too.
+    """
     kept = before.merge(after[PLACE].drop_duplicates(), on=PLACE)
     return _level_changes(kept, after, [*PLACE, "customer_class"], "reserve")
 
@@ -63,9 +108,3 @@ def _level_changes(
     change = (both["to"] - both["from"]).abs().sort_values(ascending=False, kind="stable")
     rows = both.loc[change.index[change > 1e-9]].reset_index()
     return [{str(key): value for key, value in row.items()} for row in rows.to_dict("records")]
-
-
-def plant_shares(allocation: pd.DataFrame) -> pd.DataFrame:
-    """Product, facility, rate and share, with the classes of an allocation added together."""
-    rates = allocation.groupby(PAIR)["rate"].sum().reset_index()
-    return rates.assign(share=rates["rate"] / rates.groupby("product")["rate"].transform("sum"))

@@ -1,4 +1,4 @@
-"""The previous plan, as the folder data/previous holds it."""
+"""Read the previous plan from the folder data/previous."""
 
 from __future__ import annotations
 
@@ -15,14 +15,25 @@ from basestock.tasks.common.text_files import read_table
 
 @dataclass(frozen=True, eq=False)
 class Previous:
+    """The published plan that a new plan is compared with.
+
+    Attributes:
+        version: The name of its version, such as "plan-0001".
+        summary: The figures of its summary.json.
+        allocation: The table of its allocation.csv.
+        stock: The table of its stock.csv.
+        rationing: The table of its rationing.csv, or None if the stored folder lacks that file.
+    """
+
     version: str
     summary: dict[str, Any]
     allocation: pd.DataFrame
     stock: pd.DataFrame
-    rationing: pd.DataFrame | None = None  # a stored data/previous may lack it
+    rationing: pd.DataFrame | None = None
 
     @classmethod
     def read(cls, folder: Path) -> Previous | None:
+        """Return the plan that `folder` holds, or None if the folder names no version."""
         if not (version := read_origin(folder).get("version")):
             return None
         summary = json.loads((folder / paths.SUMMARY_FILE).read_bytes())
@@ -31,6 +42,7 @@ class Previous:
 
 
 def read_origin(folder: Path) -> dict[str, str]:
+    """Return the record of which version `folder` was filled from. It is empty if there is none."""
     origin: dict[str, str] = {}
     if (folder / paths.ORIGIN_FILE).exists():
         origin = json.loads((folder / paths.ORIGIN_FILE).read_bytes())

@@ -1,4 +1,4 @@
-"""A plan's summary.json: reading it, and putting its figures into words."""
+"""Read a plan's summary.json, and put its figures into words."""
 
 from __future__ import annotations
 
@@ -12,11 +12,17 @@ from basestock.tasks.common.formatting import number, per_unit, percent
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Return the figures of the summary.json in `folder`."""
     summary: dict[str, Any] = json.loads((folder / paths.SUMMARY_FILE).read_bytes())
     return summary
 
 
 def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Put the main figures of `summary` into words, for the terminal, the workbook and Prefect.
+
+    Returns:
+        A line of text for each label, such as "Cost". Costs are per time unit.
+    """
     parts = ", ".join(
         f"{name} {number(summary[f'{name}_cost'])}"
         for name in ("production", "holding", "backorder", "opening")
@@ -33,21 +39,26 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
 
 
 def stock_method(summary: Mapping[str, Any]) -> str:
+    """Say whether the stock figures of `summary` are exact, approximate, simulated or a mix."""
     methods = summary["stock_method"].split(" and ")
     return " and ".join(f"partly {m}" for m in methods) if len(methods) > 1 else str(methods[0])
 
 
-def saves(summary: Mapping[str, Any]) -> int:
-    """The saving's sign. A millionth of the cost or less is none."""
+def saving_sign(summary: Mapping[str, Any]) -> int:
+    """Return 1 if the plan of `summary` is cheaper than today's allocation, -1 if dearer, or 0.
+
+    The result is 0 if the saving is not known, or is within a millionth of today's cost.
+    """
     amount = summary["saving"] or 0
     return 0 if abs(amount) <= 1e-6 * (summary["baseline_cost"] or 0) else 1 if amount > 0 else -1
 
 
 def saving(summary: Mapping[str, Any]) -> str:
+    """Say what the plan of `summary` saves per time unit, compared with today's allocation."""
     baseline, amount = summary["baseline_cost"], summary["saving"]
     if baseline is None:
         return "not known, as today's allocation is not given or cannot be priced"
-    if not saves(summary):
+    if not saving_sign(summary):
         return "none: today's allocation costs the same"
     size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
     if baseline:
@@ -59,6 +70,7 @@ def saving(summary: Mapping[str, Any]) -> str:
 
 
 def proof(summary: Mapping[str, Any]) -> str:
+    """Say whether the plan of `summary` is proved optimal, or else how far from it it may be."""
     if summary["formula_cost"] != summary["total_cost"] and summary["status"] != "optimal":
         return (
             f"not proved optimal (gap {percent(summary['gap'])}); before simulation set the "

@@ -1,4 +1,4 @@
-"""CSV and JSON, with the same bytes on every machine."""
+"""Read and write CSV and JSON files, so that they have the same bytes on every machine."""
 
 from __future__ import annotations
 
@@ -11,17 +11,23 @@ from basestock.tasks.common.spreadsheet_text import make_inert, restore
 
 
 def write_table(table: pd.DataFrame, file: Path) -> None:
+    """Write `table` to the CSV `file`, escaping text that a spreadsheet would run as a formula."""
     inert = {str(c): make_inert(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])}
     table.assign(**inert).to_csv(file, index=False, lineterminator="\n")
 
 
 def write_json(data: object, file: Path) -> None:
+    """Write `data` to `file` as indented JSON in UTF-8. NaN and infinity raise `ValueError`."""
     file.write_bytes(
         f"{json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False)}\n".encode()
     )
 
 
 def read_table(file: Path) -> pd.DataFrame:
+    """Read a CSV `file` that `write_table` wrote, and undo its escaping of codes.
+
+    The codes of products, classes and plants stay text, so "0042" and "NA" come back unchanged.
+    """
     codes = ["product", "customer_class", "facility", "location"]
     table = pd.read_csv(
         file,

@@ -1,1 +1,1 @@
-"""Files for people: pages, charts and the workbook."""
+"""Write a plan's output files: its tables, the report and the workbook."""

@@ -1,54 +1,88 @@
-"""What someone must do to put a plan into effect."""
+"""Work out what a planner must do to put a plan into effect."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from basestock.tasks.common import formatting, plan_diff
-from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
 RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"
+
+# For each action that sets a level: the column that holds it, and how to compare two tables.
 _LEVELS = {
     STOCK: ("base_stock", plan_diff.stock_changes),
     RESERVE: ("reserve", plan_diff.reserve_changes),
 }
-_COLUMNS = [
-    "action",
-    "product",
-    "location",
-    "customer_class",
-    "from",
-    "to",
-    "units_moved",
-    "old_level",
-    "new_level",
-]
+_COLUMNS = {
+    **dict.fromkeys(("action", "product", "location", "customer_class", "from", "to"), "str"),
+    **dict.fromkeys(("units_moved", "old_level", "new_level"), "float"),
+}
+
+_Row = dict[str, object]
 
 
-def present_shares(plan: StepData, previous: Previous | None) -> pd.DataFrame:
-    """Today's allocation. With no table of it, the previous plan stands for it."""
-    today = plan.tables["today"]
-    return plant_shares(previous.allocation) if today.empty and previous else today
+@dataclass(frozen=True, eq=False)
+class ActionList:
+    """The actions that put a plan into effect, and the comparisons that they come from.
+
+    Attributes:
+        table: The workbook's Actions sheet. It lists the moves, largest first, then the new
+            products, the base stocks and the reserves. `units_moved` is in units per time unit,
+            and the levels are in units.
+        planned_shares: The plan's allocation, as `plan_diff.plant_shares` gives it.
+        moves: The moves from today's allocation to the plan's, as `plan_diff.moves` gives them.
+        off_plan: The products that are not made today where the previous plan put them.
+    """
+
+    table: pd.DataFrame
+    planned_shares: pd.DataFrame
+    moves: list[dict[str, Any]]
+    off_plan: set[str]
+
+    def count(self, action: str) -> int:
+        """Return how many rows have this `action`, such as `MOVE`."""
+        return int((self.table["action"] == action).sum())
 
 
-def astray(plan: StepData, previous: Previous | None) -> set[str]:
-    """Products that today's allocation does not have where the previous plan put them."""
-    if previous is None:
-        return set()
-    moved = plan_diff.moves(plan.tables["today"], plant_shares(previous.allocation))
-    return {move["product"] for move in moved}
+def find_actions(plan: StepData, previous: Previous | None) -> ActionList:
+    """Compare a plan with today's allocation and with the previous plan's stock levels.
+
+    Args:
+        plan: The tables and notes of the `solve` step.
+        previous: The previous published plan, or None if there is none. Its allocation stands
+            in for today's if the workspace gives none.
+
+    Returns:
+        The actions, with the comparisons that the report shows too.
+    """
+    planned, today = plan_diff.plant_shares(plan.tables["allocation"]), plan.tables["today"]
+    off_plan: set[str] = set()
+    if previous:
+        planned_before = plan_diff.plant_shares(previous.allocation)
+        off_plan = {move["product"] for move in plan_diff.moves(today, planned_before)}
+        if today.empty:
+            today = planned_before
+    moves, stock = plan_diff.moves(today, planned), plan.tables["stock"]
+
+    levels = _level_rows(STOCK, previous.stock if previous else None, stock, off_plan)
+    rows = [*_move_rows(moves), *_new_product_rows(planned, today), *levels]
+    if plan.notes.summary["model"]["stock"] == "factory":
+        rows += _run_down_rows(moves, stock, levels)
+    old_reserves = previous.rationing if previous else None
+    rows += _level_rows(RESERVE, old_reserves, plan.tables["rationing"], off_plan)
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    return ActionList(table, planned, moves, off_plan)
 
 
-def find_actions(plan: StepData, previous: Previous | None) -> pd.DataFrame:
-    """Moves from today's allocation, largest first; then new stock levels, and reserves."""
-    shares, today = plant_shares(plan.tables["allocation"]), present_shares(plan, previous)
-    moves = plan_diff.moves(today, shares)
-    rows: list[dict[str, object]] = [
+def _move_rows(moves: list[dict[str, Any]]) -> list[_Row]:
+    return [
         {
             "action": MOVE,
             "product": move["product"],
@@ -57,48 +91,50 @@ def find_actions(plan: StepData, previous: Previous | None) -> pd.DataFrame:
         }
         for move in moves
     ]
-    new = plan_diff.sources(shares[~shares["product"].isin(today["product"])])
-    rows += [
-        {"action": PLACE_NEW, "product": p, "to": formatting.plants(new[p])} for p in sorted(new)
+
+
+def _new_product_rows(planned: pd.DataFrame, today: pd.DataFrame) -> list[_Row]:
+    new = plan_diff.plants_by_product(planned[~planned["product"].isin(today["product"])])
+    return [
+        {"action": PLACE_NEW, "product": product, "to": formatting.plants(new[product])}
+        for product in sorted(new)
     ]
 
-    stock, claims, unknown = plan.tables["stock"], plan.tables["rationing"], astray(plan, previous)
-    levels = _levels(STOCK, previous.stock if previous else None, stock, unknown)
-    rows += levels
-    if plan.notes.summary["model"]["stock"] == "factory":
-        stocked = set(stock.loc[stock["base_stock"] > 0, "product"])
-        told = {(row["product"], row["location"]) for row in levels}
-        rows += [
-            {"action": RUN_DOWN, "product": move["product"], "location": plant, "new_level": 0}
-            for move in moves
-            for plant in move["from"]
-            if move["product"] in stocked
-            and plant not in move["to"]
-            and (move["product"], plant) not in told
-        ]
-    before = previous.rationing if previous else None
-    rows += _levels(RESERVE, before, claims, unknown)
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    return table.astype(dict.fromkeys(_COLUMNS[:6], "str") | dict.fromkeys(_COLUMNS[6:], "float"))
+
+def _run_down_rows(
+    moves: list[dict[str, Any]], stock: pd.DataFrame, levels: list[_Row]
+) -> list[_Row]:
+    """List the plants that a stocked product leaves, unless `levels` has a row for them."""
+    stocked = set(stock.loc[stock["base_stock"] > 0, "product"])
+    listed = {(row["product"], row["location"]) for row in levels}
+    return [
+        {"action": RUN_DOWN, "product": move["product"], "location": plant, "new_level": 0}
+        for move in moves
+        for plant in move["from"]
+        if move["product"] in stocked
+        and plant not in move["to"]
+        and (move["product"], plant) not in listed
+    ]
 
 
-def _levels(
-    action: str,
-    before: pd.DataFrame | None,
-    after: pd.DataFrame,
-    unknown: set[str],
-) -> list[dict[str, object]]:
-    """The old levels may never have been set for `unknown` products, so all theirs are listed."""
+def _level_rows(
+    action: str, before: pd.DataFrame | None, after: pd.DataFrame, off_plan: set[str]
+) -> list[_Row]:
+    """List the levels that differ between the previous plan and this one.
+
+    The old levels of an `off_plan` product may never have been put into effect, so all its
+    levels are listed. They are made infinite here, so that they differ from any new level.
+    """
     column, compare = _LEVELS[action]
-    known = after[:0] if before is None else before
-    doubtful = known["product"].isin(unknown) & (known[column] > 0)
-    known = known.assign(**{column: known[column].astype(float).mask(doubtful, math.inf)})
+    old = after[:0] if before is None else before
+    uncertain = old["product"].isin(off_plan) & (old[column] > 0)
+    old = old.assign(**{column: old[column].astype(float).mask(uncertain, math.inf)})
     return [
         {
             "action": action,
             **{key: row[key] for key in row if key not in ("from", "to")},
-            "old_level": None if before is None or row["product"] in unknown else row["from"],
+            "old_level": None if before is None or row["product"] in off_plan else row["from"],
             "new_level": row["to"],
         }
-        for row in compare(known, after)
+        for row in compare(old, after)
     ]

@@ -1,4 +1,4 @@
-"""Charts as inline SVG, drawn by matplotlib."""
+"""Draw charts with matplotlib, as SVG that goes straight into a page."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ BLUE, ORANGE, GREEN, GREY, RED, INK = (
     "#1c2430",
 )
 _STYLE = {
-    "svg.fonttype": "none",  # text stays text, in the reader's own fonts
+    "svg.fonttype": "none",  # Text stays text, and shows in the reader's own fonts.
     "svg.hashsalt": "basestock",
     "text.parse_math": False,
     "font.size": 9.5,
@@ -42,6 +42,7 @@ Format = Callable[[float], str]
 
 
 def plain(value: float) -> str:
+    """Write `value` briefly for an axis, such as "1,500", "2.5M" or "1bn"."""
     for size, letter in ((1e9, "bn"), (1e6, "M")):
         if abs(value) >= size:
             return f"{value / size:.4g}{letter}"
@@ -49,13 +50,14 @@ def plain(value: float) -> str:
 
 
 def share(value: float) -> str:
+    """Write the fraction `value` as a percentage for an axis, such as "97.5%"."""
     return f"{100 * value:.4g}%"
 
 
 class _Chart:
     def __init__(self, height: float, left: float, width: float) -> None:
         self.figure = Figure(figsize=(width, height))
-        top = 0.38  # room for a legend, so that charts side by side line up
+        top = 0.38  # Every chart has room for a legend, so that charts side by side line up.
         box = left / width, 0.52 / height, 1 - (left + 0.3) / width, 1 - (0.52 + top) / height
         self.axes: Any = self.figure.add_axes(box)
         self.svg = Markup()
@@ -65,10 +67,14 @@ class _Chart:
 def _chart(
     title: str, height: float, left: float, legend: bool, width: float = _WIDTH
 ) -> Iterator[_Chart]:
-    """Margins are given in inches, since measuring them would take longer than drawing."""
+    """Yield a chart to draw on, and set its `svg` when the block ends.
+
+    Sizes are in inches. The caller gives the left margin, because measuring the labels would take
+    longer than drawing the chart.
+    """
     style: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"} | _STYLE
     with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts that we lack
+        warnings.filterwarnings("ignore", "Glyph")  # The browser has the glyphs that we lack.
         chart, text = _Chart(height, left, width), io.StringIO()
         yield chart
         if legend:
@@ -111,7 +117,21 @@ def bars(
     notes: Sequence[str] = (),
     width: float = _WIDTH,
 ) -> Markup:
-    """Horizontal bars, stacked if there are several series. `title` labels the axis."""
+    """Draw horizontal bars, which are stacked if there are several series.
+
+    Args:
+        title: The label of the value axis. Screen readers use it as the chart's name.
+        names: The label of each bar, from the top down.
+        series: Up to four series by name, each with a value for every bar.
+        show: The function that writes a value on the axis.
+        marks: Further series by name, each drawn as a tick across every bar.
+        line: The name and the value of a dashed vertical line, such as a limit.
+        notes: A text to print at the end of each bar.
+        width: The chart's width, in inches.
+
+    Returns:
+        The chart's SVG element.
+    """
     labels, rows, marks = [_short(name) for name in names], np.arange(len(names)), marks or {}
     legend = len(series) + len(marks) + bool(line) > 1
     left = 0.25 + 0.08 * max(
@@ -147,6 +167,18 @@ def bars(
 def curve(
     x_label: str, y_label: str, x: ArrayLike, y: ArrayLike, point: tuple[float, float]
 ) -> Markup:
+    """Draw the trade-off between fill rate and cost, and mark the plan on it.
+
+    Args:
+        x_label: The label of the horizontal axis.
+        y_label: The label of the vertical axis.
+        x: The fill rate at each point of the curve, as a fraction.
+        y: The cost per time unit at each point.
+        point: The plan's own fill rate and cost.
+
+    Returns:
+        The chart's SVG element.
+    """
     with _chart(f"{y_label} against {x_label}", 3.1, 0.9, True) as chart:
         chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="One target for everything")
         chart.axes.plot(*point, "D", color=ORANGE, markersize=7, label="This plan")
@@ -157,7 +189,17 @@ def curve(
 
 
 def agreement(x_label: str, y_label: str, x: ArrayLike, y: ArrayLike) -> Markup:
-    """Positive pairs on logarithmic axes, with the line on which they would be equal."""
+    """Plot two measures of the same things on logarithmic axes, with the line of equality.
+
+    Args:
+        x_label: The label of the horizontal axis.
+        y_label: The label of the vertical axis.
+        x: The first measure of each thing. All must be positive.
+        y: The second measure of each thing, also positive and in the same unit.
+
+    Returns:
+        The chart's SVG element.
+    """
     logs = np.log10(np.array([x, y], float))
     ends = np.floor(logs.min() - 0.02), np.ceil(logs.max() + 0.02)
     with _chart(f"{y_label} against {x_label}", 3.1, 0.9, False) as chart:
@@ -175,17 +217,29 @@ def lines(
     steps: Sequence[str],
     series: Mapping[str, ArrayLike],
     show: Format,
-    promise: ArrayLike | None = None,
+    predicted: ArrayLike | None = None,
 ) -> Markup:
+    """Draw up to three series over time.
+
+    Args:
+        label: The label of the vertical axis.
+        steps: The name of each period, such as "2026-03".
+        series: The series by name, each with a value for every period.
+        show: The function that writes a value on the axis.
+        predicted: A prediction for every period, drawn as a dashed line.
+
+    Returns:
+        The chart's SVG element.
+    """
     with _chart(label, 3.1, 0.9, True, 6.4) as chart:
         styles = zip((BLUE, ORANGE, GREY), ("-o", "-s", "-^"), strict=True)
         for (name, values), (colour, style) in zip(series.items(), styles, strict=False):
             chart.axes.plot(
                 np.asarray(values, float), style, color=colour, markersize=4, label=name
             )
-        if promise is not None:
+        if predicted is not None:
             chart.axes.plot(
-                np.asarray(promise, float), "--", color=INK, linewidth=1, label="Promised"
+                np.asarray(predicted, float), "--", color=INK, linewidth=1, label="Promised"
             )
         every = -(-len(steps) // 6)
         chart.axes.set_xticks(range(0, len(steps), every), steps[::every])

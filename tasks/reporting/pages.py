@@ -1,4 +1,4 @@
-"""What every page shares: one file, no outside requests, and tables that search and sort."""
+"""Make HTML pages that are a single file, work offline, and have tables that search and sort."""
 
 from __future__ import annotations
 
@@ -17,32 +17,60 @@ from basestock import __version__
 from basestock.errors import counted
 from basestock.tasks.common import formatting
 
-# These rows are in the page itself. The others are data, which its script shows on request.
+# A table's first rows are written as HTML. The rest are stored as JSON, and the page's script
+# shows them on request. This keeps a large report quick to open.
 _FIRST_ROWS = 15
 _MOST_ROWS = 20_000
 
 
 @dataclass(frozen=True)
 class Table:
-    headers: list[tuple[str, bool]]  # the title, and whether the column holds numbers
+    """A table that is ready for the `table` macro in templates/macros.html.
+
+    Attributes:
+        headers: For each column, its title and whether it holds numbers.
+        first: The text of the rows that show when the page opens.
+        rest: The later rows. To save space, a text cell is an index into the page's list of names.
+        rows: The number of rows in the whole table, including any beyond those that the page holds.
+    """
+
+    headers: list[tuple[str, bool]]
     first: list[tuple[str, ...]]
-    rest: list[list[str | int]]  # a name is its place in the page's list of names
+    rest: list[list[str | int]]
     rows: int
 
 
 def numbers(
     values: Iterable[Any], show: Callable[[Any], str] = formatting.number
 ) -> tuple[str, ...]:
-    """A column of numbers. A column of text is any other iterable."""
+    """Format a column of numbers for `Page.table`.
+
+    Args:
+        values: The column's numbers.
+        show: The function that writes one number as text.
+
+    Returns:
+        The texts as a tuple, which is how `Page.table` tells a column of numbers from one of text.
+    """
     return tuple(map(show, values))
 
 
 class Page:
+    """One HTML page. Make all its tables with `table`, and then call `render`."""
+
     def __init__(self) -> None:
         self._names: dict[str, int] = {}
 
     def table(self, columns: Mapping[str, Iterable[Any] | None]) -> Table:
-        """A column that is None is left out."""
+        """Make a table for this page.
+
+        Args:
+            columns: Each column's cells, by its title. A tuple, as `numbers` gives, is aligned and
+                sorted as numbers. Any other iterable is text. A column that is None is left out.
+
+        Returns:
+            The table. It is valid only on this page, because it refers to the page's list of names.
+        """
         kept = {title: values for title, values in columns.items() if values is not None}
         numeric = [isinstance(values, tuple) for values in kept.values()]
         texts = ([v if isinstance(v, str) else "" for v in values] for values in kept.values())
@@ -57,14 +85,23 @@ class Page:
         return Table(list(zip(kept, numeric, strict=True)), rows[:_FIRST_ROWS], rest, len(rows))
 
     def render(self, template: str, **context: Any) -> str:
+        """Fill in a template, and embed the style sheet and the script.
+
+        Args:
+            template: The name of a file in tasks/templates.
+            **context: The template's variables. Any text in them is escaped.
+
+        Returns:
+            The page's HTML.
+        """
         script, style = (_asset(name) for name in ("tables.js", "page.css"))
-        mark = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         return (
             _environment()
             .get_template(template)
             .render(
                 script=script,
-                script_hash=mark,
+                script_hash=digest,
                 style=style,
                 names=list(self._names),
                 version=__version__,

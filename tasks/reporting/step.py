@@ -14,10 +14,16 @@ from basestock.tasks.reporting.workbook import write_workbook
 
 
 def write_report(plan: StepData, previous: Previous | None, folder: Path) -> None:
-    """`plan` has the tables of both `solve` and `explain`."""
+    """Write all the output files of a plan.
+
+    Args:
+        plan: The tables and notes of both the `solve` and the `explain` step.
+        previous: The previous published plan, or None if there is none.
+        folder: The existing folder that receives the files.
+    """
     for name in OUTPUT_TABLES:
         write_table(plan.tables[name], folder / f"{name}.csv")
     write_json(plan.notes.summary, folder / SUMMARY_FILE)
     actions = find_actions(plan, previous)
     (folder / REPORT_FILE).write_bytes(plan_page(plan, previous, actions).encode())
-    write_workbook(plan, actions, folder / WORKBOOK_FILE)
+    write_workbook(plan, actions.table, folder / WORKBOOK_FILE)

@@ -1,4 +1,4 @@
-"""plan.xlsx: the action list and the output tables. Text is always written as text."""
+"""Write plan.xlsx, which holds the action list, a summary and the output tables."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from basestock.tasks.common.paths import OUTPUT_TABLES
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 
-_SHARES = (
+_PERCENT_COLUMNS = (
     "share",
     "share_moved",
     "fill_rate",
@@ -25,11 +25,18 @@ _SHARES = (
     "baseline_utilisation",
     "availability",
 )
-_MOST_ROWS = 1_048_575
-_WIDEST = 60
+_MOST_ROWS = 1_048_575  # This is all that an Excel sheet holds below its header.
+_WIDEST_COLUMN = 60
 
 
 def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
+    """Write a plan's workbook. Text is always stored as text, and never as a formula.
+
+    Args:
+        plan: The tables and notes of the `solve` and `explain` steps.
+        actions: The table for the first sheet, from `find_actions`.
+        file: The path of the workbook.
+    """
     summary, tables = plan.notes.summary, {name: plan.tables[name] for name in OUTPUT_TABLES}
     in_use = tables["allocation"][PAIR].drop_duplicates()
     tables["process_times"] = tables["process_times"].merge(in_use, on=PAIR)
@@ -45,13 +52,13 @@ def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
     ]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": "Production and stock plan", "created": datetime(2000, 1, 1)})
-        _sheet(book, "Actions", actions)
-        _sheet(book, "Summary", pd.DataFrame(facts, columns=["what", "figure"]), wrap=True)
+        _add_sheet(book, "Actions", actions)
+        _add_sheet(book, "Summary", pd.DataFrame(facts, columns=["what", "figure"]), wrap=True)
         for name, table in tables.items():
-            _sheet(book, name.replace("_", " ").capitalize(), table)
+            _add_sheet(book, name.replace("_", " ").capitalize(), table)
 
 
-def _sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> None:
+def _add_sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> None:
     sheet, table = book.add_worksheet(title), table[:_MOST_ROWS]
     head = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#27496D", "valign": "top"}
     for column, (name, values) in enumerate(table.items()):
@@ -63,9 +70,12 @@ def _sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> No
         else:
             style = book.add_format({"num_format": "@", "text_wrap": wrap, "valign": "top"})
             width = int(values.dropna().astype(str).str.len().to_numpy().max(initial=0))
-        sheet.set_column(column, column, min(max(width, len(label) + 2), _WIDEST * (1 + wrap)) + 2)
+        sheet.set_column(
+            column, column, min(max(width, len(label) + 2), _WIDEST_COLUMN * (1 + wrap)) + 2
+        )
         for row, value in enumerate(values.tolist(), start=1):
-            if isinstance(value, str) and value.startswith("<r>"):  # else taken for raw XML
+            if isinstance(value, str) and value.startswith("<r>"):
+                # XlsxWriter would take this text for raw XML if it were written in one piece.
                 sheet.write_rich_string(row, column, value[:1], style, value[1:], style)
             elif isinstance(value, str):
                 sheet.write_string(row, column, value, style)
@@ -81,8 +91,8 @@ def _sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool = False) -> No
 
 
 def _number_format(name: str, values: pd.Series[float]) -> str:
-    """Three digits for the column's typical value. The cell itself keeps them all."""
-    if name in _SHARES:
+    """Show three digits of the column's typical value. The cells still store every digit."""
+    if name in _PERCENT_COLUMNS:
         return "0.0%"
     sizes = values[np.isfinite(values) & (values != 0)].abs()
     decimals = np.clip(2 - np.floor(np.log10(sizes.median())), 0, 8) if (sizes % 1).any() else 0

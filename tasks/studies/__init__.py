@@ -1,1 +1,1 @@
-"""Many plans from one workspace: what-ifs and backtests."""
+"""Make many plans from one workspace, to compare scenarios or to backtest past months."""

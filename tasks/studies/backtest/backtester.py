@@ -13,8 +13,8 @@ from basestock.params import load_params
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.studies.backtest.baselines import PLAN, BacktestJob, Decided, decide
-from basestock.tasks.studies.backtest.history_split import Month, Past
+from basestock.tasks.studies.backtest.baselines import PLAN, BacktestJob, Decisions, decide
+from basestock.tasks.studies.backtest.history_split import HistorySplit, Month
 from basestock.tasks.studies.backtest.replay import replay_month
 from basestock.tasks.studies.jobs import Runner, in_turn
 
@@ -39,31 +39,58 @@ _SUMS = [
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Costs are totals, for a month or over the months in which every policy had a plan."""
+    """The results of a backtest. Costs are totals over a row's months, and not per time unit.
+
+    Attributes:
+        findings: Sentences on what the reader should know about the results.
+        totals: A row for each policy, over the months in which every policy compared had a plan.
+        months: The rows of backtest.csv, one for each month and policy.
+        plans: The rows of backtest_plans.csv: basestock's stock points and levels in each month.
+    """
 
     findings: list[str]
     totals: pd.DataFrame = field(repr=False)
     months: pd.DataFrame = field(repr=False)
-    plans: pd.DataFrame = field(repr=False)  # our allocation and base stock, month by month
+    plans: pd.DataFrame = field(repr=False)
 
 
 class Backtester:
-    """Making one reads and checks the files, so that a fault shows before any solving starts."""
+    """A backtest that is ready to run.
+
+    The constructor reads and checks the files, so that a fault shows before any solving starts.
+
+    Args:
+        workspace: The workspace's folder.
+        overrides: Changes to params.yaml, each written as "key=value".
+        months: How many of the latest calendar months to test, at most.
+        cap: The highest utilisation that the "Usual practice" policy allows, as a fraction.
+
+    Raises:
+        InputError: If the workspace has a fault, or has too short a history of orders.
+    """
 
     def __init__(
         self, workspace: Path, overrides: Sequence[str] = (), months: int = 12, cap: float = 0.85
     ) -> None:
         self._params, self._cap = load_params(workspace, overrides), cap
-        self._past = Past(workspace, self._params)
-        self._months = self._past.months(months)
+        self._history = HistorySplit(workspace, self._params)
+        self._months = self._history.months(months)
 
     def compare(self, run: Runner = in_turn) -> Backtest:
-        params, truth = self._params, self._past.truth(self._months)
-        assert truth.history is not None
+        """Plan each month with every policy, and replay its real orders against each plan.
+
+        Args:
+            run: The runner that does the planning. By default the jobs run in turn in this process.
+
+        Returns:
+            The costs and the service that each policy would have had.
+        """
+        params, actual = self._params, self._history.actual(self._months)
+        assert actual.history is not None
         decided, day = self._decide(run), 24 / params.hours_per_unit
         rows, plans, before = [], [], dict[str, pd.DataFrame]()
         for month in self._months:
-            start = truth.history.length - (self._months[-1].end - month.start).days * day
+            start = actual.history.length - (self._months[-1].end - month.start).days * day
             times = (
                 start,
                 (month.end - month.start).days * day,
@@ -75,9 +102,9 @@ class Backtester:
                     rows.append({**key, "note": made})
                     continue
                 pairs = made.allocation[PAIR].drop_duplicates()
-                seen = replay_month(truth, params.model, made, *times, params.search.seed)
-                moves = _opened(before.get(policy, pairs), pairs)
-                rows.append({**key, **seen, "promised": made.promise, "moves": moves})
+                seen = replay_month(actual, params.model, made, *times, params.search.seed)
+                moves = _count_moves(before.get(policy, pairs), pairs)
+                rows.append({**key, **seen, "promised": made.predicted_fill_rate, "moves": moves})
                 before[policy] = pairs
                 if policy == PLAN:
                     plans.append(
@@ -90,22 +117,28 @@ class Backtester:
         advice = _ADVICE[params.model.stock_levels == "cautious"]
         totals, findings = _totals(table, advice if params.model.queue == "auto" else _OTHER_QUEUE)
         first = next(
-            (d for m in self._months if isinstance(d := decided[m.name][PLAN], Decided)), None
+            (d for m in self._months if isinstance(d := decided[m.name][PLAN], Decisions)), None
         )
         if first and (
-            away := _opened(self._past.today[PAIR], first.allocation[PAIR].drop_duplicates())
+            away := _count_moves(
+                self._history.today[PAIR], first.allocation[PAIR].drop_duplicates()
+            )
         ):
             findings.append(
                 f"Moves are counted from the second month. The first plan is "
                 f"{counted(away, 'move')} away from today's allocation."
             )
-        if self._past.has_forecast:
+        if self._history.has_forecast:
             findings.append("The demand table was left out, as it was not known at the time.")
         return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
 
-    def _decide(self, run: Runner) -> dict[str, dict[str, Decided | str]]:
-        """Where moving has a cost, each month starts from the last, and so they go in turn."""
-        found: dict[str, dict[str, Decided | str]] = {}
+    def _decide(self, run: Runner) -> dict[str, dict[str, Decisions | str]]:
+        """Return each policy's decisions, or the reason why it has none, by month.
+
+        If moves have an opening cost, each month's plan depends on the one before. The months then
+        run in turn, and not in parallel.
+        """
+        found: dict[str, dict[str, Decisions | str]] = {}
         jobs, last = {}, None
         for month in self._months:
             try:
@@ -113,28 +146,29 @@ class Backtester:
             except InputError as error:
                 found[month.name] = {PLAN: f"No plan could have been made: {error.faults[0]}"}
                 continue
-            if self._past.has_opening_costs:
+            if self._history.has_opening_costs:
                 found |= run(decide, {month.name: job})
-                if isinstance(made := found[month.name][PLAN], Decided):
+                if isinstance(made := found[month.name][PLAN], Decisions):
                     last = plant_shares(made.allocation)
             else:
                 jobs[month.name] = job
         return found | run(decide, jobs)
 
     def _job(self, month: Month, last: pd.DataFrame | None) -> BacktestJob:
-        network = self._past.known_before(month.start, last)
+        network = self._history.known_before(month.start, last)
         return BacktestJob(
-            network, self._params.model, self._params.search, self._past.today, self._cap
+            network, self._params.model, self._params.search, self._history.today, self._cap
         )
 
 
-def _opened(before: pd.DataFrame, after: pd.DataFrame) -> int:
-    """New pairs, for products that had a plant the month before."""
+def _count_moves(before: pd.DataFrame, after: pd.DataFrame) -> int:
+    """Count the new pairs of product and plant, among products that had a plant before."""
     both = after[after["product"].isin(before["product"])].merge(before, how="left", indicator=True)
     return int((both["_merge"] == "left_only").sum())
 
 
 def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the total cost, and the fill rates with and without unforeseen products."""
     planned = table["units"] - table["unplanned_units"]
     return table.assign(
         total_cost=table[_COSTS].sum(axis=1, min_count=1),
@@ -144,12 +178,14 @@ def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
+    """Sum each policy over the months that all have in common, and return the findings too."""
     findings, present = [], table.dropna(subset="units")
     counts, ours = present["policy"].value_counts(), int((present["policy"] == PLAN).sum())
     for policy, rows in table[table["note"].notna()].groupby("policy"):
         months = ", ".join(rows["month"])
         findings.append(f"{policy} has no plan for {months}. {rows['note'].iloc[0]}")
-    # A rival that seldom has a plan would leave too few months to compare the others on.
+    # A baseline policy that seldom has a plan is dropped. Keeping it would leave too few months
+    # in which to compare the others.
     present = present[present["policy"].map(counts) >= ours / 2]
     shared = present[
         present.groupby("month")["policy"].transform("size") == present["policy"].nunique()

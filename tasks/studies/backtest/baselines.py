@@ -1,4 +1,9 @@
-"""One month's job in a backtest: our plan, today's allocation, and usual practice."""
+"""Plan one month of a backtest with basestock and with the baseline policies.
+
+There are two baseline policies. "Today's allocation" keeps each product where it is made today,
+with stock levels set by basestock. "Usual practice" uses the cheapest plants up to a utilisation
+cap, with safety stock from the normal formula.
+"""
 
 from __future__ import annotations
 
@@ -25,29 +30,55 @@ PLAN, TODAY, USUAL = "basestock", "Today's allocation", "Usual practice"
 
 @dataclass(frozen=True, eq=False)
 class BacktestJob:
+    """All that a worker needs to plan one month.
+
+    Attributes:
+        network: The products and plants, as estimated from the data before the month.
+        model: The planning rules and the queue model.
+        search: The search's effort and seed.
+        today: Today's product, facility and share. Only the "Today's allocation" policy sees it.
+        cap: The highest utilisation that the "Usual practice" policy allows, as a fraction.
+    """
+
     network: Network
     model: Model
     search: Search
-    today: pd.DataFrame  # product, facility and share; the search does not see it
+    today: pd.DataFrame
     cap: float
 
 
 @dataclass(frozen=True, eq=False)
-class Decided:
+class Decisions:
+    """What one policy decided for one month.
+
+    Attributes:
+        allocation: Where each product is made, with the columns of allocation.csv.
+        stock: The base stock levels, with the columns of stock.csv.
+        rationing: The reserves and priorities, with the columns of rationing.csv.
+        predicted_fill_rate: The fraction of units that the policy expects to ship from stock.
+        largest_order: The largest order line known at the time, in units, by product.
+    """
+
     allocation: pd.DataFrame
     stock: pd.DataFrame
     rationing: pd.DataFrame
-    promise: float
-    largest: pd.Series[float]  # by product: the largest order line known at the time
+    predicted_fill_rate: float
+    largest_order: pd.Series[float]
 
 
-def decide(job: BacktestJob) -> dict[str, Decided | str]:
-    """For each way of planning, its decisions or why it has none."""
-    net, found = job.network, dict[str, Decided | str]()
+def decide(job: BacktestJob) -> dict[str, Decisions | str]:
+    """Plan the month of `job` with every policy.
+
+    Returns:
+        By the policy's name, its decisions or a sentence that says why it has none.
+    """
+    net, found = job.network, dict[str, Decisions | str]()
     largest = pd.Series([sizes[-1] for sizes in net.lots.samples], net.products, dtype=float)
     try:
         plan = solve_network(net, job.model, job.search)
-        found[PLAN] = Decided(plan.allocation, plan.stock, plan.rationing, plan.fill_rate, largest)
+        found[PLAN] = Decisions(
+            plan.allocation, plan.stock, plan.rationing, plan.fill_rate, largest
+        )
     except InfeasibleError as error:
         found[PLAN] = str(error).splitlines()[0]
     evaluator = CostEvaluator(net, job.model, choose(net, job.model).queue)
@@ -62,19 +93,22 @@ def decide(job: BacktestJob) -> dict[str, Decided | str]:
             found[name] = "It would overload a plant."
             continue
         evaluation = evaluate(evaluator, shares)
-        promise = float(
+        predicted_fill_rate = float(
             np.average(evaluation.performance.fill_rate, weights=evaluation.coefficients.rate)
         )
-        found[name] = Decided(
+        found[name] = Decisions(
             *decisions(net, _normal_stock(net, evaluation) if name == USUAL else evaluation),
-            promise,
+            predicted_fill_rate,
             largest,
         )
     return found
 
 
 def _cheapest_under_cap(net: Network, cap: float) -> Floats:
-    """If demand does not fit under the cap, the cap rises until it just does."""
+    """Return each pair's share in the cheapest production that keeps every plant under the cap.
+
+    If demand does not fit under the cap, the cap rises until it just does.
+    """
     linear, full = LinearModel(net), np.ones(len(net.facilities))
     level = linear.least_peak(full)[0]
     peak = float(net.utilisation(level).max())
@@ -83,15 +117,20 @@ def _cheapest_under_cap(net: Network, cap: float) -> Floats:
 
 
 def _normal_stock(net: Network, evaluation: Evaluation) -> Evaluation:
-    """Mean demand over the lead time, plus z standard deviations of it, with no reserves.
+    """Set each level to mean lead-time demand plus z standard deviations, with no reserves.
 
-    The lead time is taken as fixed, and is generously the true mean for this allocation.
+    This is the textbook safety-stock formula for normal demand. z is the normal quantile of the
+    newsvendor ratio b / (b + h), for backorder cost b and holding cost h. Without a backorder cost,
+    it is the quantile of the fill-rate target. The lead time is taken as fixed. It is the true mean
+    for this allocation, which favours this baseline.
     """
     policy, coefficients, seen = evaluation.policy, evaluation.coefficients, evaluation.performance
     points, product = len(policy.level), net.product[policy.point_pair]
     mean = policy.level - seen.inventory + group_sum(policy.class_point, seen.backorders, points)
-    lot, square, _ = net.lots.moments[product].T
-    variance = mean * np.maximum(square / lot + lot * (net.arrival_scv[product] - 1), 0)
+    mean_size, mean_square, _ = net.lots.moments[product].T
+    variance = mean * np.maximum(
+        mean_square / mean_size + mean_size * (net.arrival_scv[product] - 1), 0
+    )
     b, h = coefficients.backorder_cost, coefficients.holding_cost[policy.class_point]
     service = np.zeros(points)
     np.maximum.at(

@@ -1,4 +1,4 @@
-"""What was known on a past day, and what then really happened."""
+"""Split the history into what was known on a past day and what really happened after it."""
 
 from __future__ import annotations
 
@@ -22,15 +22,38 @@ _FEWEST_KNOWN_DAYS, _SHORTEST_MONTH = 28, 21
 
 @dataclass(frozen=True)
 class Month:
+    """A calendar month of the backtest. The latest one may be cut short by the end of the orders.
+
+    Attributes:
+        start: Its first day.
+        end: The day after its last day.
+    """
+
     start: pd.Timestamp
-    end: pd.Timestamp  # the day after its last
+    end: pd.Timestamp
 
     @property
     def name(self) -> str:
+        """The year and the month, such as "2026-03"."""
         return f"{self.start:%Y-%m}"
 
 
-class Past:
+class HistorySplit:
+    """A workspace's history, read once, which can be cut off at any past day.
+
+    Args:
+        workspace: The workspace's folder.
+        params: The workspace's parameters.
+
+    Attributes:
+        today: Today's allocation, with the columns product, facility and share.
+        has_forecast: Whether the workspace has a demand table, which a backtest must ignore.
+        has_opening_costs: Whether starting a product at a new plant can cost anything.
+
+    Raises:
+        InputError: If the input has a fault, or has no order history.
+    """
+
     def __init__(self, workspace: Path, params: Params) -> None:
         self._params = params
         self._tables, self._findings = parse_tables(ingest(workspace, params.inputs), params)
@@ -46,7 +69,11 @@ class Past:
         )
 
     def months(self, most: int) -> list[Month]:
-        """The latest calendar months that have some weeks of orders before them."""
+        """Return up to `most` of the latest months that have four weeks of orders before them.
+
+        Raises:
+            InputError: If the history is too short for even one such month.
+        """
         end = pd.Timestamp(self._window.last_day) + _DAY
         days = self._tables["orders"]["date"].dt.normalize()
         recent = days[
@@ -63,11 +90,22 @@ class Past:
         return [Month(start, min(start + pd.DateOffset(months=1), end)) for start in starts[-most:]]
 
     def known_before(self, day: pd.Timestamp, today: pd.DataFrame | None = None) -> Network:
-        """The network as it would have been estimated then, with `today` as its allocation."""
+        """Estimate the network as it would have been estimated on a past day.
+
+        Args:
+            day: The first day whose orders and production runs are hidden.
+            today: The allocation in use on that day, as product, facility and share, if known.
+
+        Raises:
+            InputError: If the data before that day is not enough to plan from.
+        """
         return self._network(day, {}, today)
 
-    def truth(self, months: list[Month]) -> Network:
-        """Every real order that a plan or a replay needs, and speeds as we now know them."""
+    def actual(self, months: list[Month]) -> Network:
+        """Return the network to replay these `months` on, as it is known with hindsight.
+
+        It has every real order that a plan or a replay needs, and the speeds over the whole period.
+        """
         days = (months[-1].end - months[0].start).days + self._params.history_days
         return self._network(
             months[-1].end, {"history_days": days, "huge_orders": "keep", "half_life_days": None}
@@ -76,8 +114,10 @@ class Past:
     def _network(
         self, day: pd.Timestamp, changes: dict[str, object], today: pd.DataFrame | None = None
     ) -> Network:
-        """Later rows are removed first, so nothing after this can see them. So are the tables that
-        speak of the present: the forecast and today's allocation.
+        """Estimate the network from the rows before `day`, with these `changes` to the parameters.
+
+        Later rows are removed first, so that no later step can see them. The forecast and today's
+        allocation are removed too, because they describe the present.
         """
         tables = dict(self._tables)
         orders, log, costs = tables["orders"], tables["production"], tables["costs"]

@@ -15,9 +15,17 @@ from basestock.tasks.studies.backtest.baselines import PLAN, TODAY, USUAL
 from basestock.tasks.studies.study_files import json_records, write_study
 
 
-def write_backtest(found: Backtest, out: Path) -> dict[str, Any]:
-    """Returns what `backtest --json` prints."""
-    page, months = Page(), found.months
+def write_backtest(backtest: Backtest, out: Path) -> dict[str, Any]:
+    """Write the files of a backtest.
+
+    Args:
+        backtest: The finished backtest.
+        out: The folder that receives the files.
+
+    Returns:
+        The content of backtest.json, which is also what `backtest --json` prints.
+    """
+    page, months = Page(), backtest.months
     steps = list(months["month"].unique())
 
     def by_policy(values: pd.Series[float]) -> dict[str, pd.Series[float]]:
@@ -40,10 +48,10 @@ def write_backtest(found: Backtest, out: Path) -> dict[str, Any]:
     ours = months["month"].map(by_policy(unit_cost)[PLAN])
     html = page.render(
         "backtest.html",
-        findings=found.findings,
+        findings=backtest.findings,
         steps=steps,
-        compared=int(found.totals["months"].max()) if len(found.totals) else 0,
-        totals=page.table(columns(found.totals)),
+        compared=int(backtest.totals["months"].max()) if len(backtest.totals) else 0,
+        totals=page.table(columns(backtest.totals)),
         months=page.table(
             {
                 "Month": months["month"],
@@ -63,9 +71,9 @@ def write_backtest(found: Backtest, out: Path) -> dict[str, Any]:
         ),
     )
     data = {
-        "findings": found.findings,
-        "totals": json_records(found.totals),
+        "findings": backtest.findings,
+        "totals": json_records(backtest.totals),
         "months": json_records(months),
     }
-    write_study(out, "backtest", {"backtest": months, "backtest_plans": found.plans}, data, html)
+    write_study(out, "backtest", {"backtest": months, "backtest_plans": backtest.plans}, data, html)
     return data

@@ -1,1 +1,1 @@
-"""Compare what-ifs with the workspace's own plan."""
+"""Compare what-if scenarios with the base plan, which is the workspace's own."""

@@ -1,4 +1,4 @@
-"""Built-in studies. Each proposes scenarios around the base plan, and then says what they show."""
+"""The built-in studies. Each proposes scenarios around the base plan, and says what they show."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ from basestock.tasks.planning.from_tables import pair_names, shares_on
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
-from basestock.tasks.studies.scenarios.solve_job import Result
+from basestock.tasks.studies.scenarios.solve_job import ScenarioResult
 from basestock.tasks.studies.scenarios.what_if import likely_pairs
 
 _CANDIDATES = 8
 _MORE_CAPACITY = 0.1
-# Each rule: its key, the value that forgoes it, the value that has it, and its name.
+# Each rule has a key under `model`, a value that turns it off, one that turns it on, and a name.
 _RULES = (
     ("stock", "factory", "central", "Central stock"),
     ("sourcing", "single", "split", "Splitting"),
@@ -36,19 +36,35 @@ _RULES = (
 
 @dataclass(frozen=True, eq=False)
 class Base:
+    """The base plan, with what it was made from.
+
+    Attributes:
+        estimates: The tables and notes of the `estimate` step.
+        params: The workspace's parameters.
+        plan: The plan for the workspace as it stands.
+    """
+
     estimates: StepData
     params: Params
     plan: Plan
 
     @property
     def per(self) -> str:
+        """The words that follow a cost per time unit, such as "a day"."""
         return formatting.per_unit(self.plan.time_unit)
 
 
 @dataclass(frozen=True)
-class Question:
+class BuiltInStudy:
+    """A set of scenarios that basestock writes and interprets itself.
+
+    Attributes:
+        propose: Takes the base plan, and returns the scenarios to solve, by name.
+        findings: Takes the base plan and those scenarios' results, and returns sentences on them.
+    """
+
     propose: Callable[[Base], dict[str, Scenario]]
-    answer: Callable[[Base, Mapping[str, Result]], list[str]]
+    findings: Callable[[Base, Mapping[str, ScenarioResult]], list[str]]
 
 
 def _rule_name(base: Base, key: str, having: str, name: str) -> str:
@@ -56,40 +72,44 @@ def _rule_name(base: Base, key: str, having: str, name: str) -> str:
 
 
 def _toggle_rules(base: Base) -> dict[str, Scenario]:
+    """Propose one scenario for each rule, in which only that rule is switched."""
     model = base.plan.model
-    classed = base.estimates.tables["classes"].notna().any(axis=None) and not model.make_to_order
+    has_class_terms = (
+        base.estimates.tables["classes"].notna().any(axis=None) and not model.make_to_order
+    )
     return {
         _rule_name(base, key, having, name): Scenario(
             set={f"model.{key}": without if getattr(model, key) == having else having}
         )
         for key, without, having, name in _RULES
-        if key != "classes" or classed
+        if key != "classes" or has_class_terms
     }
 
 
-def _worth_of_rules(base: Base, results: Mapping[str, Result]) -> list[str]:
-    answers = []
+def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
+    sentences = []
     for key, _, having, name in _RULES:
         result, in_use = (
             results.get(_rule_name(base, key, having, name)),
             getattr(base.plan.model, key) == having,
         )
         if result is None:
-            answers.append(f"{name} does not apply, as no stocked class has terms of its own.")
+            sentences.append(f"{name} does not apply, as no stocked class has terms of its own.")
         elif result.plan is None:
-            answers.append(f"{name} is needed: without it no plan was found.")
+            sentences.append(f"{name} is needed: without it no plan was found.")
         else:
-            worth = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
+            saving = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
             verb = "saves" if in_use else "would save"
-            dearer = key == "stock" and worth < -1e-9 * base.plan.total_cost
+            dearer = key == "stock" and saving < -1e-9 * base.plan.total_cost
             why = (
                 " The warehouse has terms of its own, by default the mean over a product's plants."
             )
-            answers.append(f"{name} {verb} {_amount(base, worth)}." + why * dearer)
-    return answers
+            sentences.append(f"{name} {verb} {_amount(base, saving)}." + why * dearer)
+    return sentences
 
 
 def _amount(base: Base, saving: float) -> str:
+    """Put a saving per time unit into words that can follow "saves"."""
     if saving <= 1e-9 * base.plan.total_cost:
         extra = f", and costs {formatting.number(-saving)} {base.per} more"
         return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)
@@ -99,7 +119,7 @@ def _amount(base: Base, saving: float) -> str:
 
 
 def _new_pairs(base: Base) -> dict[str, Scenario]:
-    """Price a move to every pair that is not allowed, and propose the most promising."""
+    """Estimate the saving from each pair that is not allowed today, and propose the best."""
     pairs = base.estimates.tables["pairs"]
     free = pairs[~pairs["confined"]]
     every = pd.MultiIndex.from_product(
@@ -131,6 +151,7 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
 
 
 def _more_capacity(base: Base) -> dict[str, Scenario]:
+    """Propose more capacity at each of the plants where it is estimated to save the most."""
     network = assemble(base.estimates, base.params)
     evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
     shares = shares_on(network, plant_shares(base.plan.allocation))
@@ -141,8 +162,12 @@ def _more_capacity(base: Base) -> dict[str, Scenario]:
     }
 
 
-def _best_of(what: str, remark: str) -> Callable[[Base, Mapping[str, Result]], list[str]]:
-    def answer(base: Base, results: Mapping[str, Result]) -> list[str]:
+def _best_candidate(
+    what: str, remark: str
+) -> Callable[[Base, Mapping[str, ScenarioResult]], list[str]]:
+    """Make a study's `findings` function, which names the scenario that saves the most."""
+
+    def describe(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
         savings = {
             n: base.plan.total_cost - r.plan.total_cost for n, r in results.items() if r.plan
         }
@@ -154,17 +179,17 @@ def _best_of(what: str, remark: str) -> Callable[[Base, Mapping[str, Result]], l
         amount = _amount(base, savings[best])
         return [f"The {what} that pays most, among {tried}, is {best}: {amount}.{remark}"]
 
-    return answer
+    return describe
 
 
-QUESTIONS = {
-    "rules": Question(_toggle_rules, _worth_of_rules),
-    "qualification": Question(
+BUILT_IN_STUDIES = {
+    "rules": BuiltInStudy(_toggle_rules, _rule_findings),
+    "qualification": BuiltInStudy(
         _new_pairs,
-        _best_of(
+        _best_candidate(
             "new pair",
             " Costs and speeds are inferred from each product's and plant's others.",
         ),
     ),
-    "capacity": Question(_more_capacity, _best_of("added capacity", "")),
+    "capacity": BuiltInStudy(_more_capacity, _best_candidate("added capacity", "")),
 }

@@ -1,4 +1,4 @@
-"""Compare named what-ifs and built-in studies with the workspace's own plan."""
+"""Solve the user's scenarios and the built-in studies, and compare them with the base plan."""
 
 from __future__ import annotations
 
@@ -18,17 +18,22 @@ from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.jobs import Runner, in_turn
 from basestock.tasks.studies.scenarios import uncertainty
-from basestock.tasks.studies.scenarios.built_in import QUESTIONS, Base
+from basestock.tasks.studies.scenarios.built_in import BUILT_IN_STUDIES, Base
 from basestock.tasks.studies.scenarios.scenario_file import (
     BASE,
     SCENARIOS_FILE,
-    Named,
+    NamedScenario,
     load_scenarios,
 )
-from basestock.tasks.studies.scenarios.solve_job import Result, ScenarioJob, figures, solve_scenario
+from basestock.tasks.studies.scenarios.solve_job import (
+    ScenarioJob,
+    ScenarioResult,
+    comparison_row,
+    solve_scenario,
+)
 from basestock.tasks.studies.scenarios.what_if import apply
 
-STUDIES = (*QUESTIONS, uncertainty.STUDY)
+STUDIES = (*BUILT_IN_STUDIES, uncertainty.STUDY)
 _COLUMNS = (
     *("study", "scenario", "status", "total_cost", "change", "production_cost", "stock_cost"),
     *("opening_cost", "fill_rate", "inventory", "busiest_plant", "peak_utilisation"),
@@ -38,7 +43,14 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has a row for the base plan and each scenario; `findings` are by study."""
+    """The results of a set of scenarios.
+
+    Attributes:
+        time_unit: The unit of time that all costs and rates are per.
+        findings: The sentences that sum up each built-in study, by the study's name.
+        table: The rows of scenarios.csv: first the base plan, and then each scenario.
+        allocations: The rows of scenario_allocations.csv.
+    """
 
     time_unit: str
     findings: dict[str, list[str]]
@@ -47,7 +59,21 @@ class Comparison:
 
 
 class Scenarios:
-    """Making one reads and checks everything, so that a fault shows before any solving starts."""
+    """A set of scenarios that is ready to solve.
+
+    The constructor reads and checks all input, so that a fault shows before any solving starts.
+
+    Args:
+        workspace: The workspace's folder.
+        overrides: Changes to params.yaml, each written as "key=value".
+        file: The scenario file. By default it is the workspace's scenarios.yaml, if that exists.
+        studies: The names of the built-in studies to run, or "all". If there are no names and there
+            is no scenario file, all of them run.
+        draws: How many sets of estimates the uncertainty study draws.
+
+    Raises:
+        InputError: If the workspace, the scenario file or a study's name has a fault.
+    """
 
     def __init__(
         self,
@@ -83,8 +109,16 @@ class Scenarios:
             raise InputError(faults)
 
     def compare(self, run: Runner = in_turn) -> Comparison:
-        first: Result = run(solve_scenario, {BASE: self._base})[BASE]
-        groups: dict[str, Mapping[str, ScenarioJob | Result]] = {"scenarios": self._own}
+        """Solve the base plan, and then every scenario.
+
+        Args:
+            run: The runner that does the solving. By default the jobs run in turn in this process.
+
+        Returns:
+            The comparison. A scenario with no feasible plan has a row that says why.
+        """
+        first: ScenarioResult = run(solve_scenario, {BASE: self._base})[BASE]
+        groups: dict[str, Mapping[str, ScenarioJob | ScenarioResult]] = {"scenarios": self._own}
         findings: dict[str, list[str]] = {}
         if first.plan:
             base = Base(self._estimates_for(self._params), self._params, first.plan)
@@ -95,34 +129,39 @@ class Scenarios:
             for name, job in group.items()
             if isinstance(job, ScenarioJob)
         }
-        # The base plan gets a second search too, or the gain from that would pass for an effect.
+        # Each scenario's search continues from the base plan, and may improve on it by luck.
+        # The base plan gets a second search too, so that such a gain is not put down to a scenario.
         again = {BASE: replace(self._base, base=first.plan)} if first.plan else {}
         done = run(solve_scenario, again | jobs)
         if (second := done.get(BASE)) and second.plan:
             first, base = second, replace(base, plan=second.plan)
-        results: dict[str, dict[str, Result]] = {"base": {BASE: first}}
+        results: dict[str, dict[str, ScenarioResult]] = {"base": {BASE: first}}
         for study, group in groups.items():
             results[study] = {
                 name: done.get(f"{study}: {name}", job) for name, job in group.items()
             }
             if study in STUDIES:
-                answer = QUESTIONS[study].answer if study in QUESTIONS else uncertainty.answer
-                findings[study] = answer(base, results[study])
+                built_in = BUILT_IN_STUDIES.get(study)
+                describe = built_in.findings if built_in else uncertainty.findings
+                findings[study] = describe(base, results[study])
         if self._studies and not first.plan:
             findings["base"] = ["The built-in studies need a base plan, and there is none."]
         return Comparison(self._params.time_unit, findings, *_tables(results, first.plan))
 
-    def _propose(self, study: str, base: Base) -> dict[str, ScenarioJob | Result]:
-        if study in QUESTIONS:
-            proposed = QUESTIONS[study].propose(base)
+    def _propose(self, study: str, base: Base) -> dict[str, ScenarioJob | ScenarioResult]:
+        if study in BUILT_IN_STUDIES:
+            proposed = BUILT_IN_STUDIES[study].propose(base)
             return {
-                name: self._prepare(Named(name, scenario)) for name, scenario in proposed.items()
+                name: self._prepare(NamedScenario(name, scenario))
+                for name, scenario in proposed.items()
             }
-        worlds = uncertainty.draw(base, self._draws)
-        return {n: replace(self._job(w, self._params), operate=True) for n, w in worlds.items()}
+        draws = uncertainty.draw(base, self._draws)
+        return {
+            n: replace(self._job(w, self._params), simulate_base=True) for n, w in draws.items()
+        }
 
     def _estimates_for(self, params: Params) -> StepData:
-        """Most settings do not touch the estimates, and so need no second reading of the files."""
+        """Return the estimates, reading the files again only if `params` could change them."""
         same = self._params.model.model_copy(
             update={"make_to_order": params.model.make_to_order, "classes": "fcfs"}
         )
@@ -131,19 +170,21 @@ class Scenarios:
 
     def _job(self, estimates: StepData, params: Params) -> ScenarioJob:
         network = assemble(estimates, params)
-        choose(network, params.model)  # it refuses a model that the data gives no meaning to
+        # This raises an InputError now if the model does not suit the data.
+        choose(network, params.model)
         if not params.model.replays:
             network = replace(network, history=None)
         return ScenarioJob(network, params.model, params.search)
 
-    def _prepare(self, named: Named) -> ScenarioJob | Result:
+    def _prepare(self, named: NamedScenario) -> ScenarioJob | ScenarioResult:
+        """Return the scenario's job, or its result if it is already known to be infeasible."""
         try:
             params = load_params(self._workspace, [*self._overrides, *named.scenario.overrides])
             if params.time_unit != self._params.time_unit:
                 raise InputError([Fault("--set", "time_unit cannot differ between scenarios")])
             return self._job(apply(self._estimates_for(params), named, params), params)
         except InfeasibleError as error:
-            return Result(None, str(error))
+            return ScenarioResult(None, str(error))
         except InputError as error:
             raise InputError(
                 replace(named.origin, problem=f"in {named.name!r}, {f.problem}", value=f.value)
@@ -154,13 +195,15 @@ class Scenarios:
 
 
 def _tables(
-    results: Mapping[str, Mapping[str, Result]], base: Plan | None
+    results: Mapping[str, Mapping[str, ScenarioResult]], base: Plan | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows, allocations = [], [pd.DataFrame(columns=["study", "scenario"], dtype="str")]
     for study, group in results.items():
         for name, result in group.items():
             key = {"study": study, "scenario": name}
-            rows.append({**key, **figures(result, base), "kept_fill_rate": result.kept_fill_rate})
+            rows.append(
+                {**key, **comparison_row(result, base), "kept_fill_rate": result.kept_fill_rate}
+            )
             if result.plan and study != uncertainty.STUDY:
                 allocations.append(result.plan.allocation.assign(**key))
     texts = ("study", "scenario", "status", "busiest_plant", "problem", "queue", "message")

@@ -18,10 +18,18 @@ from basestock.tasks.studies.study_files import json_records, write_study
 _MOST_BARS = 60
 
 
-def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
-    """Returns what `scenarios --json` prints."""
-    per, page = formatting.per_unit(found.time_unit), Page()
-    rows = found.table[found.table["study"] != uncertainty.STUDY]
+def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
+    """Write the files of a comparison of scenarios.
+
+    Args:
+        comparison: The solved scenarios.
+        out: The folder that receives the files.
+
+    Returns:
+        The content of scenarios.json, which is also what `scenarios --json` prints.
+    """
+    per, page = formatting.per_unit(comparison.time_unit), Page()
+    rows = comparison.table[comparison.table["study"] != uncertainty.STUDY]
     base = rows["total_cost"].iloc[0]
     measure, bars = ("total_cost", rows) if pd.isna(base) else ("change", rows[1:])
     bars = bars[:_MOST_BARS]
@@ -35,7 +43,7 @@ def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
     )
     html = page.render(
         "scenarios.html",
-        findings=found.findings,
+        findings=comparison.findings,
         chart=charts.bars(
             label, list(bars["scenario"]), {label: bars[measure]}, notes=notes, width=8
         )
@@ -63,14 +71,14 @@ def write_comparison(found: Comparison, out: Path) -> dict[str, Any]:
         ),
     )
     data = {
-        "time_unit": found.time_unit,
-        "findings": found.findings,
-        "scenarios": json_records(found.table),
+        "time_unit": comparison.time_unit,
+        "findings": comparison.findings,
+        "scenarios": json_records(comparison.table),
     }
     write_study(
         out,
         "scenarios",
-        {"scenarios": found.table, "scenario_allocations": found.allocations},
+        {"scenarios": comparison.table, "scenario_allocations": comparison.allocations},
         data,
         html,
     )

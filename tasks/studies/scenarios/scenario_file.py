@@ -1,4 +1,4 @@
-"""scenarios.yaml: named what-ifs."""
+"""Read scenarios.yaml, in which the user names each scenario and lists its changes."""
 
 from __future__ import annotations
 
@@ -41,6 +41,15 @@ _LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [val
 
 
 class NewPlant(Settings):
+    """A plant that a scenario adds, described as a copy of an existing one.
+
+    Attributes:
+        like: The name of the existing plant.
+        capacity: The new plant's speed, as a multiple of the existing plant's.
+        unit_cost: Its unit costs, as a multiple of the existing plant's.
+        products: The products that it may make. By default they are those of the existing plant.
+    """
+
     like: str
     capacity: Positive = 1
     unit_cost: Factor = 1
@@ -48,6 +57,15 @@ class NewPlant(Settings):
 
 
 class NewPair(Settings):
+    """A product that a scenario allows at another plant.
+
+    Attributes:
+        product: The product's name.
+        facility: The plant's name.
+        unit_cost: The cost of making one unit there. If None, it is inferred from the other pairs.
+        process_time: The time units that one unit takes there. If None, it is inferred too.
+    """
+
     product: str
     facility: str
     unit_cost: float | None = Field(default=None, ge=0)
@@ -55,6 +73,20 @@ class NewPair(Settings):
 
 
 class Scenario(Settings):
+    """The changes that one scenario makes. In the first four, the name "*" stands for all.
+
+    Attributes:
+        demand: A factor on the demand rate, by product or customer class.
+        capacity: A factor on the speed, by plant.
+        unit_cost: A factor on the unit costs, by plant.
+        fill_rate: A fill-rate target as a fraction, by product or customer class. It replaces any
+            backorder cost.
+        close: The plants to close.
+        add: The plants to add, by name.
+        allow: The new pairs of product and plant to allow.
+        set: Changes to params.yaml, with nested or dotted keys.
+    """
+
     demand: Annotated[dict[str, Factor], _BY_NAME] = Field(default_factory=dict)
     capacity: Annotated[dict[str, Positive], _BY_NAME] = Field(default_factory=dict)
     unit_cost: Annotated[dict[str, Factor], _BY_NAME] = Field(default_factory=dict)
@@ -66,14 +98,23 @@ class Scenario(Settings):
 
     @property
     def overrides(self) -> list[str]:
+        """The changes in `set`, each written as "key=value" as for the option --set."""
         return list(_dotted(self.set))
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedScenario:
+    """A scenario with its name and the place where it was defined.
+
+    Attributes:
+        name: The name that the results show.
+        scenario: The changes that it makes.
+        origin: Its file and line, as a fault to copy when reporting a problem with it.
+    """
+
     name: str
     scenario: Scenario
-    origin: Fault = _BUILT_IN  # where it stands in its file
+    origin: Fault = _BUILT_IN
 
 
 def _dotted(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
@@ -84,8 +125,12 @@ def _dotted(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key}={json.dumps(value)}"
 
 
-def load_scenarios(file: Path) -> list[Named]:
-    """Raises `InputError`, with every fault."""
+def load_scenarios(file: Path) -> list[NamedScenario]:
+    """Return the scenarios in `file`, in the order in which they are written.
+
+    Raises:
+        InputError: If the file has faults. The error lists all of them.
+    """
     origins: Origins = {}
     faults: list[Fault] = []
     data = parse_settings(
@@ -105,7 +150,9 @@ def load_scenarios(file: Path) -> list[Named]:
             if not isinstance(changes, dict | None):
                 problem = f"{name!r} should hold changes, like `demand: +10%`"
                 raise InputError([Fault(str(file), problem, own[()].row)])
-            found.append(Named(name, build_settings(Scenario, changes or {}, own), origin=own[()]))
+            found.append(
+                NamedScenario(name, build_settings(Scenario, changes or {}, own), origin=own[()])
+            )
         except InputError as error:
             faults += error.faults
     if faults:

@@ -1,4 +1,4 @@
-"""One scenario's job, and what comes back from it."""
+"""Solve one scenario. This is the job that a worker runs."""
 
 from __future__ import annotations
 
@@ -13,51 +13,85 @@ from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import simulate_plan
 from basestock.tasks.planning.step import solve_network
 
-_LINES = 300_000
+_SIMULATED_LINES = 300_000
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioJob:
+    """All that a worker needs to solve one scenario.
+
+    Attributes:
+        network: The products and plants, with the scenario's changes applied.
+        model: The planning rules and the queue model.
+        search: The search's effort and seed.
+        base: The base plan, if there is one. The search starts from it, so that the luck of a fresh
+            search is not mistaken for the scenario's effect.
+        simulate_base: Whether to simulate the base plan, unchanged, on this network too.
+    """
+
     network: Network
     model: Model
     search: Search
-    base: Plan | None = None  # the search starts from this, so that noise does not pass for change
-    operate: bool = False  # whether to simulate the base plan, unchanged, on this network
+    base: Plan | None = None
+    simulate_base: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """Without a `plan`, `message` says why there is none."""
+class ScenarioResult:
+    """What came of solving one scenario.
+
+    Attributes:
+        plan: The scenario's plan, or None if it has none.
+        message: The reason why there is no plan.
+        unmoved_cost: The cost per time unit of keeping the base plan's allocation and resetting
+            only its stock levels. It is None if that allocation cannot serve the scenario.
+        kept_fill_rate: The simulated fill rate of the unchanged base plan. It is None if that plan
+            overloads a plant, or if no simulation was asked for.
+        failed: Whether the plan failed basestock's own check. That is a fault in basestock, and
+            does not mean that the scenario is infeasible.
+    """
 
     plan: Plan | None
     message: str = ""
-    unmoved_cost: float | None = None  # of the base allocation, with its stock levels set anew
-    kept_fill_rate: float | None = None  # of the base plan as it is; None if it overloads a plant
-    failed: bool = False  # by a fault of ours, and not for want of a feasible plan
+    unmoved_cost: float | None = None
+    kept_fill_rate: float | None = None
+    failed: bool = False
 
 
-def solve_scenario(job: ScenarioJob) -> Result:
-    network, whole = job.network, False
+def solve_scenario(job: ScenarioJob) -> ScenarioResult:
+    """Solve the scenario of `job`. If no plan is found, the result says why."""
+    network, covers_demand = job.network, False
     if job.base:
         shares = shares_on(network, plant_shares(job.base.allocation))
         total = network.share_totals(shares)
-        whole = bool(total.min() > 1 - 1e-9)
+        covers_demand = bool(total.min() > 1 - 1e-9)
         network = replace(network, current=shares / total.clip(1e-300))
-    kept = None
-    if job.base and job.operate and network.utilisation(shares).max() < 1:
-        run = simulate_plan(network, job.base, False, _LINES, job.search.seed, brief=True)
-        kept = run.summary()["figures"]["fill_rate"]["simulated"]
+    kept_fill_rate = None
+    if job.base and job.simulate_base and network.utilisation(shares).max() < 1:
+        run = simulate_plan(network, job.base, False, _SIMULATED_LINES, job.search.seed, brief=True)
+        kept_fill_rate = run.summary()["figures"]["fill_rate"]["simulated"]
     try:
         plan = solve_network(network, job.model, job.search)
     except (InfeasibleError, PlanCheckError) as error:
-        return Result(
-            None, str(error), kept_fill_rate=kept, failed=isinstance(error, PlanCheckError)
+        return ScenarioResult(
+            None,
+            str(error),
+            kept_fill_rate=kept_fill_rate,
+            failed=isinstance(error, PlanCheckError),
         )
-    return Result(plan, "", plan.baseline_cost if whole else None, kept)
+    return ScenarioResult(plan, "", plan.baseline_cost if covers_demand else None, kept_fill_rate)
 
 
-def figures(result: Result, base: Plan | None) -> dict[str, object]:
-    """A row of the comparison."""
+def comparison_row(result: ScenarioResult, base: Plan | None) -> dict[str, object]:
+    """Sum up a scenario for the comparison table.
+
+    Args:
+        result: The scenario's result.
+        base: The base plan to measure changes from, or None if there is none.
+
+    Returns:
+        The values by column of scenarios.csv. Costs are per time unit, and inventory is in units.
+    """
     if (plan := result.plan) is None:
         return {"status": "failed" if result.failed else "infeasible", "message": result.message}
     pairs: list[set[tuple[str, str]]] = [

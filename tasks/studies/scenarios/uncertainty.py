@@ -1,4 +1,4 @@
-"""How the plan holds up if the true rates are other values that the history allows."""
+"""The uncertainty study: how the plan holds up if the true rates differ from their estimates."""
 
 from __future__ import annotations
 
@@ -10,20 +10,35 @@ import pandas as pd
 from basestock.tasks.common.formatting import number, percent
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.studies.scenarios.built_in import Base
-from basestock.tasks.studies.scenarios.solve_job import Result
+from basestock.tasks.studies.scenarios.solve_job import ScenarioResult
 
 STUDY = "uncertainty"
-_WIDEST = 0.7  # a standard deviation of logarithms; an interval from one order says no more
+# The standard deviation of an estimate's logarithm is capped at this. A wider interval, such as
+# one from a single order, carries no more information.
+_MAX_LOG_SPREAD = 0.7
+_INTERVAL_WIDTH = 3.92  # A 95% normal interval is this many standard deviations wide.
 _ESTIMATES = (("demand", "rate"), ("pairs", "process_time"))
 
 
 def draw(base: Base, count: int) -> dict[str, StepData]:
-    """Each estimate is drawn, independently, from a lognormal with its mean and its interval."""
-    rng, tables, worlds = np.random.default_rng(base.params.search.seed), base.estimates.tables, {}
+    """Draw demand rates and process times that could be the true ones, given the history.
+
+    Each is drawn independently from a lognormal distribution. Its mean is the estimate, and its
+    spread matches the estimate's 95% confidence interval.
+
+    Args:
+        base: The base plan, with its estimates and its seed.
+        count: The number of draws.
+
+    Returns:
+        A whole set of estimates for each draw, by the draw's name. There are no draws if no
+        estimate has an interval.
+    """
+    rng, tables, draws = np.random.default_rng(base.params.search.seed), base.estimates.tables, {}
     spreads = {
-        name: (np.log(tables[name][f"{c}_high"] / tables[name][f"{c}_low"]) / 3.92)
+        name: (np.log(tables[name][f"{c}_high"] / tables[name][f"{c}_low"]) / _INTERVAL_WIDTH)
         .fillna(0)
-        .clip(upper=_WIDEST)
+        .clip(upper=_MAX_LOG_SPREAD)
         for name, c in _ESTIMATES
     }
     if not any(spread.any() for spread in spreads.values()):
@@ -35,11 +50,20 @@ def draw(base: Base, count: int) -> dict[str, StepData]:
                 spreads[name] * rng.standard_normal(len(tables[name])) - spreads[name] ** 2 / 2
             )
             drawn[name] = tables[name].assign(**{column: tables[name][column] * noise})
-        worlds[f"Draw {n}"] = StepData(drawn, base.estimates.notes)
-    return worlds
+        draws[f"Draw {n}"] = StepData(drawn, base.estimates.notes)
+    return draws
 
 
-def answer(base: Base, results: Mapping[str, Result]) -> list[str]:
+def findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
+    """Sum up the uncertainty study.
+
+    Args:
+        base: The base plan.
+        results: The result for each draw, by the draw's name.
+
+    Returns:
+        Sentences on how often the base plan overloads a plant, on its fill rate, and on its cost.
+    """
     if not results:
         return ["Every rate is given and none estimated, so there is no uncertainty to draw from."]
     rates = pd.Series([r.kept_fill_rate for r in results.values()], dtype=float).dropna()
@@ -51,20 +75,20 @@ def answer(base: Base, results: Mapping[str, Result]) -> list[str]:
         ],
         columns=["kept", "best"],
     )
-    answers = [
+    sentences = [
         f"In {len(results)} draws from the estimates' intervals, the plan overloads a plant in "
         f"{len(results) - len(rates)}."
     ]
     if len(rates):
-        answers.append(
+        sentences.append(
             f"Where it does not, its simulated fill rate is typically {percent(rates.median())}, "
             f"and at worst {percent(rates.min())}, against {percent(base.plan.fill_rate)} promised."
         )
     if len(costs):
         regret = (costs["kept"] / costs["best"] - 1).clip(lower=0)
-        answers.append(
+        sentences.append(
             f"Its allocation costs from {number(costs['kept'].min())} to "
             f"{number(costs['kept'].max())} {base.per}: typically {percent(regret.median(), 2)}, "
             f"and at worst {percent(regret.max(), 2)}, more than a plan made with the true rates."
         )
-    return answers
+    return sentences

@@ -14,32 +14,26 @@ from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation.baseline import spread
 from basestock.tasks.reading.layouts.headers import nearest
-from basestock.tasks.studies.scenarios.scenario_file import EVERY, Named
+from basestock.tasks.studies.scenarios.scenario_file import EVERY, NamedScenario, NewPlant
 
 
-def apply(estimates: StepData, named: Named, params: Params) -> StepData:
-    """Raises `InputError` for an unknown name, and `InfeasibleError` for a lost product."""
+def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData:
+    """Return a copy of the estimates with a scenario's changes made.
+
+    Args:
+        estimates: The tables and notes of the `estimate` step.
+        named: The scenario.
+        params: The scenario's parameters, which set the opening cost of a new pair.
+
+    Raises:
+        InputError: If the scenario names an unknown product, class or plant, or leaves no demand.
+        InfeasibleError: If it leaves a product with no plant, or closes a plant that a pin needs.
+    """
     change, tables = named.scenario, {name: t.copy() for name, t in estimates.tables.items()}
     _check_names(estimates, named)
     pairs, demand = tables["pairs"], tables["demand"]
     for name, plant in change.add.items():
-        copied = pairs[pairs["facility"] == plant.like]
-        copied = copied[copied["product"].isin(plant.products or copied["product"])]
-        twins = copied.assign(
-            facility=name,
-            process_time=copied["process_time"] / plant.capacity,
-            unit_cost=copied["unit_cost"] * plant.unit_cost,
-        )
-        others = [p for p in plant.products or () if p not in set(copied["product"])]
-        extra = likely_pairs(
-            pairs, pd.DataFrame({"product": others, "facility": plant.like}, dtype="str")
-        )
-        extra = extra.assign(
-            facility=name,
-            process_time=extra["process_time"] / plant.capacity,
-            unit_cost=extra["unit_cost"] * plant.unit_cost,
-        )
-        pairs = pd.concat([pairs, _as_new(pd.concat([twins, extra]), estimates, params)])
+        pairs = pd.concat([pairs, _as_new(_new_plant_pairs(pairs, name, plant), estimates, params)])
         tables["plants"] = pd.concat([tables["plants"], pd.DataFrame({"facility": [name]})])
     if change.allow:
         given = pd.DataFrame([pair.model_dump() for pair in change.allow]).drop_duplicates(PAIR)
@@ -69,13 +63,26 @@ def apply(estimates: StepData, named: Named, params: Params) -> StepData:
 
 
 def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
-    """Rows for pairs that have none: the product's mean, times how the plant's others compare."""
+    """Infer the unit cost and the process time of pairs that have no data.
+
+    Each is modelled as a product's factor times a plant's factor. This is a two-way additive model
+    of the logarithms, fitted by alternating least squares. For example, if a plant makes other
+    products at twice their cost elsewhere, it is taken to make this product at twice its cost too.
+
+    Args:
+        pairs: The estimates' table of known pairs.
+        wanted: The product and facility of each pair to infer.
+
+    Returns:
+        A row like those of `pairs` for each wanted pair. Its stated opening cost is the product's
+        mean, and its other columns are copied from the product's first known pair.
+    """
     first = pairs.drop_duplicates("product").drop(columns="facility")
     rows = wanted.merge(first, on="product", how="left")
     for column in ("unit_cost", "process_time"):
         logs = np.log(pairs[column].where(pairs[column] > 0))
         plant = pd.Series(0.0, pairs["facility"].unique())
-        for _ in range(20):  # in logarithms, a product's part plus a plant's, fitted in turn
+        for _ in range(20):
             product = (logs - pairs["facility"].map(plant)).groupby(pairs["product"]).mean()
             plant = (
                 (logs - pairs["product"].map(product)).groupby(pairs["facility"]).mean().fillna(0)
@@ -89,7 +96,22 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
+def _new_plant_pairs(pairs: pd.DataFrame, name: str, plant: NewPlant) -> pd.DataFrame:
+    """Copy the pairs of the plant that the new one is like, and infer any that it lacks."""
+    copied = pairs[pairs["facility"] == plant.like]
+    copied = copied[copied["product"].isin(plant.products or copied["product"])]
+    others = [p for p in plant.products or () if p not in set(copied["product"])]
+    wanted = pd.DataFrame({"product": others, "facility": plant.like}, dtype="str")
+    rows = pd.concat([copied, likely_pairs(pairs, wanted)])
+    return rows.assign(
+        facility=name,
+        process_time=rows["process_time"] / plant.capacity,
+        unit_cost=rows["unit_cost"] * plant.unit_cost,
+    )
+
+
 def _as_new(rows: pd.DataFrame, estimates: StepData, params: Params) -> pd.DataFrame:
+    """Mark pairs as new: they make nothing today, and they keep to their products' pins."""
     opening = spread(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
     return rows.assign(
         opening_cost=opening,
@@ -102,14 +124,14 @@ def _as_new(rows: pd.DataFrame, estimates: StepData, params: Params) -> pd.DataF
 def _by_name(
     values: Mapping[str, float],
     names: pd.Series[str],
-    usual: float,
+    default: float,
     classes: pd.Series[str] | None = None,
 ) -> pd.Series[float]:
-    """A name's own value, else its class's, else the one for all."""
+    """Return the value given for each name, or else for its class, or else for all names."""
     found = names.map(values).astype(float)
     if classes is not None:
         found = found.fillna(classes.map(values).astype(float))
-    return found.fillna(values.get(EVERY, usual))
+    return found.fillna(values.get(EVERY, default))
 
 
 def _set_target(rows: pd.DataFrame, target: pd.Series[float]) -> None:
@@ -118,7 +140,7 @@ def _set_target(rows: pd.DataFrame, target: pd.Series[float]) -> None:
 
 
 def _without_idle_products(
-    tables: dict[str, pd.DataFrame], named: Named
+    tables: dict[str, pd.DataFrame], named: NamedScenario
 ) -> dict[str, pd.DataFrame]:
     kept = tables["demand"]["rate"] > 0
     if not kept.any():
@@ -129,13 +151,13 @@ def _without_idle_products(
     for name in ("pairs", "warehouse"):
         tables[name] = tables[name][tables[name]["product"].isin(products)].reset_index(drop=True)
     room = tables["pairs"].groupby("product")["max_share"].sum().reindex(products).fillna(0)
-    if len(homeless := room.index[room < 1 - 1e-9]):
-        message = f"No feasible plan exists: no plant that is left may make {listed(homeless)}."
-        raise InfeasibleError(message, homeless)
+    if len(unplaced := room.index[room < 1 - 1e-9]):
+        message = f"No feasible plan exists: no plant that is left may make {listed(unplaced)}."
+        raise InfeasibleError(message, unplaced)
     return tables
 
 
-def _check_names(estimates: StepData, named: Named) -> None:
+def _check_names(estimates: StepData, named: NamedScenario) -> None:
     change, demand = named.scenario, estimates.tables["demand"]
     products, old = set(demand["product"]), set(estimates.tables["plants"]["facility"])
     plants, customers = old | set(change.add), products | set(demand["customer_class"])

@@ -174,12 +174,15 @@ def test_cautious_reserves_keep_their_targets_and_are_among_the_actions(tmp_path
     solve_workspace(
         with_classes(tmp_path), overrides=[*(f"model.{r}" for r in rules), "search.effort=0.1"]
     )
-    claims = pd.read_csv(tmp_path / "reports/current/rationing.csv")
-    assert (claims["fill_rate"] >= claims["customer_class"].map({"key": 0.99, "other": 0.8})).all()
+    point_classes = pd.read_csv(tmp_path / "reports/current/rationing.csv")
+    assert (
+        point_classes["fill_rate"]
+        >= point_classes["customer_class"].map({"key": 0.99, "other": 0.8})
+    ).all()
     actions = pd.read_excel(tmp_path / "reports/current/plan.xlsx", engine="calamine")
     assert (
         sorted(actions.dropna(subset="customer_class")["new_level"])
-        == sorted(r for r in claims["reserve"] if r)
+        == sorted(r for r in point_classes["reserve"] if r)
         != []
     )
 

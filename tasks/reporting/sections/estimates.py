@@ -1,0 +1,67 @@
+"""The estimates of demand and of process times, with their confidence intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from basestock.tasks.common import formatting
+from basestock.tasks.common.formatting import level, number
+from basestock.tasks.common.tables import PAIR
+from basestock.tasks.reporting.pages import Table, numbers
+from basestock.tasks.reporting.sections.view import MONTH, Parts, PlanView
+
+
+def parts(view: PlanView) -> Parts:
+    """Return tables of the demand and the process times that the plan in `view` rests on."""
+    return {"demand": _demand(view), "process_times": _process_times(view)}
+
+
+def _demand(view: PlanView) -> Table:
+    demand = view.tables["demand"].sort_values("rate", ascending=False, kind="stable")
+    return view.page.table(
+        {
+            "Product": demand["product"],
+            "Customer class": demand["customer_class"] if view.has_classes else None,
+            "Order lines": numbers(demand["orders"], level),
+            f"Units {view.per}": numbers(demand["rate"]),
+            "Rate interval": _intervals(demand, "rate"),
+            "Mean order, units": numbers(demand["mean_lot"]),
+            "Size interval": _intervals(demand, "mean_lot"),
+            "Burstiness": numbers(demand["scv"], formatting.rough),
+            "Its interval": _intervals(demand, "scv", formatting.rough),
+        }
+    )
+
+
+def _process_times(view: PlanView) -> Table:
+    """List the pairs that the plan uses and whose times come from the production log."""
+    times = view.tables["process_times"].merge(view.shares[PAIR], on=PAIR)
+    times = times[times["source"] == "production"]
+    hours_per_unit = MONTH["hour"] / MONTH[view.time_unit]
+    per_hour, unit = formatting.handy_unit(times["process_time"].median() * hours_per_unit)
+    scale = hours_per_unit * per_hour
+
+    def scaled(time: float) -> str:
+        return number(time * scale)
+
+    return view.page.table(
+        {
+            "Product": times["product"],
+            "Plant": times["facility"],
+            "Runs": numbers(times["runs"], level),
+            f"Time per unit, {unit}": numbers(times["process_time"], scaled),
+            "Time interval": _intervals(times, "process_time", scaled),
+            "Variability": numbers(times["process_scv"], formatting.rough),
+            "Its interval": _intervals(times, "process_scv", formatting.rough),
+        }
+    )
+
+
+def _intervals(
+    rows: pd.DataFrame, column: str, show: Callable[[float], str] = number
+) -> tuple[str, ...]:
+    ends = zip(rows[f"{column}_low"], rows[f"{column}_high"], strict=True)
+    return tuple("–" if np.isnan(low) else f"{show(low)} to {show(high)}" for low, high in ends)

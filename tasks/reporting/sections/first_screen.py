@@ -1,0 +1,44 @@
+"""The first screen: the headline figures, and what to change this month."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from basestock.tasks.common import summary as plan_summary
+from basestock.tasks.reporting.actions import MOVE, PLACE_NEW, RESERVE, STOCK
+from basestock.tasks.reporting.sections.view import MONTH, Parts, PlanView
+
+_MOST_MOVES = 4
+
+
+def parts(view: PlanView) -> Parts:
+    """Return the headline figures of the plan in `view`, and a digest of its actions."""
+    summary, plants, actions = view.summary, view.tables["facilities"], view.actions
+    base_stock = view.tables["stock"].groupby("product")["base_stock"].sum()
+    return {
+        "month": MONTH[view.time_unit],
+        "saving": plan_summary.saving(summary).removeprefix("none: "),
+        "saving_sign": plan_summary.saving_sign(summary),
+        "proof": plan_summary.proof(summary),
+        "products": len(base_stock),
+        "unstocked": list(base_stock.index[base_stock == 0]),
+        "plants": len(plants),
+        "lead_time": np.average(plants["lead_time"].fillna(0), weights=plants["output"]),
+        "top_moves": [_main_flow(move) for move in actions.moves[:_MOST_MOVES]],
+        "moves": actions.count(MOVE),
+        "new_products": actions.count(PLACE_NEW),
+        "stock_levels": actions.count(STOCK),
+        "reserves": actions.count(RESERVE),
+        "off_plan": len(actions.off_plan),
+    }
+
+
+def _main_flow(move: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe a move by the plant that loses the most and the plant that gains the most."""
+    before, after = move["from"], move["to"]
+    gains = {plant: after.get(plant, 0) - before.get(plant, 0) for plant in before | after}
+    ranked = sorted(gains, key=gains.__getitem__)
+    return {**move, "from": ranked[0], "to": ranked[-1], "mainly": len(ranked) > 2}

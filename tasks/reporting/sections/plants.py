@@ -1,0 +1,51 @@
+"""Each plant's load and lead time, and what more capacity there would save."""
+
+from __future__ import annotations
+
+from basestock.tasks.common import formatting
+from basestock.tasks.common.formatting import level, percent
+from basestock.tasks.reporting import charts
+from basestock.tasks.reporting.pages import numbers
+from basestock.tasks.reporting.sections.view import Parts, PlanView
+
+_MOST_BARS = 15
+
+
+def parts(view: PlanView) -> Parts:
+    """Return charts of the busiest plants in `view`, and a table of all its plants."""
+    plants = view.tables["facilities"].merge(view.tables["capacity"], on="facility")
+    plants = plants.sort_values("utilisation", ascending=False, kind="stable")
+    busiest, cap = plants[:_MOST_BARS], view.summary["model"]["max_utilisation"]
+    has_today, names = view.summary["baseline_cost"] is not None, list(busiest["facility"])
+    products = plants["facility"].map(view.shares["facility"].value_counts()).fillna(0)
+
+    def savings(column: str) -> tuple[str, ...]:
+        return numbers(view.without_noise(plants[column]), formatting.rough)
+
+    return {
+        "load_chart": charts.bars(
+            "Share of time that the plant is busy",
+            names,
+            {"Plan": busiest["utilisation"]},
+            charts.share,
+            {"Today": busiest["baseline_utilisation"]} if has_today else {},
+            ("Cap", cap),
+        ),
+        "lead_time_chart": charts.bars(
+            f"Lead time, {view.time_unit}s", names, {"Plan": busiest["lead_time"]}
+        ),
+        "table": view.page.table(
+            {
+                "Plant": plants["facility"],
+                "Products": numbers(products, level),
+                f"Output, units {view.per}": numbers(plants["output"]),
+                "Load": numbers(plants["utilisation"], percent),
+                "Load today": numbers(plants["baseline_utilisation"], percent)
+                if has_today
+                else None,
+                f"Lead time, {view.time_unit}s": numbers(plants["lead_time"]),
+                f"Saving {view.per} from 1% more capacity": savings("estimate"),
+                "By solving again": savings("solved_again"),
+            }
+        ),
+    }

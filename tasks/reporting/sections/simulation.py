@@ -1,0 +1,58 @@
+"""The plan's predictions, beside what the simulator measured."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from basestock.tasks.common.formatting import number, percent
+from basestock.tasks.reporting import charts
+from basestock.tasks.reporting.pages import Table
+from basestock.tasks.reporting.sections.view import Parts, PlanView
+
+_MOST_DOTS = 400
+_FIGURES = {
+    "fill_rate": "Fill rate",
+    "stock_cost": "Stock cost {per}",
+    "inventory": "Units on hand",
+    "backorders": "Units backordered",
+}
+
+
+def parts(view: PlanView) -> Parts:
+    """Return the simulated totals in `view`, and a chart of any stock points that hold stock."""
+    points = view.tables["simulated_stock"].query("predicted > 0 and simulated > 0")
+    points = points[:: -(-len(points) // _MOST_DOTS) or 1]
+    chart = None
+    if len(points):
+        chart = charts.agreement(
+            "Predicted units on hand", "Simulated", points["predicted"], points["simulated"]
+        )
+    return {"table": _totals(view), "chart": chart}
+
+
+def _totals(view: PlanView) -> Table:
+    totals = view.tables["simulated"]
+    totals = totals[totals["figure"].isin(_FIGURES)]
+    runs = {name: rows.reset_index(drop=True) for name, rows in totals.groupby("orders")}
+    order = runs["generated"]["figure"].map(list(_FIGURES).index).sort_values(kind="stable").index
+    runs = {name: rows.loc[order] for name, rows in runs.items()}
+    generated, replayed = runs["generated"], runs.get("replayed")
+    formats = [percent if figure == "fill_rate" else number for figure in generated["figure"]]
+
+    def column(run: pd.DataFrame, name: str) -> tuple[str, ...]:
+        return tuple(show(value) for show, value in zip(formats, run[name], strict=True))
+
+    names = [
+        _FIGURES[figure].format(per=view.per) + (f", {name}" if isinstance(name, str) else "")
+        for figure, name in zip(generated["figure"], generated["customer_class"], strict=True)
+    ]
+    intervals = zip(column(generated, "low"), column(generated, "high"), strict=True)
+    return view.page.table(
+        {
+            "Figure": names,
+            "Predicted": column(generated, "predicted"),
+            "Simulated": column(generated, "simulated"),
+            "Its interval": tuple(map(" to ".join, intervals)),
+            "On the real orders": None if replayed is None else column(replayed, "simulated"),
+        }
+    )
