@@ -30,6 +30,7 @@ def test_observation_1_stock_makes_it_pay_to_leave_plants_idle():
     assert len(plan_for([0.4], [1] * 3, base_stock="continuous").allocation) == 1
 
 
+@pytest.mark.long
 def test_observation_2_pooling_gains_a_bounded_amount_that_fades_in_relative_terms():
     loads = (0.3, 0.6, 0.9, 0.99, 0.9999)
     spread, pooled = np.array([spread_and_pooled(x, 3, base_stock="continuous") for x in loads]).T
@@ -40,6 +41,7 @@ def test_observation_2_pooling_gains_a_bounded_amount_that_fades_in_relative_ter
     assert (spread / pooled)[-1] == approx(1, abs=1e-3)
 
 
+@pytest.mark.long
 def test_observation_3_with_a_warehouse_spreading_gains_without_bound():
     loads = (0.001, 0.5, 0.9, 0.99, 0.999)
     spread, pooled = np.array([spread_and_pooled(x, 2, stock="central") for x in loads]).T
@@ -93,10 +95,12 @@ def shares_at_first_plant(policy):
     return table.fillna(0)["F0"].to_numpy()
 
 
+@pytest.mark.long
 def test_principle_5_without_rationing_plants_specialise_by_customer():
     assert np.ptp(shares_at_first_plant("fcfs")) > 0.95
 
 
+@pytest.mark.long
 def test_principle_6_with_rationing_plants_mix_customers():
     assert shares_at_first_plant("rationing") == approx([0.5, 0.5], abs=0.02)
 

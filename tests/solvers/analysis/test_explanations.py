@@ -15,6 +15,7 @@ from basestock.tasks.planning.from_tables import shares_on
 from benchmarks.instances import instance, with_warehouse
 
 from oracles import markov_costs
+from sampling import sampled
 
 
 def planned(data, **options):
@@ -24,7 +25,7 @@ def planned(data, **options):
     return plan, CostEvaluator(network, plan.model, plan.queue), shares
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), quick=1))
 @pytest.mark.parametrize("options", [{"sourcing": "single"}, {"stock": "central"}], ids=str)
 def test_the_cost_of_a_move_and_its_parts(options, seed):
     data, central = with_warehouse(instance(3, 7, 0.6, seed)), "stock" in options
@@ -81,6 +82,7 @@ def test_splitting_a_product_between_like_plants_costs_pooling():
     assert (found.pooling > 0).all()
 
 
+@pytest.mark.long
 def test_first_order_congestion_is_close_where_products_are_small():
     plan, evaluator, shares = planned(instance(3, 240, 0.8), sourcing="single")
     exact = alternatives.alternatives(evaluator, shares)
@@ -93,11 +95,14 @@ def test_first_order_congestion_is_close_where_products_are_small():
 
 @pytest.mark.parametrize(
     ("seed", "options"),
-    [
-        (1, {"sourcing": "single"}),
-        (2, {"base_stock": "continuous"}),
-        (3, {"base_stock": "continuous", "max_utilisation": 0.72}),
-    ],
+    sampled(
+        [
+            (1, {"sourcing": "single"}),
+            (2, {"base_stock": "continuous"}),
+            (3, {"base_stock": "continuous", "max_utilisation": 0.72}),
+        ],
+        quick=1,
+    ),
 )
 def test_the_worth_of_capacity_agrees_with_solving_from_scratch(seed, options):
     data = instance(3, 5, 0.7, seed)

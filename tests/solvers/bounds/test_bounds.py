@@ -22,6 +22,7 @@ from basestock.solvers.warm_up import warm_up
 from benchmarks.instances import instance, with_targets, with_warehouse
 
 import oracles
+from sampling import sampled
 
 QUEUES = ["markov", "mg1", "heavy_traffic", "general"]
 
@@ -116,9 +117,9 @@ def bound_and_optimum(seed, queue, sourcing, stock, classes):
         return dual.improve(1.1 * best, np.inf, 6e4), best
 
 
-@pytest.mark.parametrize("classes", [None, "fcfs", "rationing"])
+@pytest.mark.parametrize("classes", sampled([None, "fcfs", "rationing"], quick=1))
 @pytest.mark.parametrize("stock", ["factory", "central"])
-@pytest.mark.parametrize("sourcing", ["single", "split"])
+@pytest.mark.parametrize("sourcing", sampled(["split", "single"], quick=1))
 @pytest.mark.parametrize("queue", QUEUES)
 def test_the_lagrangian_bound_is_valid(queue, sourcing, stock, classes):
     found = np.array(
@@ -128,7 +129,7 @@ def test_the_lagrangian_bound_is_valid(queue, sourcing, stock, classes):
     assert found[:, 0].max() > 0
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", sampled(range(16), quick=2))
 def test_spatial_branching_finds_and_proves_the_optimum_from_a_poor_start(seed):
     rng = np.random.default_rng(seed)
     data = instance(2, 2, rng.uniform(0.2, 0.9), seed)
@@ -143,13 +144,14 @@ def test_spatial_branching_finds_and_proves_the_optimum_from_a_poor_start(seed):
     assert best * (1 + 1e-9) >= bound >= evaluator.total(shares) * (1 - 1e-3)
 
 
+@pytest.mark.long
 def test_the_reference_4_by_9_dap_is_proved():
     plan = solve(network_from_arrays(**instance(4, 9, 0.9)), max_utilisation=1)
     assert (plan.status, plan.bound_basis) == ("optimal", "proved")
     assert plan.total_cost < 16638.681  # the DPP's optimum
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), quick=1))
 def test_branching_agrees_with_dynamic_programming(seed):
     data = instance(4, 14, 0.88, seed)
     network = network_from_arrays(**(with_targets(data) if seed % 2 else data))
@@ -181,7 +183,7 @@ def test_knapsacks_equal_enumeration_compiled_or_not(seed):
         assert taken @ cost[value.argmin()] == approx(min(best))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), quick=1))
 def test_more_freedom_is_never_dearer_however_little_the_effort(seed):
     network = network_from_arrays(**with_warehouse(instance(5, 30, 0.9, seed)))
     rules = ({"sourcing": "single"}, {}, {"stock": "central"})

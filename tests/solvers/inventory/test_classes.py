@@ -13,6 +13,7 @@ from basestock import InputError, network_from_tables, solve
 
 from networks import classed
 from oracles import cheapest_level, geometric_sum
+from sampling import sampled
 
 
 def test_the_reference_case_with_and_without_rationing():
@@ -47,7 +48,7 @@ def markov_chain(rates, b, reserve, level, depth=45):
     return cost, [p[x > 0].sum(), p[x > reserve].sum()]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sampled(range(4), quick=1))
 def test_rationing_levels_are_best_in_the_markov_chain(seed):
     rng = np.random.default_rng(seed)
     rates, b = rng.uniform(0.15, 0.33, 2), [rng.uniform(30, 200), rng.uniform(2, 10)]
@@ -114,6 +115,7 @@ def test_central_fcfs_is_the_dap_c_at_the_mean_backorder_cost():
     assert plan.allocation["share"].to_numpy() == approx(0.5, abs=0.005)
 
 
+@pytest.mark.long
 def test_each_class_gets_its_own_shares_at_least_as_well_as_a_grid():
     rates, b, plants = np.array([0.7, 0.8]), np.array([200, 4]), np.array([1, 1.1])
     best = np.inf
@@ -166,8 +168,8 @@ def test_a_combination_with_no_meaning_is_refused(model, reason):
 
 
 @pytest.mark.parametrize("queue", ["markov", "mg1", "heavy_traffic", "general"])
-@pytest.mark.parametrize("stock", ["factory", "central"])
-@pytest.mark.parametrize("sourcing", ["split", "single"])
+@pytest.mark.parametrize("stock", sampled(["factory", "central"], quick=1))
+@pytest.mark.parametrize("sourcing", sampled(["split", "single"], quick=1))
 def test_every_other_combination_gives_a_checked_plan(sourcing, stock, queue):
     """Rationing may always copy first come first served, and stock may always be zero."""
     network = classed([[0.4, 0.3], [0.1, 0.6]], [90, 5], plants=(1, 0.9))

@@ -9,6 +9,7 @@ from benchmarks.instances import instance, with_warehouse
 from benchmarks.stability import MONTHS, Company, replan_monthly
 
 from oracles import grid, markov_costs, partitions
+from sampling import sampled
 from workspaces import SMALL, faults_of, make_workspace, places
 
 
@@ -38,7 +39,7 @@ def shares_of(plan, shape):
     return shares
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", sampled(range(6), quick=1))
 @pytest.mark.parametrize("problem", ["DPP", "DAP", "DAP-C"])
 def test_opening_costs_and_pins_give_the_best_plan_that_enumeration_finds(problem, seed):
     rng, single, central = np.random.default_rng(seed), problem == "DPP", problem == "DAP-C"
@@ -81,6 +82,7 @@ def test_opening_costs_and_pins_give_the_best_plan_that_enumeration_finds(proble
         assert low - 1e-9 <= shares[0, 1] <= high + 1e-9
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stock", ["factory", "central"])
 def test_fractional_pins_hold_in_a_larger_network_and_the_bound_counts_them(stock):
     data = with_warehouse(instance(6, 24, 0.8))
@@ -134,6 +136,7 @@ def test_opening_costs_need_a_baseline_and_a_blank_one_needs_a_default(tmp_path)
     assert "no baseline" in check_workspace(folder, ["moves.opening_cost=0"])["warnings"][0]
 
 
+@pytest.mark.long
 def test_an_opening_cost_stills_noise_but_not_a_real_shift():
     company = Company.generate(plants=3, products=9, seed=1)
     loose, steady = (replan_monthly(company, share, "single") for share in (0, 0.1))

@@ -15,6 +15,7 @@ from benchmarks.instances import instance, with_targets, with_warehouse
 
 import oracles
 from oracles import markov_costs
+from sampling import sampled
 
 
 def plan_for(data, **options):
@@ -27,14 +28,17 @@ def tune(monkeypatch, **numbers):
 
 @pytest.mark.parametrize(
     ("size", "problem", "cost"),
-    [
-        ((2, 3, 0.7), "DPP", 6930.609),
-        ((2, 3, 0.7), "DAP", 6787.427),
-        ((2, 3, 0.7), "DAP-C", 6787.690),
-        ((2, 3, 0.9), "DAP", 9053.869),
-        ((2, 3, 0.9), "DAP-C", 9074.866),
-        ((4, 9, 0.9), "DPP", 16638.681),
-    ],
+    sampled(
+        [
+            ((2, 3, 0.7), "DPP", 6930.609),
+            ((2, 3, 0.7), "DAP", 6787.427),
+            ((2, 3, 0.7), "DAP-C", 6787.690),
+            ((2, 3, 0.9), "DAP", 9053.869),
+            ((2, 3, 0.9), "DAP-C", 9074.866),
+            ((4, 9, 0.9), "DPP", 16638.681),
+        ],
+        quick=3,
+    ),
 )
 def test_reference_instances(size, problem, cost):
     data = with_warehouse(instance(*size)) if problem == "DAP-C" else instance(*size)
@@ -54,7 +58,7 @@ def random_case(seed, plants, products):
 
 
 @pytest.mark.parametrize("exhaustive", [True, False])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), quick=2))
 def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
     if not exhaustive:
         tune(monkeypatch, subset_dp_effort=0)
@@ -76,7 +80,7 @@ def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
 
 
 @pytest.mark.parametrize("central", [False, True])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", sampled(range(10), quick=1))
 def test_split_plans_are_as_good_as_a_fine_grid(seed, central):
     plants, products, steps = [(2, 2, 250), (2, 3, 40), (3, 2, 20)][seed // 2 % 3]
     data, cap = random_case(seed, plants, products)
@@ -92,6 +96,7 @@ def test_split_plans_are_as_good_as_a_fine_grid(seed, central):
     assert markov_costs(data, shares[None], central)[0] == approx(plan.total_cost)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stock", ["factory", "central"])
 @pytest.mark.parametrize("queue", ["heavy_traffic", "general"])
 def test_other_queue_models_beat_every_point_of_a_grid(queue, stock):
@@ -141,6 +146,7 @@ def test_free_waiting_is_an_assignment_problem_that_may_fill_plants(products):
     assert not plan.stock["base_stock"].any()
 
 
+@pytest.mark.long
 def test_a_mid_sized_plan_is_at_least_as_good_as_the_best_known():
     plan = plan_for(instance(10, 50, 0.9), sourcing="single")
     assert plan.lower_bound <= 31563.16
