@@ -8,7 +8,7 @@ from basestock.errors import counted, listed
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Evaluation, evaluate
 from basestock.solvers.problem.arrays import Floats
-from basestock.solvers.problem.pins import broken
+from basestock.solvers.problem.pins import violates_pins
 
 
 def evaluate_baseline(
@@ -45,7 +45,7 @@ def evaluate_baseline(
         return None, notes
     if over := listed(net.facilities[j] for j in np.flatnonzero(~evaluator.fits(utilisation))):
         notes.append(f"Today's allocation is above the utilisation cap at {over}.")
-    if len(unpinned := np.unique(net.product[broken(net, shares)])):
+    if len(unpinned := np.unique(net.product[violates_pins(net, shares)])):
         names = [net.products[i] for i in unpinned]
         notes.append(f"Today's allocation does not keep to the pins of {listed(names)}.")
     if not evaluator.split and np.count_nonzero(shares) > len(net.products):

@@ -22,7 +22,7 @@ from basestock.solvers.bounds.wait_intervals import WaitIntervals
 from basestock.solvers.evaluation.allocation import EvaluatedAllocation
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, group_sum
-from basestock.solvers.runtime.jit import WORKERS, compiled, together
+from basestock.solvers.runtime.jit import WORKERS, compiled, run_in_parallel
 from basestock.solvers.runtime.monitor import Monitor
 
 
@@ -240,7 +240,7 @@ class Lagrangian:
             partial(self._knapsacks, np.arange(k, self._plants, parts), *arguments)
             for k in range(parts)
         ]
-        effort = sum(together(jobs, self._pool)) * self._item_effort / parts
+        effort = sum(run_in_parallel(jobs, self._pool)) * self._item_effort / parts
         self._own_effort += tuning.dual_step_effort.at(len(taken)) + effort
         least = np.minimum.reduceat(value, data.first_interval[:-1])
         return _Relaxation(float(multipliers.sum() + least.sum()), value, taken)

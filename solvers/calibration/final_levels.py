@@ -109,9 +109,9 @@ def _simulate_stock(
             )
             best, reserve[point_classes] = best_levels(path, *costs, priority)
             level[point] = max(best, level[point]) if cautious else best
-        tally = operate(path, level[point], reserve[point_classes], priority)
-        inventory[point], backorders[point_classes] = tally.inventory, tally.backorders
-        fill_rate[point_classes] = np.clip(1 - tally.late / path.demanded, 0, 1)
+        achieved = operate(path, level[point], reserve[point_classes], priority)
+        inventory[point], backorders[point_classes] = achieved.inventory, achieved.backorders
+        fill_rate[point_classes] = np.clip(1 - achieved.late / path.demanded, 0, 1)
         method[point] = "simulated"
     after = replace(before, inventory=inventory, backorders=backorders, fill_rate=fill_rate)
     return Evaluation(replace(policy, level=level, reserve=reserve), after, coefficients, method)

@@ -214,9 +214,7 @@ class Network:
     @cached_property
     def one_time_a_plant(self) -> bool:
         """Whether each plant takes the same time for any of its products."""
-        time = np.zeros(len(self.facilities))
-        time[self.facility] = self.process_time
-        return bool(np.allclose(self.process_time, time[self.facility], rtol=1e-12, atol=0))
+        return not self.unequal_times(np.arange(len(self.product)), 1e-12).any()
 
     @cached_property
     def pinned(self) -> Bools:
@@ -274,6 +272,22 @@ class Network:
             f"The planned demand for {listed(self.products[i] for i in altered)} is not what the "
             "orders show, so the replay drops real lines or adds generated ones to match it."
         ]
+
+    def unequal_times(self, pairs: Ints, tolerance: float) -> Bools:
+        """Compare processing times within each plant, if the plants make just these `pairs`.
+
+        Args:
+            pairs: The pairs that are in use.
+            tolerance: The relative difference that still counts as equal. A proof needs a much
+                smaller one than the choice of a queue model does.
+
+        Returns:
+            For each of `pairs`, whether it is faster than the slowest of them at its plant.
+        """
+        plant, time = self.facility[pairs], self.process_time[pairs]
+        slowest = np.zeros(len(self.facilities))
+        np.maximum.at(slowest, plant, time)
+        return ~np.isclose(time, slowest[plant], rtol=tolerance, atol=0)
 
     def only(self, pairs: Ints) -> Network:
         """Return a copy of the network with fewer pairs.

@@ -53,7 +53,7 @@ def without_banned_pairs(net: Network, split: bool) -> tuple[Network, Ints]:
     return net.only(kept), kept
 
 
-def broken(net: Network, shares: Floats) -> Bools:
+def violates_pins(net: Network, shares: Floats) -> Bools:
     """Return, by pair of `net`, whether its entry in `shares` lies outside the pinned limits."""
     return (shares < net.min_share - TOLERANCE) | (shares > net.max_share + TOLERANCE)
 

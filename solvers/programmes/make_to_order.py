@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats
-from basestock.solvers.problem.pins import broken
+from basestock.solvers.problem.pins import violates_pins
 from basestock.solvers.programmes.linear import Assignment, LinearModel
 
 
@@ -64,7 +64,7 @@ def cheapest_to_order(
     # An interior-point method leaves tiny shares on the pairs that it does not use.
     found = np.where(shares.value > 1e-6, shares.value, 0.0)
     found /= net.share_totals(found)
-    if np.any(net.utilisation(found) > limits + 1e-9) or broken(net, found).any():
+    if np.any(net.utilisation(found) > limits + 1e-9) or violates_pins(net, found).any():
         return Assignment(None, 0.0)
     idle = np.maximum(1 - net.utilisation(found), 1e-12)
     slope = b / idle**2

@@ -190,8 +190,7 @@ class General(QueueModel):
     def least_variable_sum(self) -> LeastVariableSum | None:
         """The waiting is spread evenly over the plants. Regular arrivals could vary even less."""
         net, sizes = self.network, self.network.lots
-        _, second_moment, _ = sizes.moments.T
-        size = second_moment / sizes.mean  # of the line that a random unit belongs to
+        size = sizes.mean_square / sizes.mean  # of the line that a random unit belongs to
         without_waiting = net.load * size[net.product]
         slowest = np.maximum.reduceat(without_waiting, net.first_pair[:-1])
 

@@ -82,13 +82,7 @@ def convolution_effort(relaxed: bool) -> float:
 def mm1_plants(net: Network, pairs: Ints) -> Bools:
     """Return, for each plant of `net`, whether it is truly M/M/1 when it makes these `pairs`."""
     plant, product, plants = net.facility[pairs], net.product[pairs], len(net.facilities)
-    slowest = np.zeros(plants)
-    np.maximum.at(slowest, plant, net.process_time[pairs])
-    should_be_one = [
-        *net.lots.moments[product].T,
-        net.arrival_scv[product],
-        net.process_scv[pairs],
-        net.process_time[pairs] / slowest[plant],
-    ]
+    should_be_one = [*net.lots.moments[product].T, net.arrival_scv[product], net.process_scv[pairs]]
     unlike = ~np.isclose(should_be_one, 1, rtol=1e-9, atol=0).all(axis=0)
+    unlike |= net.unequal_times(pairs, 1e-9)
     return np.equal(np.bincount(plant, unlike, plants), 0)

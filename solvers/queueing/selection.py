@@ -19,6 +19,8 @@ _HEAVY_LOAD = 0.95
 _HEAVY_UNITS_ON_ORDER = 20
 # A stray order for two among thousands for one does not change the model.
 _SINGLE_UNITS = 0.01
+# Nor do processing times that differ only by rounding.
+_EQUAL_TIMES = 1e-6
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def choose(network: Network, model: Model) -> Choice:
 def _departures_from_markov(net: Network) -> dict[Assumption, str]:
     """Return each assumption of an M/M/1 queue that the data contradict, and how they do."""
     found: dict[Assumption, str] = {}
-    if not np.allclose(net.lots.moments[:, :2], 1, rtol=_SINGLE_UNITS):
+    if not np.allclose([net.lots.mean, net.lots.mean_square], 1, rtol=_SINGLE_UNITS):
         mean = net.demand_rate.sum() / net.line_rate
         size = f"{mean:,.0f}" if mean >= 10 else f"{mean:.2g}"
         found["single_units"] = f"orders come in lots ({size} units on average)"
@@ -106,9 +108,7 @@ def _departures_from_markov(net: Network) -> dict[Assumption, str]:
         found["poisson_arrivals"] = (
             f"orders arrive {'in bursts' if bursty else 'unusually regularly'}"
         )
-    slowest = np.zeros(len(net.facilities))
-    np.maximum.at(slowest, net.facility, net.process_time)
-    if not np.allclose(net.process_time, slowest[net.facility], rtol=1e-6, atol=0):
+    if net.unequal_times(np.arange(len(net.product)), _EQUAL_TIMES).any():
         found["equal_times"] = "processing times differ by product"
     if not np.allclose(net.process_scv, 1):
         word = "more erratic" if net.process_scv.mean() > 1 else "steadier"

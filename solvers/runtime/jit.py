@@ -28,7 +28,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return result
 
 
-def together(jobs: Sequence[Callable[[], Result]], pool: ThreadPoolExecutor) -> list[Result]:
+def run_in_parallel(jobs: Sequence[Callable[[], Result]], pool: ThreadPoolExecutor) -> list[Result]:
     """Run jobs at the same time, and wait for all of them.
 
     Args:

@@ -15,7 +15,7 @@ import numpy as np
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, rank_in_group
 from basestock.solvers.queueing.columns import UTILISATION
-from basestock.solvers.runtime.jit import WORKERS, compiled, together
+from basestock.solvers.runtime.jit import WORKERS, compiled, run_in_parallel
 from basestock.solvers.runtime.monitor import Monitor
 
 # A move that costs this many temperatures is accepted too seldom to be worth a random number.
@@ -79,7 +79,7 @@ def anneal(
         return result
 
     seeds = rng.integers(1, 2**62, (WORKERS, tuning.annealing_stages))
-    return together([partial(chain, own) for own in seeds], pool)
+    return run_in_parallel([partial(chain, own) for own in seeds], pool)
 
 
 def _cost_table(evaluator: CostEvaluator, shares: Floats, pairs: Ints, centre: Floats) -> Floats:

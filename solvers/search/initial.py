@@ -9,7 +9,7 @@ import numpy as np
 from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, CostEvaluator
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.pins import broken
+from basestock.solvers.problem.pins import violates_pins
 from basestock.solvers.programmes.linear import LinearModel
 from basestock.solvers.runtime.tuning import Tuning
 
@@ -55,7 +55,7 @@ class InitialAllocations:
     def within_pins(self, shares: Floats) -> Floats:
         """Return these `shares` or, if they break a pin, feasible ones that move the least load."""
         net = self._net
-        if not broken(net, shares).any():
+        if not violates_pins(net, shares).any():
             return shares
         # Any room up to the cap would be used, and a plant that is nearly full is a poor start.
         loads = np.maximum(net.utilisation(shares), net.utilisation(self._balanced))
