@@ -29,6 +29,7 @@ from pydantic import BaseModel
 import basestock
 from basestock.cli import app
 from basestock.params import load_params
+from basestock.solvers.registry import QUEUE_MODELS
 from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.step_data import Notes
 from basestock.tasks.common.tables import TABLES
@@ -93,6 +94,17 @@ def default_of(field):
     return "a section" if isinstance(value, BaseModel) else repr(value)
 
 
+def choices_of(cls, name, parts):
+    """The values that a field may take, from its `Literal` or else from a registry."""
+    if literals := [part for part in parts if isinstance(part, str)]:
+        return literals
+    if (cls, name) == (basestock.Plan, "queue"):
+        return list(QUEUE_MODELS)
+    if issubclass(cls, BaseModel):
+        return cls.model_json_schema()["properties"][name].get("enum")
+    return None
+
+
 def class_of(cls, methods=True, nested=False):
     """Describe a class, and under its fields the classes that they hold, whatever their names.
 
@@ -121,7 +133,7 @@ def class_of(cls, methods=True, nested=False):
         parts = list(within(annotations[name]))
         default = default_of(field)
         members[name] = {} if nested and default == "required" else {"default": default}
-        if choices := [part for part in parts if isinstance(part, str)]:
+        if choices := choices_of(cls, name, parts):
             members[name]["choices"] = unordered(choices)
         for part in filter(is_ours, parts):
             members[name]["holds"] = class_of(part, methods, nested=True)
