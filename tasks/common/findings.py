@@ -1,4 +1,4 @@
-"""Record faults and left-out rows against the place in the user's file that they came from."""
+"""Collect faults and left-out rows, each with the place in the user's file that it came from."""
 
 from __future__ import annotations
 
@@ -11,26 +11,41 @@ import pandas as pd
 from basestock.errors import Fault
 from basestock.solvers.problem.arrays import Bools
 from basestock.tasks.common.step_data import Notes, Reading
-from basestock.tasks.common.tables import READING, ROW, SHAPES
+from basestock.tasks.common.tables import READING, ROW, WIDE_FORMS
 
-MOST_FAULTS = 1_000  # of one kind in one column; the rest are counted
+MOST_FAULTS = 1_000  # faults of one kind in one column that are listed; the rest are counted
 
 
 class Findings:
-    """Rows keep the index that they had in `text`, the tables as ingested."""
+    """Collects what parsing and validation find.
+
+    Rows are identified by their index in `text`, so a caller must keep that index when it filters a
+    table.
+
+    Attributes:
+        text: The tables as they were ingested, with every cell still text.
+        notes: Holds the faults, warnings and counts of left-out rows.
+    """
 
     def __init__(self, text: Mapping[str, pd.DataFrame], notes: Notes) -> None:
         self.text, self.notes = text, notes
         self._faulty: dict[str, dict[str, Bools]] = {}
 
     def fork(self) -> Findings:
-        """A copy to add to, apart from this one."""
+        """Return a copy that can be added to without changing this one."""
         other = Findings(self.text, self.notes.model_copy(deep=True))
         other._faulty = copy.deepcopy(self._faulty)
         return other
 
     def fault(self, table: str, rows: pd.Index[int], column: str, problem: str) -> None:
-        """One fault for each row, unless that cell has one already."""
+        """Record a fault for each of the given cells, unless that cell has one already.
+
+        Args:
+            table: The name of the table.
+            rows: The index labels of the faulty rows.
+            column: Our name for the faulty column. The fault shows the file's own name for it.
+            problem: What is wrong, worded to follow the cell's value, as in "is negative".
+        """
         if rows.empty:
             return
         text, columns = self.text[table], self._faulty.setdefault(table, {})
@@ -40,7 +55,7 @@ class Findings:
         for cells in text.loc[new[:MOST_FAULTS]].to_dict("records"):
             reading, value = self.notes.readings[cells[READING]], cells.get(column)
             row, theirs = cells[ROW], reading.columns.get(column, column)
-            if reading.across and column in (reading.across, SHAPES[table][0]):
+            if reading.across and column in (reading.across, WIDE_FORMS[table].value):
                 theirs, row = (
                     cells[reading.across],
                     reading.header_row or None if column == reading.across else row,
@@ -54,21 +69,48 @@ class Findings:
             self.notes.faults.append(Fault(reading.file, more, column=theirs, sheet=reading.sheet))
 
     def header_fault(self, reading: Reading, column: str, problem: str) -> None:
+        """Record a fault in a file's header row.
+
+        Args:
+            reading: The record of the file.
+            column: The header as the file spells it.
+            problem: What is wrong with it.
+        """
         row = reading.header_row or None
         self.notes.faults.append(Fault(reading.file, problem, row, column, sheet=reading.sheet))
 
-    def place(self, row: pd.Series) -> str:
-        """Like 'row 7 of data/raw/costs.csv'."""
+    def locate(self, row: pd.Series) -> str:
+        """Say where `row` came from, as in 'row 7 of data/raw/costs.csv'."""
         return f"row {row[ROW]} of {self.notes.readings[row[READING]].file}"
 
-    def sound(self, table: str, rows: pd.DataFrame) -> pd.Series[bool]:
-        """Which rows have no fault so far. Checking the others again would only echo it."""
+    def fault_free(self, table: str, rows: pd.DataFrame) -> pd.Series[bool]:
+        """Tell which rows have no fault so far.
+
+        Later checks skip the other rows, because they would only report the same mistake again.
+
+        Args:
+            table: The name of the table.
+            rows: Some or all of the table's rows.
+
+        Returns:
+            True for each of `rows` that has no fault.
+        """
         faulty = np.zeros(len(rows), dtype=bool)
         for seen in self._faulty.get(table, {}).values():
             faulty |= seen[rows.index]
         return pd.Series(~faulty, rows.index, dtype=bool)
 
     def leave_out(self, rows: pd.DataFrame, unwanted: pd.Series[bool], reason: str) -> pd.DataFrame:
+        """Drop rows, and count them against the files that they came from.
+
+        Args:
+            rows: Rows of one table.
+            unwanted: True for each row to drop.
+            reason: The key to count them under in `Reading.left_out`, such as "after as_of".
+
+        Returns:
+            The remaining rows.
+        """
         if not unwanted.any():
             return rows
         for key, count in enumerate(np.bincount(rows.loc[unwanted, READING])):
@@ -76,8 +118,12 @@ class Findings:
         return rows[~unwanted]
 
     def warn(self, message: str) -> None:
+        """Add `message` to the warnings."""
         self.notes.warnings.append(message)
 
-    def complete(self, *tables: str) -> bool:
-        """Whether all rows of these tables were read, so that an absence means something."""
+    def fully_read(self, *tables: str) -> bool:
+        """Tell whether every row of the named `tables` could be read.
+
+        Only then does it mean anything that a product or plant is missing from them.
+        """
         return not set(tables) & set(self.notes.unreadable)

@@ -1,4 +1,4 @@
-"""Orders that are totals for a day, week, month or quarter, and not single lines."""
+"""Recognise and align histories that give totals for each day, week, month or quarter."""
 
 from __future__ import annotations
 
@@ -15,7 +15,19 @@ _FEWEST_TO_SUSPECT = 4
 
 
 def find_period(orders: pd.DataFrame, source: Source, findings: Findings) -> Period | None:
-    """As it is set, as the dates are spelled, or as the dates of a wide table are spaced."""
+    """Decide whether the orders are totals for a period or single order lines.
+
+    The setting `period` decides if it is given. Otherwise the spelling of the dates does (2024-W05
+    is a week), or in a wide table their spacing. Files that disagree get a fault.
+
+    Args:
+        orders: The parsed orders.
+        source: The table's settings under `inputs`.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The period that each row is a total for, or None for single order lines.
+    """
     if orders.empty or source.period:
         return None if source.period == "lines" else source.period
     found = {}
@@ -39,6 +51,7 @@ def find_period(orders: pd.DataFrame, source: Source, findings: Findings) -> Per
 
 
 def spacing(dates: pd.Series[pd.Timestamp]) -> Period | None:
+    """Return the week, month or quarter by which `dates` are spaced, or None if none fits."""
     days = pd.DatetimeIndex(dates.dropna().dt.normalize().unique()).sort_values()
     if len(days) < 2:
         return None
@@ -49,7 +62,17 @@ def spacing(dates: pd.Series[pd.Timestamp]) -> Period | None:
 
 
 def period_starts(dates: pd.Series[pd.Timestamp], period: Period) -> pd.Series[pd.Timestamp]:
-    """Months and quarters are the calendar's. Weeks run from the weekday of the latest date."""
+    """Move each date to the first day of its period.
+
+    Months and quarters follow the calendar. Weeks start on the weekday of the latest date.
+
+    Args:
+        dates: The dates to move.
+        period: The length of a period.
+
+    Returns:
+        The start of each date's period, at midnight.
+    """
     days = dates.dt.normalize()
     if period in _MONTHS:
         months = days.to_numpy("datetime64[M]").astype(np.int64)
@@ -61,6 +84,7 @@ def period_starts(dates: pd.Series[pd.Timestamp], period: Period) -> pd.Series[p
 
 
 def period_step(period: Period) -> pd.DateOffset:
+    """Return the offset from the start of one `period` to the start of the next."""
     if period in _MONTHS:
         return pd.DateOffset(months=_MONTHS[period])
     return pd.DateOffset(days=7 if period == "week" else 1)

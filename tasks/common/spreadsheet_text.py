@@ -1,16 +1,17 @@
-"""Keep names in CSV outputs from running as spreadsheet formulas, reversibly."""
+"""Escape names in CSV outputs so that a spreadsheet does not run them as formulas."""
 
 from __future__ import annotations
 
 import pandas as pd
 
-_RUNS = r"'*[=+\-@\t\r]"
+_FORMULA_START = r"'*[=+\-@\t\r]"
 
 
 def make_inert(names: pd.Series[str]) -> pd.Series[str]:
-    """Put an apostrophe before text that a spreadsheet would take for a formula."""
-    return names.mask(names.str.match(_RUNS), "'" + names)
+    """Put an apostrophe before each of `names` that a spreadsheet would take for a formula."""
+    return names.mask(names.str.match(_FORMULA_START), "'" + names)
 
 
 def restore(names: pd.Series[str]) -> pd.Series[str]:
-    return names.mask(names.str.match("'" + _RUNS), names.str[1:])
+    """Remove from `names` the apostrophes that `make_inert` added."""
+    return names.mask(names.str.match("'" + _FORMULA_START), names.str[1:])

@@ -3,31 +3,67 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-# Columns that say where a row came from. They travel with it so that faults can be placed.
-READING, ROW = "_reading", "_row"  # the first is a place in `Notes.readings`
-LABELLED = "_labelled"  # marks rows that say "Total" in a column that is not read
-DEFAULT_CLASS = "default"
+# These columns travel with each row, so that a fault can say where the row came from.
+READING = "_reading"  # the index of the row's file in `Notes.readings`
+ROW = "_row"  # the row's number in that file, as a spreadsheet counts
+LABELLED = "_labelled"  # true for a row that says "Total" in a column that is not read
+
+DEFAULT_CLASS = "default"  # the customer class of demand that names none
 
 Kind = Literal["code", "number", "fraction", "duration", "date", "flag", "text"]
+NUMERIC_KINDS = ("number", "fraction", "duration")
 
 
 @dataclass(frozen=True)
 class Table:
+    """The definition of one input table.
+
+    Attributes:
+        name: The table's name, which is also its key under `inputs`.
+        required: The columns that a file must have.
+        optional: The columns that a file may have.
+        key: The columns that identify a row. A history, such as the orders, has none.
+    """
+
     name: str
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
-    key: tuple[str, ...] = ()  # columns that identify a row; none in a history
+    key: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """All the table's columns, with the required ones first."""
         return self.required + self.optional
+
+    @property
+    def codes_and_dates(self) -> list[str]:
+        """The required columns that say what a row is about. A row of totals leaves some blank."""
+        return [column for column in self.required if kind_of(column) in ("code", "date")]
+
+    @property
+    def wide_axes(self) -> tuple[str, ...]:
+        """The columns that may run along the header. It is empty if the table has no wide form."""
+        return WIDE_FORMS[self.name].axes if self.name in WIDE_FORMS else ()
+
+
+class WideForm(NamedTuple):
+    """How a table can be given as a matrix, such as costs with a column for each plant.
+
+    Attributes:
+        value: The column whose values fill the cells.
+        axes: The columns that may run along the header.
+    """
+
+    value: str
+    axes: tuple[str, ...]
 
 
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
-PAIR, PLACE = list(_PAIR), ["product", "location"]
+PAIR = list(_PAIR)  # the columns that identify a product at a plant
+PLACE = ["product", "location"]  # the columns that identify a stock point
 
 TABLES = {
     table.name: table
@@ -58,6 +94,13 @@ TABLES = {
     )
 }
 
+WIDE_FORMS = {
+    "orders": WideForm("quantity", ("product", "date")),
+    "demand": WideForm("rate", ("date",)),
+    "costs": WideForm("unit_cost", ("facility", "product")),
+    "current": WideForm("share", ("facility", "product")),
+}
+
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("product", "facility", "customer_class"), "code"),
     **dict.fromkeys(("date", "start", "end"), "date"),
@@ -66,9 +109,11 @@ _KINDS: dict[str, Kind] = {
     "make_to_order": "flag",
     "process_time": "duration",
 }
+# The numbers in these columns depend on the setting `time_unit`.
 PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time")
 
-# Tried in turn when a file has no column of our name. Within a group, just one may fit.
+# Other headers for our columns, used when a file has no column of our name. Each string is a group
+# of names, and the groups are tried in turn. Two headers that fit the same group are ambiguous.
 SYNONYMS = {
     "product": (
         "sku, item, material, part, article, product code, product id, product no, product number, "
@@ -104,18 +149,13 @@ SYNONYMS = {
 
 
 def kind_of(column: str) -> Kind:
+    """Return the kind of value that `column` holds, which decides how its cells are parsed."""
     return _KINDS.get(column, "number")
 
 
 def typed_marker(column: str) -> str:
-    """Names the column that marks cells stored as numbers, whose decimal mark is not in doubt."""
+    """Return the name of the helper column that marks which cells of `column` were true numbers.
+
+    A workbook or database stores such cells as numbers, so their decimal mark is known.
+    """
     return f"_typed_{column}"
-
-
-# For each table that can be wide: the column that its cells hold, and those that can run across.
-SHAPES = {
-    "orders": ("quantity", ("product", "date")),
-    "demand": ("rate", ("date",)),
-    "costs": ("unit_cost", ("facility", "product")),
-    "current": ("share", ("facility", "product")),
-}

@@ -1,4 +1,4 @@
-"""What keeps a plan still: today's allocation, the cost of leaving it, and pins."""
+"""The baseline that a plan is compared with: today's allocation, and the cost of changing it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import Notes
 from basestock.tasks.common.tables import PAIR
 
-_RERUN_DAYS = 7
+_RERUN_DAYS = 7  # a previous plan that is newer than this may have been meant as a trial run
 
 
 def baseline(
@@ -24,7 +24,19 @@ def baseline(
     params: Params,
     notes: Notes,
 ) -> pd.DataFrame:
-    """Today's product, facility and share, for these products. Sets `notes.baseline`."""
+    """Choose today's allocation: the current table, or the last version if `moves.against` asks.
+
+    Args:
+        current: The current table. A product with no shares is split equally among its plants.
+        previous: The last published plan with an earlier `as_of`, if there is one.
+        products: The products to plan. Others are dropped.
+        params: The workspace's settings.
+        notes: Receives the warnings, and in `baseline` the name of what was chosen.
+
+    Returns:
+        The columns product, facility and share. Each product's shares add up to 1. There are no
+        rows if there is no baseline.
+    """
     today = current[current["share"] != 0].fillna({"share": 1.0})
     notes.baseline = "current" if len(today) else None
     if params.moves.against == "last_version" and previous:
@@ -49,7 +61,17 @@ def baseline(
 def current_shares(
     pairs: pd.DataFrame, today: pd.DataFrame, warnings: list[str]
 ) -> pd.Series[float]:
-    """Today's share of each pair; NaN throughout if there is nothing to compare with."""
+    """Look up the share of its product's demand that each pair makes today.
+
+    Args:
+        pairs: The allowed pairs of product and plant.
+        today: The result of `baseline`.
+        warnings: The list that warnings are appended to.
+
+    Returns:
+        A share from 0 to 1 for each pair. All are NaN if there is no baseline, or if it uses a pair
+        that has no cost.
+    """
     matched = today.merge(pairs[PAIR], on=PAIR, how="left", indicator=True)
     unpriced = matched[matched["_merge"] == "left_only"]
     if len(unpriced):
@@ -66,7 +88,18 @@ def current_shares(
 def opening_costs(
     costs: pd.DataFrame, today: pd.DataFrame, params: Params, warnings: list[str]
 ) -> pd.Series[float]:
-    """By cost row and per time unit: nothing where the product is made today."""
+    """Work out the charge for starting to make a product at a plant that does not make it today.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair of product and plant.
+        today: The result of `baseline`.
+        params: The workspace's settings.
+        warnings: The list that warnings are appended to.
+
+    Returns:
+        The cost per time unit for each row of `costs`. It is 0 for a pair that is in use today, and
+        for every pair if there is no baseline.
+    """
     cost = spread(costs["opening_cost"], params)
     if today.empty and cost.any():
         warnings.append("Opening costs are not counted, as there is no baseline to move from.")
@@ -75,6 +108,14 @@ def opening_costs(
 
 
 def spread(once: pd.Series[float], params: Params) -> pd.Series[float]:
-    """An opening cost per time unit. A blank takes `moves.opening_cost`."""
+    """Spread one-off opening costs evenly over `moves.payback_days`.
+
+    Args:
+        once: The one-off costs. A missing one takes `moves.opening_cost`, or else 0.
+        params: The workspace's settings.
+
+    Returns:
+        The costs per time unit.
+    """
     periods = 24 * params.moves.payback_days / params.hours_per_unit
     return once.fillna(params.moves.opening_cost or 0.0) / periods

@@ -1,4 +1,4 @@
-"""When each plant works: as stated, or as its log shows."""
+"""Work out when each plant works, from its stated calendar and from its production log."""
 
 from __future__ import annotations
 
@@ -15,20 +15,32 @@ from basestock.solvers.problem.arrays import Floats
 from basestock.working_time import WEEKDAYS, parse_hours, parse_weekdays
 
 _EVERY_DAY, _ALL_DAY = frozenset(range(7)), (0.0, 24.0)
-_OVERTIME = 0.1  # a weekday that is worked less than this, against the usual one, is closed
-_CHANCE = 1e-3
-_FEWEST_RUNS, _LONG_NIGHT = 40, 6
+_OVERTIME = 0.1  # a weekday worked at most this share as often as the median one is closed
+_SIGNIFICANCE = 1e-3
+_FEWEST_RUNS = 40  # with fewer, hours with no activity may be chance
+_LONG_NIGHT = 6  # hours
 
 
 @dataclass(frozen=True)
 class WorkingTime:
+    """The calendar of one plant. The default is to work around the clock.
+
+    Attributes:
+        days: The working weekdays, with Monday as 0.
+        hours: The hour at which a working day starts, and its length in hours.
+        holidays: The dates on which the plant is closed, in order.
+    """
+
     days: frozenset[int] = _EVERY_DAY
-    hours: tuple[float, float] = _ALL_DAY  # the start, and how many
+    hours: tuple[float, float] = _ALL_DAY
     holidays: tuple[date, ...] = ()
 
     @property
     def share(self) -> float:
-        """Of all time. Holidays count for the 365 days that have the most of them."""
+        """The share of all time that the plant works, from 0 to 1.
+
+        Holidays are counted over the stretch of 365 days that has the most of them.
+        """
         closed = np.array([day.toordinal() for day in self.holidays if day.weekday() in self.days])
         lost = (np.searchsorted(closed, closed + 365) - np.arange(len(closed))).max(initial=0) / 365
         return max(len(self.days) / 7 - float(lost), 1 / 365) * self.hours[1] / 24
@@ -36,7 +48,17 @@ class WorkingTime:
     def clock(
         self, start: pd.Series[pd.Timestamp], end: pd.Series[pd.Timestamp]
     ) -> tuple[Floats, Floats]:
-        """Each run's ends in working hours. Closed time that a run starts or ends in was worked."""
+        """Place runs on a clock that stops while the plant is closed.
+
+        If a run starts or ends in closed time, that stretch counts as overtime and the clock runs.
+
+        Args:
+            start: When each run started.
+            end: When each run ended.
+
+        Returns:
+            The starts and the ends, in working hours since a common origin.
+        """
         origin = start.min().normalize() - pd.Timedelta(days=1)
         first, last = (
             np.asarray((t - origin) / pd.Timedelta(hours=1), np.float64) for t in (start, end)
@@ -58,16 +80,24 @@ class WorkingTime:
 
 
 def working_times(
-    known: pd.DataFrame, log: pd.DataFrame, calendar: Calendar, warnings: list[str]
+    facilities: pd.DataFrame, log: pd.DataFrame, calendar: Calendar, warnings: list[str]
 ) -> tuple[dict[str, WorkingTime], dict[str, WorkingTime]]:
-    """By plant: the stated calendar, and the one for its log, which may add closed days.
+    """Settle each plant's calendar.
 
-    `known` is the facilities table, with a row for every plant.
+    Args:
+        facilities: The facilities table, indexed by plant, with a row for every plant.
+        log: The production runs.
+        calendar: The settings that apply where a plant's row gives no days or hours.
+        warnings: The list that warnings are appended to.
+
+    Returns:
+        Two calendars by plant: the stated one, and the one to read its log by. If no working days
+        are stated, the second also closes the weekdays on which the log shows almost no work.
     """
     stated, logged, runs = {}, {}, dict(list(log.groupby("facility")))
     shut: dict[frozenset[int], list[str]] = {}
     nights = []
-    for plant, row in known.iterrows():
+    for plant, row in facilities.iterrows():
         name = str(plant)
         days, hours = (
             row[key] if isinstance(row[key], str) else getattr(calendar, key)
@@ -102,21 +132,22 @@ def working_times(
 
 
 def _stamps(runs: pd.DataFrame) -> pd.Series[pd.Timestamp]:
-    """An end at midnight belongs to neither day."""
+    """Return the starts and ends of runs, except ends at midnight, which belong to neither day."""
     ends = runs["end"]
     stamps: pd.Series[pd.Timestamp] = pd.concat([runs["start"], ends[ends != ends.dt.normalize()]])
     return stamps
 
 
 def _closed_weekdays(runs: pd.DataFrame) -> frozenset[int]:
+    """Find up to three weekdays with significantly little work, by a binomial test."""
     dates = _stamps(runs).dt.normalize().drop_duplicates()
     counts = np.bincount(dates.dt.day_of_week, minlength=7)
     closed = counts <= _OVERTIME * np.median(counts)
     # Runs that start once a week say nothing about the other days.
     if not closed.any() or closed.sum() > 3:
         return frozenset()
-    chance = special.bdtr(counts[closed].sum(), len(dates), closed.sum() / 7)
-    return frozenset(np.flatnonzero(closed).tolist()) if chance < _CHANCE else frozenset()
+    p_value = special.bdtr(counts[closed].sum(), len(dates), closed.sum() / 7)
+    return frozenset(np.flatnonzero(closed).tolist()) if p_value < _SIGNIFICANCE else frozenset()
 
 
 def _rests_at_night(runs: pd.DataFrame) -> bool:

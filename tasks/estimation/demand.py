@@ -1,4 +1,4 @@
-"""Demand rates, order sizes and arrival variability, with sample sizes and intervals."""
+"""Estimate demand rates, order sizes and arrival variability, with sample sizes and intervals."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints, split_by
 from basestock.tasks.common.step_data import Notes, Window
 from basestock.tasks.common.tables import DEFAULT_CLASS
 from basestock.tasks.estimation import intervals
-from basestock.tasks.estimation.period_totals import as_lines
+from basestock.tasks.estimation.period_totals import synthetic_lines
 from basestock.tasks.estimation.shrinkage import shrink_scv
 from basestock.tasks.validation.demand_rates import KEY, demand_rates
 
@@ -33,7 +33,23 @@ _COLUMNS = (
 def estimate_demand(
     orders: pd.DataFrame, demand: pd.DataFrame, params: Params, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One row for each product and class with demand; and the order lines behind them."""
+    """Estimate the demand for each product and customer class.
+
+    The methods are described under "Demand" and "Intervals" in docs/auditor/estimation.md.
+
+    Args:
+        orders: The validated order lines, or period totals, in the window.
+        demand: The demand table, whose rates and scvs override the estimates.
+        params: The workspace's settings.
+        notes: Gives the window, and receives the warnings and observations.
+
+    Returns:
+        The estimates, and the order lines behind them. The estimates have a row for each product
+        and class with demand: `rate` in units per time unit, `scv` of the time between orders (and
+        `observed_scv`, before shrinkage), the number of `orders`, the order size's mean in units
+        (`mean_lot`) and scv (`lot_scv`), and the rate's `source`. Columns that end in `_low` and
+        `_high` are 95% intervals. For period totals the lines are synthetic.
+    """
     window = notes.window
     table = demand_rates(orders, demand, window.days * 24 / params.hours_per_unit if window else 1)
     table = table[table["rate"] > 0].reset_index(drop=True)
@@ -41,42 +57,46 @@ def estimate_demand(
     lines = lines.fillna({"customer_class": DEFAULT_CLASS})
 
     if window and window.period and len(lines):
-        lines, scv, assumed = as_lines(lines, window, params.inputs.orders.lot_size)
+        lines, scv, assumed = synthetic_lines(lines, window, params.inputs.orders.lot_size)
         notes.observe("period totals", len(orders), assumed, warn=True)
-        arrivals = pd.DataFrame({"observed_scv": np.nan, "noise": np.inf, "scv": scv})
+        arrivals = pd.DataFrame({"observed_scv": np.nan, "scv_variance": np.inf, "scv": scv})
     else:
         arrivals = _arrival_scv(lines, window, params.calendar.holidays, notes)
     lines = _sorted(lines)
     table = table.join(arrivals, on="product")
     given = demand.dropna(subset="scv")
     by_class = given.dropna(subset="customer_class").set_index(KEY)["scv"].rename("given")
-    whole = given[given["customer_class"].isna()].set_index("product")["scv"]
-    stated = table.join(by_class, on=KEY)["given"].fillna(table["product"].map(whole).astype(float))
+    by_product = given[given["customer_class"].isna()].set_index("product")["scv"]
+    stated = table.join(by_class, on=KEY)["given"].fillna(
+        table["product"].map(by_product).astype(float)
+    )
     table["scv"] = stated.fillna(table["scv"]).fillna(1.0)
 
     own = table["observed_scv"].where(stated.isna())
-    table["scv_low"], table["scv_high"] = intervals.around_scv(own, table["noise"], table["scv"])
+    table["scv_low"], table["scv_high"] = intervals.scv_interval(
+        own, table["scv_variance"], table["scv"]
+    )
 
     sums = lines.assign(square=lines["quantity"] ** 2, recent=lines["quantity"])
-    effective = 1.0  # the share of the lines that the weights leave, as a sample size
+    effective_share = 1.0  # the effective sample size under the weights, as a share of the lines
     if window and params.half_life_days:
         weights = np.maximum(0.5 ** (np.arange(window.days) / params.half_life_days), _LEAST_WEIGHT)
         age = (pd.Timestamp(window.last_day) - lines["date"].dt.normalize()).dt.days
         sums["recent"] *= weights[age] / weights.mean()
-        effective = weights.mean() ** 2 / np.mean(weights**2)
+        effective_share = weights.mean() ** 2 / np.mean(weights**2)
     groups = sums.groupby(KEY)
     means = groups[["quantity", "square", "recent"]].mean().assign(orders=groups.size())
     seen, from_orders = table[KEY].join(means, on=KEY), table["source"] == "orders"
     table["rate"] *= (seen["recent"] / seen["quantity"]).where(from_orders, 1.0)
     table["orders"], table["mean_lot"] = seen["orders"].fillna(0).astype(int), seen["quantity"]
     table["lot_scv"] = (seen["square"] / seen["quantity"] ** 2 - 1).round(12).clip(lower=0)
-    freedom = (seen["orders"] - 1).where((seen["orders"] > 1) & (not (window and window.period)))
-    table["mean_lot_low"], table["mean_lot_high"] = intervals.around_mean(
-        table["mean_lot"], table["lot_scv"] / freedom, freedom, table["mean_lot"]
+    dof = (seen["orders"] - 1).where((seen["orders"] > 1) & (not (window and window.period)))
+    table["mean_lot_low"], table["mean_lot_high"] = intervals.mean_interval(
+        table["mean_lot"], table["lot_scv"] / dof, dof, table["mean_lot"]
     )
 
     # The window's total is a compound sum; a gamma with its variance gives the interval.
-    shape = effective * table["orders"] / np.maximum(table["lot_scv"] + table["scv"], 1e-6)
+    shape = effective_share * table["orders"] / np.maximum(table["lot_scv"] + table["scv"], 1e-6)
     shape = shape.where(from_orders)
     table["rate_low"] = table["rate"] * special.gammaincinv(shape, intervals.TAIL) / shape
     table["rate_high"] = table["rate"] * special.gammaincinv(shape + 1, 1 - intervals.TAIL) / shape
@@ -84,7 +104,7 @@ def estimate_demand(
 
 
 def _sorted(lines: pd.DataFrame) -> pd.DataFrame:
-    """So that the order of rows in a file changes no digit."""
+    """Sort the lines, so that the order of the rows in a file cannot change any result."""
     keys = [
         pd.factorize(lines[c], sort=True)[0]
         for c in ("product", "quantity", "date", "customer_class")
@@ -100,9 +120,9 @@ def _sorted(lines: pd.DataFrame) -> pd.DataFrame:
 def _arrival_scv(
     lines: pd.DataFrame, window: Window | None, holidays: Sequence[date], notes: Notes
 ) -> pd.DataFrame:
-    """Each product's scv as observed, its relative sampling variance, and the scv as shrunk."""
+    """Return each product's observed scv, its relative sampling variance, and its shrunk scv."""
     codes, products = pd.factorize(lines["product"], sort=True)
-    observed, noise = np.full(len(products), np.nan), np.full(len(products), np.inf)
+    observed, scv_variance = np.full(len(products), np.nan), np.full(len(products), np.inf)
     if window and len(lines):
         day = np.asarray((lines["date"] - pd.Timestamp(window.first_day)).dt.days, np.intp)
         closed = pd.date_range(window.first_day, window.last_day).isin(
@@ -111,19 +131,21 @@ def _arrival_scv(
         expected = _expected_shares(np.bincount(day, minlength=window.days), closed)
         for product, rows in enumerate(split_by(codes, len(products))):
             counts = np.bincount(day[rows], minlength=window.days)
-            observed[product], noise[product] = _dispersion(counts, expected)
-    scv, portfolio = shrink_scv(observed, noise)
+            observed[product], scv_variance[product] = _dispersion(counts, expected)
+    scv, portfolio = shrink_scv(observed, scv_variance)
     few = int((np.bincount(codes) < FEW_ORDERS).sum())
     text = (
         f"Fewer than {FEW_ORDERS} order lines for {counted(few, 'product')}: rates and order "
         f"sizes are rough, and arrival variability leans on the portfolio's ({portfolio:.2g})."
     )
     notes.observe("few orders", few, text, warn=True)
-    return pd.DataFrame({"observed_scv": observed, "noise": noise, "scv": scv}, index=products)
+    return pd.DataFrame(
+        {"observed_scv": observed, "scv_variance": scv_variance, "scv": scv}, index=products
+    )
 
 
 def _expected_shares(counts: Ints, holidays: Bools) -> Floats:
-    """Each day's expected share of lines, so that closed days do not read as bursts."""
+    """Return each day's expected share of lines, so that closed days do not look like bursts."""
     days, closed = len(counts), holidays & (counts == 0)
     if days < 28 or counts.sum() < 70:
         return np.asarray(~closed / np.sum(~closed))
@@ -143,11 +165,12 @@ def _expected_shares(counts: Ints, holidays: Bools) -> Floats:
 
 
 def _dispersion(counts: Ints, expected: Floats) -> tuple[float, float]:
-    """Variance over mean of the lines in a bucket of days, and its relative sampling variance.
+    """Return the index of dispersion of the order counts, and its relative sampling variance.
 
-    This tends to the scv of the times between orders as buckets grow, and needs no time of
-    day. The variance is taken from differences between neighbouring buckets (Allan's), so a
-    slow trend adds little to it.
+    The index is the variance over the mean of the number of lines in a bucket of days. It tends to
+    the scv of the times between orders as the buckets grow, and it needs no time of day. The
+    variance comes from differences between neighbouring buckets (Allan, 1966), so a slow trend adds
+    little to it.
     """
     days, lines = len(counts), int(counts.sum())
     if days < 4 or lines < 2:
@@ -163,5 +186,5 @@ def _dispersion(counts: Ints, expected: Floats) -> tuple[float, float]:
         return np.nan, np.inf
     dispersion = np.sum(change**2) / poisson
     # Overlapping buckets are worth about 1.5 independent ones each; single days about 2/3.
-    freedom = (days / width - 1) * 1.5 / (1 + 1.25 / width**2) * np.count_nonzero(expected) / days
-    return float(dispersion), 2 / freedom + 1 / (lines - 1)
+    dof = (days / width - 1) * 1.5 / (1 + 1.25 / width**2) * np.count_nonzero(expected) / days
+    return float(dispersion), 2 / dof + 1 / (lines - 1)

@@ -1,4 +1,4 @@
-"""Stand-in order lines for a history of period totals, which does not show their sizes."""
+"""Make synthetic order lines for a history of period totals, which does not show order sizes."""
 
 from __future__ import annotations
 
@@ -13,13 +13,24 @@ _MOST_LINES = 2_000_000
 _FEWEST_WEEKS = 8
 
 
-def as_lines(
+def synthetic_lines(
     totals: pd.DataFrame, window: Window, lot_size: float | None
 ) -> tuple[pd.DataFrame, pd.Series[float], str]:
-    """The lines, each product's arrival scv, and what was assumed.
+    """Split each period's total into orders of about equal size, at random times in the period.
 
-    Totals of orders that arrive at random in lots of q have a variance of q times their mean. So
-    that ratio gives the lot; or, if the lot is given, it gives the arrival scv.
+    If orders of q units arrive as a Poisson process, a period's total has a variance of q times its
+    mean. So the ratio of variance to mean estimates the order size. If the size is given, the ratio
+    estimates the arrival scv instead. The times come from a fixed seed.
+
+    Args:
+        totals: The positive totals, with product, customer_class, date and quantity. Each is dated
+            on the first day of its period.
+        window: The days of history in use, and the period.
+        lot_size: The usual order size in units, if the user gave it.
+
+    Returns:
+        The order lines, each product's arrival scv (at least 1), and a warning that says what was
+        assumed.
     """
     assert window.period
     end = pd.Timestamp(window.last_day) + pd.Timedelta(days=1)
@@ -45,19 +56,21 @@ def as_lines(
         ratio[place] = variance / series.mean()
 
     usual = np.bincount(product, units) / np.bincount(product)
-    whole = np.bincount(product, np.abs(units - np.round(units)) > 1e-6) == 0
-    lot = np.full(len(names), lot_size) if lot_size else np.minimum(np.maximum(ratio, 1), usual)
+    integer = np.bincount(product, np.abs(units - np.round(units)) > 1e-6) == 0
+    order_size = (
+        np.full(len(names), lot_size) if lot_size else np.minimum(np.maximum(ratio, 1), usual)
+    )
     smallest = np.bincount(product, units) * len(names) / _MOST_LINES
-    raised, lot = bool(np.any(lot < smallest)), np.maximum(lot, smallest)
-    count = np.maximum(np.round(units / lot[product]), 1).astype(np.intp)
+    raised, order_size = bool(np.any(order_size < smallest)), np.maximum(order_size, smallest)
+    count = np.maximum(np.round(units / order_size[product]), 1).astype(np.intp)
     count = np.where(
-        whole[product], np.minimum(count, np.maximum(np.round(units), 1).astype(np.intp)), count
+        integer[product], np.minimum(count, np.maximum(np.round(units), 1).astype(np.intp)), count
     )
 
     row = np.repeat(np.arange(len(units)), count)
     rank = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
     cuts = units[row] * np.array([rank, rank + 1]) / count[row]
-    cuts = np.where(whole[product[row]] & (count[row] > 1), np.round(cuts), cuts)
+    cuts = np.where(integer[product[row]] & (count[row] > 1), np.round(cuts), cuts)
     seconds = np.random.default_rng(0).random(len(row)) * lengths[period[row]] * 86_400
     lines = totals.iloc[row].reset_index(drop=True)
     lines["quantity"], lines["date"] = (
@@ -69,11 +82,11 @@ def as_lines(
         f"of about {lot_size:g} units{', or more for the largest products' * raised}"
         if lot_size
         else "whose size explains how much each product's totals vary (typically "
-        f"{number(float(np.median(lot)), 2)} units)"
+        f"{number(float(np.median(order_size)), 2)} units)"
     )
     text = (
         f"Orders are totals for each {window.period}, not order lines, so lot sizes are unknown. "
         f"They are taken as orders at random times in lots {assumed}."
     )
     advice = "" if lot_size else " Set inputs.orders.lot_size if you know it."
-    return lines, pd.Series(np.maximum(ratio / lot, 1), names), text + advice
+    return lines, pd.Series(np.maximum(ratio / order_size, 1), names), text + advice

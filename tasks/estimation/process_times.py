@@ -1,4 +1,4 @@
-"""Each pair's time per unit, from whichever table speaks first, stretched over closed time."""
+"""Settle each pair's process time from the tables or the log, allowing for closed time."""
 
 from __future__ import annotations
 
@@ -14,28 +14,46 @@ from basestock.tasks.estimation.production import estimate_production
 
 _NOTABLE_SHRINKAGE = 1.25
 _FEW_RUNS = 20
-_ESTIMATES = ["time", "time_low", "time_high", "scv", "scv_low", "scv_high", "runs", "units"]
+_LOG_COLUMNS = ["time", "time_low", "time_high", "scv", "scv_low", "scv_high", "runs", "units"]
 
 
-def speeds(
+def estimate_process_times(
     costs: pd.DataFrame,
     facilities: pd.DataFrame,
     log: pd.DataFrame,
     params: Params,
     warnings: list[str],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Plants and pairs. A time comes from the cost row, else the plant's rate, else the log."""
+    """Settle the time per unit, and its scv, for every allowed pair.
+
+    A time comes from the pair's row in costs, else from the plant's rate, else from the log. It is
+    then divided by the share of time that the plant is open and available. See "Working time" in
+    docs/auditor/estimation.md.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair and a default index.
+        facilities: The facilities table.
+        log: The production runs in the window.
+        params: The workspace's settings.
+        warnings: The list that warnings are appended to.
+
+    Returns:
+        The plants and the pairs. A plant has its `rate` in units per time unit, `scv`,
+        `availability` (the share of all time that it works), and what its log shows. A pair has its
+        `process_time` in time units per unit, `process_scv`, their 95% intervals, the time's
+        `source`, and what the log shows. Columns named `observed_` are in working time.
+    """
     names = pd.Index(
         sorted({*costs["facility"].unique(), *facilities["facility"]}), name="facility"
     )
     known, log = facilities.set_index("facility").reindex(names), log[log["facility"].isin(names)]
     stated, in_log = working_times(known, log, params.calendar, warnings)
-    logged = pd.DataFrame(np.nan, names, _ESTIMATES)
-    seen = pd.DataFrame(np.nan, costs.index, [*_ESTIMATES, "observed_time"])
+    logged = pd.DataFrame(np.nan, names, _LOG_COLUMNS)
+    seen = pd.DataFrame(np.nan, costs.index, [*_LOG_COLUMNS, "observed_time"])
     if len(log):
-        by_plant, by_pair, doubts = estimate_production(log, costs, in_log, params.hours_per_unit)
+        by_plant, by_pair, found = estimate_production(log, costs, in_log, params.hours_per_unit)
         logged, seen = by_plant.reindex(names), costs[PAIR].merge(by_pair, on=PAIR, how="left")
-        warnings += doubts
+        warnings += found
 
     uptime = known["availability"].fillna(1.0)
     calendar, shown = (
@@ -85,29 +103,30 @@ def speeds(
         process_scv_low=seen["scv_low"].where(scv.isna()),
         process_scv_high=seen["scv_high"].where(scv.isna()),
     )
-    warnings += _shrinkage_doubts(
+    warnings += _shrinkage_warnings(
         pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit
     )
     return plants.reset_index(), pairs
 
 
-def _shrinkage_doubts(pairs: pd.DataFrame, hours: float) -> list[str]:
-    doubts = []
+def _shrinkage_warnings(pairs: pd.DataFrame, hours: float) -> list[str]:
+    """Warn of pairs whose time was shrunk far from what few runs show, or that have no runs."""
+    warnings = []
     distance = np.log(pairs["observed_time"] / pairs["process_time"]).abs()
     moved = pairs[(distance > np.log(_NOTABLE_SHRINKAGE)) & (pairs["runs"] < _FEW_RUNS)]
     if len(moved):
         most = moved.loc[(moved["observed_time"] - moved["process_time"]).abs().idxmax()]
         per_hour, unit = handy_unit(most["process_time"] * hours)
         seen, used = (number(most[c] * hours * per_hour) for c in ("observed_time", "process_time"))
-        doubts.append(
+        warnings.append(
             f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
             f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
             f"{seen} {unit} each over {most['units']:g} units, and {used} is used. "
             "See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):
-        doubts.append(
+        warnings.append(
             f"The log has no output for {counted(unseen, 'allowed pair')}, so time per unit comes "
             "from the plant's other products and the product's other plants."
         )
-    return doubts
+    return warnings

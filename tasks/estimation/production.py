@@ -1,4 +1,4 @@
-"""Time per unit and its variability, by plant and by pair, from a log of runs."""
+"""Estimate the time per unit and its variability, by plant and by pair, from a log of runs."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ from basestock.solvers.problem.arrays import Floats
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation import intervals
 from basestock.tasks.estimation.calendars import WorkingTime
-from basestock.tasks.estimation.shrinkage import pull, real_variance, shrink_scv
+from basestock.tasks.estimation.shrinkage import between_variance, shrink_residuals, shrink_scv
 
-_LEAST_NOISE = 1e-12
-_LEAST_FREEDOM = 5  # below it a pair's own scv could be anything, so other pairs give its interval
+_TINY = 1e-12
+# With fewer degrees of freedom a pair's own scv says little, so its plant gives its interval.
+_LEAST_DOF = 5
 
 
 def estimate_production(
@@ -25,12 +26,23 @@ def estimate_production(
     calendars: Mapping[str, WorkingTime],
     hours_per_unit: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Estimates in working time, for each plant in the log and its `allowed` pairs; and warnings.
+    """Estimate process times from the production log, counting working time only.
 
-    Both have time and scv with their intervals, runs and units. Pairs also have observed_time.
+    The methods are described under "Production" and "Shrinkage" in docs/auditor/estimation.md.
+
+    Args:
+        log: The runs, with facility, product, start, end and quantity.
+        allowed: The allowed pairs. At a plant in the log, even those with no runs get an estimate.
+        calendars: Each plant's working time.
+        hours_per_unit: The hours in one time unit.
+
+    Returns:
+        The plants (indexed by facility), the pairs, and warnings. Both tables have `time` in
+        working time units per unit and `scv`, each with its 95% interval in `_low` and `_high`, and
+        the `runs` and `units` observed. Pairs also have `observed_time`, before shrinkage.
     """
     log = log.sort_values(["facility", "start", "end", "product", "quantity"], ignore_index=True)
-    log["time"], log["blur"] = 0.0, 0.0
+    log["time"], log["rounding_variance"] = 0.0, 0.0
     warnings, logged = [], 0.0
     for plant, rows in log.groupby("facility"):
         hours = calendars[str(plant)].clock(rows["start"], rows["end"])
@@ -39,8 +51,8 @@ def estimate_production(
         log.loc[rows.index, "time"] = _share_overlaps(start, end)
         stamps = pd.concat([rows["start"], rows["end"]])
         if (stamps == stamps.dt.normalize()).all() and (rows["end"] - rows["start"]).nunique() > 1:
-            # Cutting both ends to a day adds noise of variance 1/6 day², and no bias.
-            log.loc[rows.index, "blur"] = (24 / hours_per_unit) ** 2 / 6
+            # Rounding both ends down to a day adds a variance of 2/12 day², and no bias.
+            log.loc[rows.index, "rounding_variance"] = (24 / hours_per_unit) ** 2 / 6
             warnings.append(
                 f"Runs at {plant!r} have dates but no times; each is taken to last from its "
                 "start date to its end date, without counting both days."
@@ -53,7 +65,8 @@ def estimate_production(
 
     # Output that took no time says nothing about speed. With dates alone, that is only rounding.
     pair = log.groupby(PAIR)
-    instant = (pair["time"].transform("sum") + log["blur"] == 0) & (log["quantity"] > 0)
+    no_time = pair["time"].transform("sum") + log["rounding_variance"] == 0
+    instant = no_time & (log["quantity"] > 0)
     if instant.any():
         names = listed((log["product"] + " at " + log["facility"])[instant].unique(), 3)
         warnings.append(f"All runs of {names} end when they start, so they are not counted.")
@@ -67,8 +80,8 @@ def estimate_production(
     pairs = _observe_pairs(log[log["facility"].isin(plants.index)])
     plants["scv"], pairs["scv"] = _shrink_variability(pairs, plants)
     # The variance of the logarithm of a gamma mean is the trigamma of its shape.
-    shape = pairs["size"] / pairs["scv"].clip(lower=_LEAST_NOISE)
-    pairs["noise"] = special.polygamma(1, shape) + pairs["blur"]
+    shape = pairs["effective_runs"] / pairs["scv"].clip(lower=_TINY)
+    pairs["log_variance"] = special.polygamma(1, shape) + pairs["rounding_variance"]
 
     wanted = allowed.loc[allowed["facility"].isin(plants.index), PAIR]
     pairs = pairs.merge(wanted, on=PAIR, how="outer")
@@ -79,48 +92,55 @@ def estimate_production(
 
 
 def _add_intervals(pairs: pd.DataFrame, plants: pd.DataFrame, between: float) -> None:
-    """A pair with no runs takes its plant's noise, and the variance `between` pairs."""
+    """Add the intervals of time and scv to both tables, in place.
+
+    A pair with no runs takes its plant's sampling variance plus the variance `between` pairs.
+    """
     spent = pairs["observed_time"] * pairs["units"]
-    parts = {"spent": spent, "noise": spent**2 * pairs["noise"], "freedom": pairs["freedom"]}
-    parts["scv"] = pairs["freedom"] * pairs["observed_scv"]
+    parts = {"spent": spent, "log_variance": spent**2 * pairs["log_variance"], "dof": pairs["dof"]}
+    parts["scv"] = pairs["dof"] * pairs["observed_scv"]
     sums = pd.DataFrame(parts).groupby(pairs["facility"]).sum().reindex(plants.index)
-    sums = sums.assign(noise=sums["noise"] / sums["spent"] ** 2, scv=sums["scv"] / sums["freedom"])
-    plants["time_low"], plants["time_high"] = intervals.around_mean(
-        plants["time"], sums["noise"], sums["freedom"], plants["time"]
+    sums = sums.assign(
+        log_variance=sums["log_variance"] / sums["spent"] ** 2, scv=sums["scv"] / sums["dof"]
     )
-    plants["scv_low"], plants["scv_high"] = intervals.around_scv(
-        sums["scv"], _scv_noise(plants["scv"], sums["freedom"]), plants["scv"]
+    plants["time_low"], plants["time_high"] = intervals.mean_interval(
+        plants["time"], sums["log_variance"], sums["dof"], plants["time"]
+    )
+    plants["scv_low"], plants["scv_high"] = intervals.scv_interval(
+        sums["scv"], _scv_variance(plants["scv"], sums["dof"]), plants["scv"]
     )
     at_plant = sums.loc[pairs["facility"]].set_axis(pairs.index)
-    pairs["time_low"], pairs["time_high"] = intervals.around_mean(
+    pairs["time_low"], pairs["time_high"] = intervals.mean_interval(
         pairs["observed_time"].fillna(pairs["time"]),
-        pairs["noise"].fillna(at_plant["noise"] + between),
-        at_plant["freedom"],
+        pairs["log_variance"].fillna(at_plant["log_variance"] + between),
+        at_plant["dof"],
         pairs["time"],
     )
-    own = pairs["freedom"] >= _LEAST_FREEDOM
-    low, high = intervals.around_scv(
+    own = pairs["dof"] >= _LEAST_DOF
+    low, high = intervals.scv_interval(
         pairs["observed_scv"].where(own, at_plant["scv"]),
-        _scv_noise(pairs["scv"], pairs["freedom"].where(own, at_plant["freedom"])),
+        _scv_variance(pairs["scv"], pairs["dof"].where(own, at_plant["dof"])),
         pairs["scv"],
     )
-    seen = pairs[(pairs["freedom"] > 0) & (at_plant["scv"] > 0)]
-    apart = real_variance(
+    seen = pairs[(pairs["dof"] > 0) & (at_plant["scv"] > 0)]
+    apart = between_variance(
         np.asarray(seen["observed_scv"] / at_plant["scv"][seen.index] - 1),
-        _scv_noise(seen["scv"], seen["freedom"]),
+        _scv_variance(seen["scv"], seen["dof"]),
         max(seen["facility"].nunique(), 1),
-        chance=1,  # an interval must allow for differences too small to act on
+        significance=1,  # an interval must allow for differences too small to act on
     )
-    pairs["scv_low"], pairs["scv_high"] = intervals.for_a_member(low, high, np.where(own, 0, apart))
+    pairs["scv_low"], pairs["scv_high"] = intervals.prediction_interval(
+        low, high, np.where(own, 0, apart)
+    )
 
 
-def _scv_noise(scv: pd.Series[float] | float, freedom: pd.Series[float]) -> Floats:
-    """For a gamma sample of n, the scv has a relative variance near (2 + 2·scv) / n."""
-    return np.asarray(((2 + 2 * scv) / freedom.where(freedom > 0)).fillna(np.inf), np.float64)
+def _scv_variance(scv: pd.Series[float] | float, dof: pd.Series[float]) -> Floats:
+    """Approximate the relative variance of a sample scv: (2 + 2·scv) / n for n gamma values."""
+    return np.asarray(((2 + 2 * scv) / dof.where(dof > 0)).fillna(np.inf), np.float64)
 
 
 def _share_overlaps(start: Floats, end: Floats) -> Floats:
-    """Each run's length, with every stretch divided among the runs that cover it."""
+    """Return each run's length, after dividing shared time equally among the runs that overlap."""
     edges = np.unique(np.concatenate([start, end]))
     first, last = np.searchsorted(edges, start), np.searchsorted(edges, end)
     running = np.cumsum(np.bincount(first, None, len(edges)) - np.bincount(last, None, len(edges)))
@@ -130,10 +150,11 @@ def _share_overlaps(start: Floats, end: Floats) -> Floats:
 
 
 def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
-    """Total time over total units, and the scv of a run's time about that.
+    """Measure each pair's time per unit (total time over total units) and the scv about it.
 
-    A row with no output is set-up or waiting, and joins the pair's next row that has some.
-    Runs are weighted by their size squared, as they are in the plant's queue.
+    A row with no output is set-up or waiting, and joins the pair's next row that has output. Runs
+    are weighted by their size squared, as they are in the plant's queue. Below, `d` is a run's
+    duration and `q` its quantity.
     """
     job = pd.Series(log.index, log.index).where(log["quantity"] > 0)
     pair = log.groupby(PAIR).ngroup()
@@ -141,7 +162,7 @@ def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
     jobs = log.groupby([*PAIR, job.rename("job")]).agg(
         d=("time", "sum"),
         q=("quantity", "sum"),
-        blur=("blur", "sum"),
+        rounding_variance=("rounding_variance", "sum"),
         runs=("time", "size"),
     )
     by_pair = jobs.groupby(PAIR)
@@ -153,18 +174,19 @@ def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
     )
     sums = sums[sums["d"] > 0]
     time, size = sums["d"] / sums["q"], sums["q"] ** 2 / sums["q2"]
-    # E[error] = scv · t² · room, allowing for t having been fitted to the same runs.
-    room = sums["q2"] - 2 * sums["q3"] / sums["q"] + sums["q2"] / size
-    usable = room > 1e-9 * sums["q2"]
-    scv = ((sums["error"] - sums["blur"]).clip(lower=0) / (time**2 * room)).where(usable, 0.0)
+    # E[error] = scv · t² · error_scale, allowing for t having been fitted to the same runs.
+    error_scale = sums["q2"] - 2 * sums["q3"] / sums["q"] + sums["q2"] / size
+    usable = error_scale > 1e-9 * sums["q2"]
+    real_error = (sums["error"] - sums["rounding_variance"]).clip(lower=0)
+    scv = (real_error / (time**2 * error_scale)).where(usable, 0.0)
     weight = (jobs["q"] ** 4).groupby(PAIR).sum().reindex(sums.index)
     return pd.DataFrame(
         {
             "observed_time": time,
             "observed_scv": scv,
-            "freedom": (sums["q2"] ** 2 / weight - 1).where(usable, 0.0),
-            "size": size,
-            "blur": sums["blur"] / sums["d"] ** 2,
+            "dof": (sums["q2"] ** 2 / weight - 1).where(usable, 0.0),
+            "effective_runs": size,
+            "rounding_variance": sums["rounding_variance"] / sums["d"] ** 2,
             "runs": sums["runs"],
             "units": sums["q"],
         }
@@ -174,43 +196,46 @@ def _observe_pairs(log: pd.DataFrame) -> pd.DataFrame:
 def _shrink_variability(
     pairs: pd.DataFrame, plants: pd.DataFrame
 ) -> tuple[pd.Series[float], pd.Series[float]]:
-    """Each plant's scv leans on the portfolio's, and each pair's on its plant's."""
-    weighted = pairs[["freedom"]].assign(total=pairs["freedom"] * pairs["observed_scv"])
+    """Shrink each plant's scv towards that of all plants, and each pair's towards its plant's."""
+    weighted = pairs[["dof"]].assign(total=pairs["dof"] * pairs["observed_scv"])
     sums = weighted.groupby(pairs["facility"]).sum().reindex(plants.index)
-    observed = sums["total"] / sums["freedom"]
-    typical = sums["total"].sum() / max(sums["freedom"].sum(), _LEAST_NOISE)
-    shrunk, _ = shrink_scv(observed.to_numpy(float), _scv_noise(typical, sums["freedom"]))
+    observed = sums["total"] / sums["dof"]
+    typical = sums["total"].sum() / max(sums["dof"].sum(), _TINY)
+    shrunk, _ = shrink_scv(observed.to_numpy(float), _scv_variance(typical, sums["dof"]))
     by_plant, by_pair = pd.Series(shrunk, plants.index), pd.Series(1.0, pairs.index)
     for plant, rows in pairs.groupby("facility"):
         scv = float(by_plant[str(plant)])
         own = rows["observed_scv"].to_numpy(float)
-        by_pair[rows.index] = shrink_scv(own, _scv_noise(scv, rows["freedom"]), towards=scv)[0]
+        by_pair[rows.index] = shrink_scv(own, _scv_variance(scv, rows["dof"]), towards=scv)[0]
     return by_plant, by_pair
 
 
 def _shrink_times(pairs: pd.DataFrame, plants: pd.DataFrame) -> tuple[Floats, float]:
-    """In logarithms, a pair's time is its plant's, plus a product effect, plus its own part.
+    """Shrink the pairs' times with a random-effects model on the log scale.
 
-    So a pair with few runs, or none, leans on its plant and on how slow its product is
-    elsewhere. Also gives the variance of those two parts together.
+    A pair's log time is its plant's, plus a product effect, plus a pair effect. So a pair with few
+    runs, or none, borrows from its plant and from how slow its product is elsewhere. The result is
+    each pair's time, and the variance of the two effects together.
     """
     plant_time = pairs["facility"].map(plants["time"]).astype(float)
     seen = pairs[pairs["observed_time"].notna()]
     residual = np.log(seen["observed_time"] / plant_time[seen.index])
-    noise, fitted = seen["noise"], seen["facility"].nunique()
-    if real_variance(residual.to_numpy(), noise.to_numpy(), fitted) == 0:
+    log_variance, fitted = seen["log_variance"], seen["facility"].nunique()
+    if between_variance(residual.to_numpy(), log_variance.to_numpy(), fitted) == 0:
         return np.asarray(plant_time, np.float64), 0.0
 
-    # Precision weights would let a few well-measured pairs speak for all, so use plain means.
-    variance = max(float((residual**2).mean() - noise.mean()), float((residual**2).mean()) / 10)
+    # Precision weights would let a few well-measured pairs dominate, so use plain means.
+    variance = max(
+        float((residual**2).mean() - log_variance.mean()), float((residual**2).mean()) / 10
+    )
     by_product = residual.groupby(seen["product"])
     count = by_product.size()
     cross = by_product.sum() ** 2 - (residual**2).groupby(seen["product"]).sum()
     shared = float(np.clip(cross.sum() / max((count * (count - 1)).sum(), 1), 0, 0.9 * variance))
-    weight = 1 / (variance - shared + noise)
+    weight = 1 / (variance - shared + log_variance)
     evidence = (weight * residual).groupby(seen["product"]).sum()
     effect = shared * evidence / (1 + shared * weight.groupby(seen["product"]).sum())
     result = pairs["product"].map(effect).astype(float).fillna(0.0)
     own = (residual - result[seen.index]).to_numpy()
-    result[seen.index] += pull(own, noise.to_numpy(), variance - shared)
+    result[seen.index] += shrink_residuals(own, log_variance.to_numpy(), variance - shared)
     return np.asarray(plant_time * np.exp(result), dtype=np.float64), variance

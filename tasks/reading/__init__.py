@@ -1,1 +1,1 @@
-"""One reading layer for all tables: from bytes to cells of text, and from text to values."""
+"""Read the input tables: from bytes to cells of text, and from text to typed values."""

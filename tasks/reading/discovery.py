@@ -21,17 +21,27 @@ from basestock.tasks.reading.formats.workbook import Workbook
 
 
 @dataclass(frozen=True)
-class Place:
-    """A file or folder, with its files by the names that messages give them. None is a query."""
+class TableLocation:
+    """A file, folder or query that may hold a table.
+
+    Attributes:
+        name: The location as messages show it.
+        files: Each file's path, by the name that messages give it. None means "run the query".
+        exists: False if the settings name a path that is not there.
+        by_sheet: True for a workbook that was chosen only because a sheet has the table's name.
+    """
 
     name: str
     files: dict[str, Path | None]
     exists: bool = True
-    by_sheet: bool = False  # a workbook that was chosen only for the name of a sheet
+    by_sheet: bool = False
 
 
 def files_in(place: Path) -> list[Path]:
-    """A file, or those under a folder, less hidden files and spreadsheets' lock files."""
+    """List the file `place`, or the files under that folder, in sorted order.
+
+    Within a folder it skips hidden files, spreadsheets' lock files, and .dvc and .md files.
+    """
     if place.is_file():
         return [place]
     return sorted(
@@ -43,19 +53,37 @@ def files_in(place: Path) -> list[Path]:
     )
 
 
-class Places:
+class TableFinder:
+    """Finds where each table of a workspace is kept."""
+
     def __init__(self, workspace: Path, requery: bool) -> None:
+        """Prepare to search one workspace.
+
+        Args:
+            workspace: The workspace's folder.
+            requery: Whether to run SQL queries, and not read their stored results. A frozen
+                workspace always reads its stored copies.
+        """
         self._workspace, self._frozen = workspace, is_frozen(workspace)
         self._requery = requery and not self._frozen
 
-    def of(self, table: str, source: Source) -> list[Place]:
+    def find(self, table: str, source: Source) -> list[TableLocation]:
+        """Find a table by its query, else its path, else by file and sheet names in data/raw.
+
+        Args:
+            table: The name of the table.
+            source: The table's settings under `inputs`.
+
+        Returns:
+            Every location that may hold the table. The list is empty if there is none.
+        """
         copy = copy_path(table, source)
         if source.query and copy:
             name = f"inputs.{table}.query"
-            return [Place(name, {name: None if self._requery else self._workspace / copy})]
+            return [TableLocation(name, {name: None if self._requery else self._workspace / copy})]
         if source.path:
             real = self._workspace / (copy if copy and self._frozen else source.path)
-            return [_place(Path(source.path), real)]
+            return [_location(Path(source.path), real)]
         named = [
             path
             for path in sorted((self._workspace / RAW).glob("*"))
@@ -64,7 +92,7 @@ class Places:
         ]
         books = [p for p, book in self._books.items() if p not in named and book.named(table)]
         found = [*named, *books] or list((self._workspace / RAW).glob(f"{table}.zip"))
-        return [_place(RAW / path.name, path, path in books) for path in found]
+        return [_location(RAW / path.name, path, path in books) for path in found]
 
     @cached_property
     def _books(self) -> dict[Path, Workbook]:
@@ -77,10 +105,10 @@ class Places:
         return books
 
 
-def _place(shown: Path, real: Path, by_sheet: bool = False) -> Place:
+def _location(shown: Path, real: Path, by_sheet: bool = False) -> TableLocation:
     files: dict[str, Path | None] = {
         (shown / file.relative_to(real)).as_posix(): file
         for file in files_in(real)
         if file.suffix.lower() in SUFFIXES or file == real
     }
-    return Place(shown.as_posix(), files, real.exists(), by_sheet)
+    return TableLocation(shown.as_posix(), files, real.exists(), by_sheet)

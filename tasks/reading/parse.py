@@ -1,4 +1,4 @@
-"""A table's text to typed values, file by file."""
+"""Parse a table's text into typed values, one file at a time."""
 
 from __future__ import annotations
 
@@ -11,13 +11,26 @@ from basestock.errors import counted
 from basestock.params import Params, Source
 from basestock.tasks.common.findings import Findings
 from basestock.tasks.common.spreadsheet_text import restore
-from basestock.tasks.common.tables import PER_TIME, READING, ROW, Table, kind_of, typed_marker
+from basestock.tasks.common.tables import (
+    NUMERIC_KINDS,
+    PER_TIME,
+    READING,
+    ROW,
+    Table,
+    kind_of,
+    typed_marker,
+)
 from basestock.tasks.reading.formats.grid import by_distinct
 from basestock.tasks.reading.layouts.demand_by_period import forecast_rates
 from basestock.tasks.reading.layouts.headers import states_minutes_first, unit_in
 from basestock.tasks.reading.layouts.totals import summing_rows
 from basestock.tasks.reading.values.dates import DateRules, parse_dates
-from basestock.tasks.reading.values.numbers import NumberColumn, NumberRules, Verdict, parse_numbers
+from basestock.tasks.reading.values.numbers import (
+    NumberColumn,
+    NumberRules,
+    ParseResult,
+    parse_numbers,
+)
 
 _DTYPES = {"code": "str", "text": "str", "date": "datetime64[us]"}
 _FLAGS = {
@@ -31,13 +44,32 @@ _DAMAGED_CODES = {
 
 
 def blank_rows(table: Table, index: pd.Index[int]) -> pd.DataFrame:
+    """Make rows in which every value is missing.
+
+    Args:
+        table: The table whose columns and types the rows have.
+        index: The rows' index.
+
+    Returns:
+        The rows, with `READING` and `ROW` set to 0.
+    """
     columns = {c: pd.Series(None, index, _DTYPES.get(kind_of(c), float)) for c in table.columns}
     origin = pd.Series(0, index, np.int32)
     return pd.DataFrame({READING: origin, ROW: origin, **columns})
 
 
 def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFrame:
-    """Every column of the table. A cell that cannot be read is blank, and has a fault."""
+    """Parse one ingested table, and leave out its rows of totals.
+
+    Args:
+        table: The table that is being read.
+        params: The workspace's settings.
+        findings: Holds the table's text, and receives the faults and warnings.
+
+    Returns:
+        The rows, with every column of the table. A cell that cannot be read is missing and has a
+        fault.
+    """
     text, readings = findings.text[table.name], findings.notes.readings
     source: Source = getattr(params.inputs, table.name)
     ends = np.append(np.flatnonzero(np.diff(text[READING])) + 1, len(text))
@@ -46,10 +78,10 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
     }
     setting = f"inputs.{table.name}"
 
-    def numbers(key: int, comma: bool | None) -> Verdict:
+    def numbers(key: int, comma: bool | None) -> ParseResult:
         rows, columns = files[key], {}
         for column in readings[key].columns:
-            if (kind := kind_of(column)) in ("number", "fraction", "duration"):
+            if (kind := kind_of(column)) in NUMERIC_KINDS:
                 marker = rows.get(typed_marker(column))
                 typed = np.zeros(len(rows), bool) if marker is None else marker.eq(True).to_numpy()
                 hours = params.hours_per_unit if kind == "duration" else None
@@ -60,40 +92,44 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
         rules = NumberRules(setting, readings[key].delimiter, source.decimal, comma)
         return parse_numbers(columns, rules)
 
-    def dates(key: int, day_first: bool | None) -> Verdict:
+    def dates(key: int, day_first: bool | None) -> ParseResult:
         columns = {c: files[key][c] for c in readings[key].columns if kind_of(c) == "date"}
         weekly = source.period == "week" or "week" in readings[key].columns.get("date", "").lower()
         rules = DateRules(
             setting, source.date_format, source.timezone, len(columns) > 1, day_first, weekly
         )
-        return parse_dates(columns, rules) if columns else Verdict({})
+        return parse_dates(columns, rules) if columns else ParseResult({})
 
-    verdicts = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
-    _refuse_mixed_currencies(verdicts[0], findings)
+    results = [_with_shared_evidence(files, parse) for parse in (numbers, dates)]
+    _refuse_mixed_currencies(results[0], findings)
     parts = [
-        _file_rows(rows, key, [v[key] for v in verdicts], table, params, findings)
+        _file_rows(rows, key, [v[key] for v in results], table, params, findings)
         for key, rows in files.items()
     ]
     return parts[0] if len(parts) == 1 else pd.concat(parts)
 
 
 def _with_shared_evidence(
-    files: Mapping[int, pd.DataFrame], parse: Callable[[int, bool | None], Verdict]
-) -> dict[int, Verdict]:
-    """A short month's file may not settle its own spelling. If the others agree, they do."""
-    verdicts = {key: parse(key, None) for key in files}
-    shown = {verdict.evidence for verdict in verdicts.values()} - {None}
+    files: Mapping[int, pd.DataFrame], parse: Callable[[int, bool | None], ParseResult]
+) -> dict[int, ParseResult]:
+    """Parse each file, and let the files that show their format decide for those that do not.
+
+    For example, a file with only the first days of a month cannot show whether the day comes first.
+    It follows the other files, if they all agree.
+    """
+    results = {key: parse(key, None) for key in files}
+    shown = {result.evidence for result in results.values()} - {None}
     if len(shown) == 1:
         agreed = shown.pop()
-        verdicts |= {key: parse(key, agreed) for key, v in verdicts.items() if v.evidence is None}
-    return verdicts
+        results |= {key: parse(key, agreed) for key, v in results.items() if v.evidence is None}
+    return results
 
 
-def _refuse_mixed_currencies(verdicts: Mapping[int, Verdict], findings: Findings) -> None:
+def _refuse_mixed_currencies(results: Mapping[int, ParseResult], findings: Findings) -> None:
     first: dict[str, tuple[str, str]] = {}
-    for key, verdict in verdicts.items():
+    for key, result in results.items():
         reading = findings.notes.readings[key]
-        for column, currency in verdict.currencies.items():
+        for column, currency in result.currencies.items():
             usual, file = first.setdefault(column, (currency, reading.file))
             if currency != usual:
                 problem = f"is in {currency}, but in {file} it is in {usual}"
@@ -103,19 +139,20 @@ def _refuse_mixed_currencies(verdicts: Mapping[int, Verdict], findings: Findings
 def _file_rows(
     text: pd.DataFrame,
     key: int,
-    verdicts: list[Verdict],
+    results: list[ParseResult],
     table: Table,
     params: Params,
     findings: Findings,
 ) -> pd.DataFrame:
+    """Assemble one file's typed rows from its parsed numbers and dates, its codes and its flags."""
     reading, found = findings.notes.readings[key], {READING: text[READING], ROW: text[ROW]}
     problems: list[tuple[str, pd.Series[str]]] = []
-    for verdict in verdicts:
-        reading.details += [verdict.detail] if verdict.detail else []
-        reading.period = verdict.period or reading.period
-        if verdict.doubt:
-            findings.warn(f"{reading.file}: {verdict.doubt}")
-        for column, parsed in verdict.columns.items():
+    for result in results:
+        reading.details += [result.detail] if result.detail else []
+        reading.period = result.period or reading.period
+        if result.warning:
+            findings.warn(f"{reading.file}: {result.warning}")
+        for column, parsed in result.columns.items():
             found[column] = parsed.values
             problems.append((column, parsed.problems))
     if table.name == "orders" and "quantity" not in reading.columns:
@@ -124,7 +161,7 @@ def _file_rows(
         if kind_of(column) in ("code", "text"):
             found[column] = by_distinct(text[column], lambda c: restore(c).where(c != ""))
             why = (
-                by_distinct(text[column], _damage)
+                by_distinct(text[column], _code_problems)
                 if kind_of(column) == "code"
                 else text[column][:0]
             )
@@ -143,14 +180,13 @@ def _file_rows(
         {c: found[c] if c in found else pd.Series(None, text.index, empty[c].dtype) for c in empty}
     )
 
-    keys = [c for c in table.required if kind_of(c) in ("code", "date")]
     summed = next((c for c in reading.columns if kind_of(c) in ("number", "fraction")), None)
     if summed and not reading.across:
-        totals, others = summing_rows(text, keys, rows[summed])
+        totals, others = summing_rows(text, table.codes_and_dates, rows[summed])
         if others.any():
             findings.warn(
                 f"Counted {counted(int(others.sum()), 'row')} marked as a total, as the numbers "
-                f"are no sums. The first is {findings.place(rows[others].iloc[0])}."
+                f"are no sums. The first is {findings.locate(rows[others].iloc[0])}."
             )
         rows = findings.leave_out(rows, pd.Series(totals, text.index), "with a total or a footer")
     for column, why in problems:
@@ -162,7 +198,7 @@ def _file_rows(
 
 
 def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Params) -> str | None:
-    """A header that states another unit than the column is taken in."""
+    """Return the problem, if `header` states a different unit from the one that `column` needs."""
     if "%" in header and kind_of(column) != "fraction":
         hint = " (for a yearly share of cost, set defaults.holding_rate_per_year)"
         return f"is a percentage, but {column} is an amount" + hint * (column == "holding_cost")
@@ -176,7 +212,7 @@ def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Param
     )
 
 
-def _damage(codes: pd.Series[str]) -> pd.Series[str]:
+def _code_problems(codes: pd.Series[str]) -> pd.Series[str]:
     found = pd.Series(None, codes.index, "str")
     for pattern, problem in _DAMAGED_CODES.items():
         found[codes.str.fullmatch(pattern)] = problem

@@ -1,1 +1,1 @@
-"""Checks on the tables, and choosing the rows that count."""
+"""Check the input tables, and choose the rows that the estimates use."""

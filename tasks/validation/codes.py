@@ -16,13 +16,20 @@ _MASTERS = {"product": "costs", "facility": "costs", "customer_class": "classes"
 _NOUNS = {"product": "product", "facility": "plant", "customer_class": "class"}
 
 
-def loose(codes: pd.Series[str]) -> pd.Series[str]:
-    """What is left of a code when case, leading zeros and a trailing .0 are set aside."""
+def normalise_codes(codes: pd.Series[str]) -> pd.Series[str]:
+    """Return `codes` in lower case, and numeric ones without leading zeros or a trailing .0."""
     return codes.str.casefold().str.replace(r"^0*(\d+?)(?:\.0)?$", r"\1", regex=True)
 
 
 def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
-    """Spellings become one code only where no file tells them apart."""
+    """Give one spelling to codes that differ only in case, leading zeros or a trailing .0.
+
+    Two spellings stay apart if any one file uses both, since that file tells them apart.
+
+    Args:
+        tables: The parsed tables, by name. Those with respelled codes are replaced in place.
+        findings: Receives the faults, warnings and counts of left-out rows.
+    """
     for column, master in _MASTERS.items():
         present = {name: rows for name, rows in tables.items() if column in rows and len(rows)}
         if not present:
@@ -31,7 +38,7 @@ def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
             rows[[READING, column]].drop_duplicates().dropna().assign(table=name)
             for name, rows in present.items()
         ).reset_index(drop=True)
-        keys = loose(seen[column])
+        keys = normalise_codes(seen[column])
         several = seen[column].groupby(keys).transform("nunique") > 1
         renames: dict[str, str] = {}
         for _, group in seen[several].groupby(keys):
@@ -56,7 +63,7 @@ def _renamed(codes: pd.Series[str], renames: dict[str, str]) -> pd.Series[str]:
 
 
 def _one_spelling(group: pd.DataFrame, column: str, master: str) -> str | None:
-    """The spelling that the others stand for: the one with its zeros, or else the master's."""
+    """Choose the spelling with leading zeros, else the master table's. None keeps them apart."""
     in_file: dict[int, set[str]] = defaultdict(set)
     for key, code, table in group[[READING, column, "table"]].itertuples(index=False):
         # Histories are typed by many hands, so there a difference in case means nothing.

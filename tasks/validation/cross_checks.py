@@ -1,4 +1,4 @@
-"""Checks that need more than one table. They also drop rows for products with no demand."""
+"""Checks that need more than one table."""
 
 from __future__ import annotations
 
@@ -12,37 +12,48 @@ from basestock.tasks.common.findings import MOST_FAULTS, Findings
 from basestock.tasks.common.paths import RAW
 from basestock.tasks.common.tables import PAIR, READING
 from basestock.tasks.reading.layouts.headers import nearest
-from basestock.tasks.validation.codes import loose
+from basestock.tasks.validation.codes import normalise_codes
 from basestock.tasks.validation.demand_rates import demand_rates
 from basestock.tasks.validation.pins import share_limits
 from basestock.tasks.validation.term_checks import check_terms
 from basestock.working_time import parse_hours, parse_weekdays
 
-_SHARE_ROUNDING = 0.011
+_SHARE_ROUNDING = 0.011  # shares such as 0.33, 0.33 and 0.33 count as adding up to 1
 _MOST_SUGGESTIONS = 20
 
 Tables = dict[str, pd.DataFrame]
 
 
 def check_across_tables(tables: Tables, params: Params, findings: Findings) -> None:
+    """Check that the tables agree, and drop the rows for products that have no demand.
+
+    For example, every product with demand needs a plant, and every pair needs a process time.
+
+    Args:
+        tables: The parsed tables, by name. Those that lose rows are replaced in place.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+    """
     rates = demand_rates(tables["orders"], tables["demand"], 1.0)
     wanted = set(rates.loc[rates["rate"] > 0, "product"])
     if not wanted and not findings.notes.faults:
         _no_demand(findings)
     if "costs" not in findings.text:
-        if findings.complete("costs"):
+        if findings.fully_read("costs"):
             problem = "has no rows of costs: each allowed pair needs product, facility, unit_cost"
             findings.notes.faults.append(Fault(RAW.as_posix(), problem))
         return
     _every_product_has_a_plant(tables, wanted, findings)
     _current_is_known(tables, wanted, findings)
     _pins_are_allowed(tables, findings)
-    spare = sorted(set(tables["costs"]["product"].dropna()) - wanted)
-    text = f"No demand, so no plan, for {counted(len(spare), 'product')}: {listed(spare)}."
-    findings.notes.observe("no orders", len(spare), text, warn=True)
-    strays = sorted(set(tables["products"]["product"].dropna()) - wanted - set(spare))
-    if strays:
-        findings.warn(f"The products table names {listed(strays)}, with no demand and no costs.")
+    no_demand = sorted(set(tables["costs"]["product"].dropna()) - wanted)
+    text = f"No demand, so no plan, for {counted(len(no_demand), 'product')}: {listed(no_demand)}."
+    findings.notes.observe("no orders", len(no_demand), text, warn=True)
+    unknown_products = sorted(set(tables["products"]["product"].dropna()) - wanted - set(no_demand))
+    if unknown_products:
+        findings.warn(
+            f"The products table names {listed(unknown_products)}, with no demand and no costs."
+        )
     for name in ("facilities", "production"):
         if unused := sorted(
             set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])
@@ -51,7 +62,7 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     for name in ("costs", "products", "current", "pins"):
         idle = ~tables[name]["product"].isin(wanted)
         tables[name] = findings.leave_out(tables[name], idle, "for products with no demand")
-    _every_pair_has_a_speed(tables, findings)
+    _every_pair_has_a_process_time(tables, findings)
     _calendars_are_readable(tables["facilities"], findings)
     check_terms(tables, rates[rates["rate"] > 0], params, findings)
     _current_adds_up(tables, findings)
@@ -70,19 +81,19 @@ def _no_demand(findings: Findings) -> None:
         findings.notes.faults.append(Fault(RAW.as_posix(), problem))
 
 
-def _unknown(
+def _report_unknown(
     findings: Findings, table: str, names: pd.Series[str], known: Sequence[str], problem: str
 ) -> None:
-    """One fault for each name, at its first row."""
+    """Record one fault for each of `names`, at its first row, and suggest a `known` name."""
     counts = names.value_counts()
     if names.empty:
         return
     spellings = pd.Series(known, dtype="str")
-    keys = loose(spellings)
+    keys = normalise_codes(spellings)
     for number, (row, name) in enumerate(names.drop_duplicates().iloc[:MOST_FAULTS].items()):
         close, alike = None, []
         if number < _MOST_SUGGESTIONS:
-            alike = list(spellings[keys == loose(pd.Series([name], dtype="str"))[0]])
+            alike = list(spellings[keys == normalise_codes(pd.Series([name], dtype="str"))[0]])
             close = alike[0] if alike else nearest(name, known)
         more = f" (and {counted(counts[name] - 1, 'more row')})" if counts[name] > 1 else ""
         hint = f"; is it {close!r}?" if close else ""
@@ -92,27 +103,29 @@ def _unknown(
 
 
 def _every_product_has_a_plant(tables: Tables, wanted: set[str], findings: Findings) -> None:
-    if not findings.complete("costs"):
+    if not findings.fully_read("costs"):
         return
     allowed = set(tables["costs"]["product"].dropna())
     for name in ("demand", "orders"):
         products = tables[name]["product"]
         missing = products[products.isin(wanted - allowed)]
         problem = "has demand but no row in costs, so no plant may make it"
-        _unknown(findings, name, missing, sorted(allowed), problem)
+        _report_unknown(findings, name, missing, sorted(allowed), problem)
         wanted = wanted - set(missing)
 
 
-def _every_pair_has_a_speed(tables: Tables, findings: Findings) -> None:
-    if not findings.complete("facilities", "production"):
+def _every_pair_has_a_process_time(tables: Tables, findings: Findings) -> None:
+    if not findings.fully_read("facilities", "production"):
         return
     costs, facilities, runs = tables["costs"], tables["facilities"], tables["production"]
-    plants = costs.loc[costs["process_time"].isna() & findings.sound("costs", costs), "facility"]
-    rated = facilities["rate"].notna() | ~findings.sound("facilities", facilities)
+    plants = costs.loc[
+        costs["process_time"].isna() & findings.fault_free("costs", costs), "facility"
+    ]
+    rated = facilities["rate"].notna() | ~findings.fault_free("facilities", facilities)
     plants = plants[~plants.isin(facilities.loc[rated, "facility"])]
 
     for plant, log in runs[runs["facility"].isin(plants)].groupby("facility"):
-        if not findings.sound("production", log).all():
+        if not findings.fault_free("production", log).all():
             continue
         instant = (log["end"] == log["start"])[log["quantity"] > 0]
         remedy = "or give its rate in the facilities table"
@@ -132,7 +145,7 @@ def _every_pair_has_a_speed(tables: Tables, findings: Findings) -> None:
         findings.fault("facilities", blank, "rate", "needs a value, as the plant has no runs")
     known = sorted({*facilities["facility"].dropna(), *runs["facility"].dropna()})
     problem = "has no rate in facilities, no runs in production and no process_time here"
-    _unknown(findings, "costs", plants[~plants.isin(known)], known, problem)
+    _report_unknown(findings, "costs", plants[~plants.isin(known)], known, problem)
 
 
 def _calendars_are_readable(facilities: pd.DataFrame, findings: Findings) -> None:
@@ -149,7 +162,7 @@ def _calendars_are_readable(facilities: pd.DataFrame, findings: Findings) -> Non
 
 
 def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> None:
-    if not findings.complete(*tables):
+    if not findings.fully_read(*tables):
         return
     current, costs = tables["current"], tables["costs"]
     plants = pd.concat([tables[n]["facility"] for n in ("costs", "facilities", "production")])
@@ -158,40 +171,44 @@ def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> N
         subset="facility"
     )
     unknown = in_use.loc[~in_use["facility"].isin(known), "facility"]
-    _unknown(findings, "current", unknown, known, "is not a plant in any other table")
-    strays = sorted(set(current["product"].dropna()) - wanted - set(costs["product"]))
-    if strays:
-        findings.warn(f"The current table names {listed(strays)}, with no demand and no costs.")
+    _report_unknown(findings, "current", unknown, known, "is not a plant in any other table")
+    unknown_products = sorted(set(current["product"].dropna()) - wanted - set(costs["product"]))
+    if unknown_products:
+        findings.warn(
+            f"The current table names {listed(unknown_products)}, with no demand and no costs."
+        )
 
 
 def _current_adds_up(tables: Tables, findings: Findings) -> None:
     current = tables["current"]
-    sound = findings.sound("current", current).groupby(current["product"]).transform("all")
-    if not findings.complete("current") or current.empty:
+    fault_free = (
+        findings.fault_free("current", current).groupby(current["product"]).transform("all")
+    )
+    if not findings.fully_read("current") or current.empty:
         return
-    shares = current.loc[sound, "share"].groupby(current["product"])
+    shares = current.loc[fault_free, "share"].groupby(current["product"])
     total, given, rows = (shares.transform(how) for how in ("sum", "count", "size"))
     partly = (given > 0) & (given < rows)
-    blank = current.loc[sound, "share"].isna()
+    blank = current.loc[fault_free, "share"].isna()
     problem = "needs a value, as the product's other rows have one"
     findings.fault("current", blank.index[blank & partly], "share", problem)
     wrong = total[(given == rows) & ((total - 1).abs() > _SHARE_ROUNDING)]
     for product, totals in wrong.groupby(current["product"]):
         problem = f"the shares of {product!r} add up to {totals.iloc[0]:.6g}, not 1"
         findings.fault("current", totals.index[:1], "share", problem)
-    if even := sorted(set(current.loc[sound, "product"][(given == 0) & (rows > 1)])):
+    if even := sorted(set(current.loc[fault_free, "product"][(given == 0) & (rows > 1)])):
         findings.warn(f"Today's shares are not given for {listed(even)}, and are taken as equal.")
 
 
 def _pins_are_allowed(tables: Tables, findings: Findings) -> None:
-    """A pin that is quietly dropped for a mistyped name would undo a planner's decision."""
+    """Refuse a pin on an unknown pair, since dropping it would undo a planner's decision."""
     costs, pins = tables["costs"], tables["pins"].dropna(subset=PAIR)
-    if pins.empty or not findings.complete("costs"):
+    if pins.empty or not findings.fully_read("costs"):
         return
     for column in PAIR:
         known = sorted(costs[column].dropna().unique())
         unknown = ~pins[column].isin(known)
-        _unknown(findings, "pins", pins.loc[unknown, column], known, "has no row in costs")
+        _report_unknown(findings, "pins", pins.loc[unknown, column], known, "has no row in costs")
         pins = pins[~unknown]
     allowed = pd.MultiIndex.from_frame(pins[PAIR]).isin(pd.MultiIndex.from_frame(costs[PAIR]))
     needed = (pins["min_share"] > 0) | pins[["min_share", "max_share"]].isna().all(axis=1)
@@ -201,9 +218,11 @@ def _pins_are_allowed(tables: Tables, findings: Findings) -> None:
 
 def _pins_add_up(tables: Tables, findings: Findings) -> None:
     pins = tables["pins"]
-    if pins.empty or not findings.complete("costs", "pins"):
+    if pins.empty or not findings.fully_read("costs", "pins"):
         return
-    pins = pins[findings.sound("pins", pins).groupby(pins["product"]).transform("all").eq(True)]
+    pins = pins[
+        findings.fault_free("pins", pins).groupby(pins["product"]).transform("all").eq(True)
+    ]
     pairs = tables["costs"][PAIR].drop_duplicates()
     totals = share_limits(pairs, pins).groupby(pairs["product"]).sum()
     for column, wrong, word in (

@@ -1,4 +1,4 @@
-"""Demand rates by product and class: what the orders show, unless the demand table says."""
+"""Work out demand rates by product and class. The demand table overrides the orders."""
 
 from __future__ import annotations
 
@@ -10,10 +10,20 @@ KEY = ["product", "customer_class"]
 
 
 def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> pd.DataFrame:
-    """Columns: product, customer_class, rate, source. `window` is in time units.
+    """Combine the order history and the demand table into one rate for each product and class.
 
-    Where only one of the two tables has classes, a demand row speaks for its whole product, so
-    nothing is counted twice.
+    If only one of the two tables has classes for a product, the demand table gives the whole
+    product's rate, so that nothing is counted twice. A rate given without classes is split among
+    the classes in the proportions of the orders.
+
+    Args:
+        orders: The order lines in the window. Negative lines are subtracted.
+        demand: The demand table.
+        window: The length of the window, in time units.
+
+    Returns:
+        The columns product, customer_class, rate (units per time unit) and source ("orders" or
+        "demand"), sorted by product and class.
     """
     named = orders[[*KEY, "quantity"]].fillna({"customer_class": DEFAULT_CLASS})
     if (named["quantity"] % 1).any():  # sums of fractions depend on the order of the rows
@@ -37,7 +47,7 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
 
 
 def _net_units(lines: pd.DataFrame) -> pd.Series[float]:
-    """By product and class. Returns beyond a class's own orders come off the product's others."""
+    """Sum the units by product and class. A class's excess returns come off the other classes."""
     net = lines.groupby(KEY)["quantity"].sum()
     if lines.empty or lines["quantity"].min() >= 0:
         return net

@@ -1,4 +1,4 @@
-"""Single rows and files that do not belong with the rest of a history."""
+"""Find outliers in a history: mistyped dates, huge orders and rows that were exported twice."""
 
 from __future__ import annotations
 
@@ -11,38 +11,57 @@ from basestock.tasks.common.findings import Findings
 from basestock.tasks.common.tables import READING
 
 _DAY = pd.Timedelta(days=1)
-_FEWEST_DAYS = 8  # with fewer, nothing can be called unusual
-_HUGE = 10
+_SMALLEST_SAMPLE = 8  # with fewer days, lines or runs, none can be called an outlier
+_HUGE = 10  # an order is huge at over this many times the product's next largest
 
 
-def without_strays(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """A few lines a year or more from all the rest would stretch the window, or drag it away."""
+def drop_outlying_dates(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """Leave out a few order lines that are dated a year or more from all the rest.
+
+    An early one would stretch the window, and a late one would pull it away from the real orders.
+    Late lines are not looked for if `as_of` is set, because that fixes the window's end.
+
+    Args:
+        orders: The parsed order lines.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The remaining lines.
+    """
     per_day = orders.loc[orders["quantity"] > 0, "date"].dt.normalize().value_counts().sort_index()
-    if len(per_day) < _FEWEST_DAYS:
+    if len(per_day) < _SMALLEST_SAMPLE:
         return orders
     gaps, before = per_day.index.to_series().diff(), per_day.cumsum() - per_day
-    wide = gaps >= max(365 * _DAY, 20 * gaps.median())
+    long_gap = gaps >= max(365 * _DAY, 20 * gaps.median())
     few = min(max(3, 0.01 * per_day.sum()), 0.1 * per_day.sum())
-    starts, ends = (per_day.index[wide & (n <= few)] for n in (before, per_day.sum() - before))
-    stray = pd.Series(False, orders.index)
+    starts, ends = (per_day.index[long_gap & (n <= few)] for n in (before, per_day.sum() - before))
+    outlying = pd.Series(False, orders.index)
     if len(starts):
-        stray |= orders["date"] < starts[-1]
+        outlying |= orders["date"] < starts[-1]
     if len(ends) and not params.as_of:
-        stray |= orders["date"] >= ends[0]
-    if stray.any():
-        row = orders[stray].iloc[0]
-        findings.notes.observe(
-            "stray dates",
-            int(stray.sum()),
-            f"Left out {counted(int(stray.sum()), 'order line')} dated a year or more from all the "
-            f"rest, and so perhaps mistyped: {row['date'].date()} in {findings.place(row)} is one.",
-            warn=True,
+        outlying |= orders["date"] >= ends[0]
+    if count := int(outlying.sum()):
+        row = orders[outlying].iloc[0]
+        text = (
+            f"Left out {counted(count, 'order line')} dated a year or more from all the "
+            f"rest, and so perhaps mistyped: {row['date'].date()} in {findings.locate(row)} is one."
         )
-    return findings.leave_out(orders, stray, "with a stray date")
+        findings.notes.observe("stray dates", count, text, warn=True)
+    return findings.leave_out(orders, outlying, "with a stray date")
 
 
-def huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """A product's largest line, if it dwarfs all its others and is much of its demand."""
+def screen_huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+    """Warn of an order that is over ten times a product's next largest and a fifth of its demand.
+
+    Args:
+        orders: The order lines in the window.
+        params: The settings. `huge_orders` says whether such orders are kept.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The lines, without the huge ones if those are to be left out.
+    """
     if orders.empty:
         return orders
     product, size = pd.factorize(orders["product"])[0], orders["quantity"].to_numpy().clip(0)
@@ -50,48 +69,52 @@ def huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.
     np.maximum.at(largest, product, size)
     top = size == largest[product]
     np.maximum.at(second, product, np.where(top, 0, size))
-    odd = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
-    odd &= (np.bincount(product, top) == 1) & (np.bincount(product, size > 0) > _FEWEST_DAYS)
-    huge = pd.Series(top & odd[product], orders.index)
+    has_outlier = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
+    has_outlier &= np.bincount(product, top) == 1  # a size that was ordered twice is no outlier
+    has_outlier &= np.bincount(product, size > 0) > _SMALLEST_SAMPLE
+    huge = pd.Series(top & has_outlier[product], orders.index)
     if not huge.any():
         return orders
-    row, keep = (
-        orders[huge].sort_values(["quantity", "product"]).iloc[-1],
-        params.huge_orders == "keep",
-    )
+    row = orders[huge].sort_values(["quantity", "product"]).iloc[-1]
+    count, keep = int(huge.sum()), params.huge_orders == "keep"
     fate = (
         "They are kept, and raise stock; `huge_orders: leave_out` drops them"
         if keep
         else "They are left out"
     )
-    findings.notes.observe(
-        "huge orders",
-        int(huge.sum()),
-        f"One order is over {_HUGE} times any other for {counted(int(huge.sum()), 'product')}, "
-        f"such as {row['quantity']:,.10g} of {row['product']!r} on {row['date'].date()}. {fate}.",
-        warn=True,
+    text = (
+        f"One order is over {_HUGE} times any other for {counted(count, 'product')}, "
+        f"such as {row['quantity']:,.10g} of {row['product']!r} on {row['date'].date()}. {fate}."
     )
+    findings.notes.observe("huge orders", count, text, warn=True)
     return findings.leave_out(orders, huge & (not keep), "with a huge quantity")
 
 
 def warn_of_overlap(orders: pd.DataFrame, totals: bool, findings: Findings) -> None:
-    """Equal lines are real orders. Many in two files, or a whole file twice over, are not."""
+    """Warn if two files share many lines, or if one file holds the same export twice.
+
+    A few equal lines are taken as real orders. No line is left out in either case.
+
+    Args:
+        orders: The parsed orders, in the order of their files.
+        totals: Whether the rows are period totals. Then any period and product that two files share
+            is an overlap.
+        findings: Receives the faults, warnings and counts of left-out rows.
+    """
     files, half = orders[READING].to_numpy(), len(orders) // 2
     key = ["date", "product", "customer_class", *([] if totals else ["quantity"])]
     if half and files[0] != files[-1]:
-        marks = pd.util.hash_pandas_object(orders[key], index=False)
-        again = orders[READING] != orders[READING].groupby(marks).transform("first")
+        hashes = pd.util.hash_pandas_object(orders[key], index=False)
+        again = orders[READING] != orders[READING].groupby(hashes).transform("first")
         day = orders["date"].dt.normalize()
         shared = orders[READING] != orders[READING].groupby(day).transform("first")
         if again.sum() <= (0 if totals else shared.sum() / 4):
             return
-        twins = orders.loc[marks == marks[again].iloc[0], READING].unique()
-        count, what = (
-            int(again.sum()),
-            f"Do {listed(findings.notes.readings[n].file for n in twins)} overlap?",
-        )
+        twins = orders.loc[hashes == hashes[again].iloc[0], READING].unique()
+        names = listed(findings.notes.readings[n].file for n in twins)
+        count, what = int(again.sum()), f"Do {names} overlap?"
     elif (
-        half >= _FEWEST_DAYS
+        half >= _SMALLEST_SAMPLE
         and all(
             np.array_equal(orders[c][:half], orders[c][half:])
             for c in ("quantity", "date", "product")
@@ -105,22 +128,30 @@ def warn_of_overlap(orders: pd.DataFrame, totals: bool, findings: Findings) -> N
     findings.notes.observe("overlap", count, text, warn=True)
 
 
-def without_endless_runs(runs: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    """A run of a month or more, far longer than its output explains, has a wrong date."""
+def drop_overlong_runs(runs: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Leave out runs of over four weeks that last far longer than their output explains.
+
+    Such a run is taken to have a mistyped date.
+
+    Args:
+        runs: The production log.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The remaining runs.
+    """
     length, plant = (runs["end"] - runs["start"]).dt.total_seconds() / 86_400, runs["facility"]
-    pace = (
+    days_per_unit = (
         (length / runs["quantity"].where(runs["quantity"] > 0)).groupby(plant).transform("median")
     )
-    usual = np.maximum(length.groupby(plant).transform("median"), pace * runs["quantity"])
-    enough = length.groupby(plant).transform("size") >= _FEWEST_DAYS
-    endless = (length > 28) & (length > 3 * _HUGE * usual) & (usual > 0) & enough
-    if endless.any():
-        findings.notes.observe(
-            "endless runs",
-            int(endless.sum()),
-            f"Left out {counted(int(endless.sum()), 'production run')} with a date that seems "
-            f"mistyped: {findings.place(runs[endless].iloc[0])} lasts "
-            f"{length[endless].iloc[0]:,.0f} days.",
-            warn=True,
+    usual = np.maximum(length.groupby(plant).transform("median"), days_per_unit * runs["quantity"])
+    enough = length.groupby(plant).transform("size") >= _SMALLEST_SAMPLE
+    overlong = (length > 28) & (length > 3 * _HUGE * usual) & (usual > 0) & enough
+    if count := int(overlong.sum()):
+        text = (
+            f"Left out {counted(count, 'production run')} with a date that seems "
+            f"mistyped: {findings.locate(runs[overlong].iloc[0])} lasts "
+            f"{length[overlong].iloc[0]:,.0f} days."
         )
-    return findings.leave_out(runs, endless, "with a stray date")
+        findings.notes.observe("endless runs", count, text, warn=True)
+    return findings.leave_out(runs, overlong, "with a stray date")

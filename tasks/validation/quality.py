@@ -1,4 +1,7 @@
-"""What a real order history has in it that a steady rate does not describe. These only flag."""
+"""Report what a steady demand rate does not describe, such as trends, seasons and gaps.
+
+These checks only add observations and warnings. They never change the data.
+"""
 
 from __future__ import annotations
 
@@ -12,16 +15,23 @@ from basestock.tasks.common.findings import Findings
 from basestock.tasks.common.periods import period_step
 from basestock.tasks.common.step_data import Window
 
-# Something is flagged only if chance would give it less often than this, and it is large.
-_CHANCE = 1e-3
-_NOTABLE = 0.2
+# A pattern is reported only if it is statistically significant at this level, and also large.
+_SIGNIFICANCE = 1e-3
+_NOTABLE = 0.2  # what counts as large, as a share of mean demand or of the days with orders
 _REMEDY = "set half_life_days, or give rates in the demand table"
 
 
 def describe_history(
     orders: pd.DataFrame, seen_before: set[str], window: Window, findings: Findings
 ) -> None:
-    """`orders` are the lines in the window, and `seen_before` the products with earlier ones."""
+    """Check an order history for gaps, a partial end, launches, drops, trends and seasons.
+
+    Args:
+        orders: The order lines in the window.
+        seen_before: The products that have orders before the window, and so are not new.
+        window: The days of history in use.
+        findings: Receives the observations and warnings.
+    """
     lines = orders[orders["quantity"] > 0]
     if lines.empty:
         return
@@ -34,13 +44,13 @@ def describe_history(
         findings.notes.observe("one order", len(single), text)
         _partial_last_day(lines, day, window, findings)
     if window.period in (None, "day"):
-        _silence(day, window, findings)
+        _longest_gap(day, window, findings)
     else:
-        _thin_periods(lines, window, findings)
+        _empty_or_partial_periods(lines, window, findings)
     if (classless := int(lines["customer_class"].isna().sum())) < len(lines):
         text = f"No customer class for {counted(classless, 'order line')}, so it is 'default'."
         findings.notes.observe("no class", classless, text, warn=True)
-    changed = _comings_and_goings(product, day, names, seen_before, window, findings)
+    changed = _launched_and_dropped(product, day, names, seen_before, window, findings)
     _trends(product, day, quantity, names, changed, window, findings)
 
 
@@ -49,12 +59,16 @@ def _products(names: pd.Index[str]) -> str:
 
 
 def _partial_last_day(lines: pd.DataFrame, day: Ints, window: Window, findings: Findings) -> None:
+    """Report a last day with far fewer lines than that weekday usually has (a Poisson test)."""
     counts = np.bincount(day, minlength=window.days)
     alike = counts[-8::-7][:8]  # the same weekday, in the weeks before
     if len(alike) < 3 or not counts[-1]:
         return
     usual = float(np.median(alike))
-    if counts[-1] < min(0.6 * usual, alike.min()) and special.pdtr(counts[-1], usual) < _CHANCE:
+    if (
+        counts[-1] < min(0.6 * usual, alike.min())
+        and special.pdtr(counts[-1], usual) < _SIGNIFICANCE
+    ):
         before = window.last_day - pd.Timedelta(days=1)
         findings.notes.observe(
             "partial last day",
@@ -66,8 +80,8 @@ def _partial_last_day(lines: pd.DataFrame, day: Ints, window: Window, findings: 
         )
 
 
-def _silence(day: Ints, window: Window, findings: Findings) -> None:
-    """A missing month's file, or a shutdown."""
+def _longest_gap(day: Ints, window: Window, findings: Findings) -> None:
+    """Report a long stretch with no orders, which may be a missing file or a shutdown."""
     busy = np.flatnonzero(np.bincount(day))
     gaps = np.diff(busy) - 1
     if len(gaps) and gaps.max() >= max(21, 12 * window.days / len(busy)):
@@ -81,7 +95,7 @@ def _silence(day: Ints, window: Window, findings: Findings) -> None:
         )
 
 
-def _thin_periods(lines: pd.DataFrame, window: Window, findings: Findings) -> None:
+def _empty_or_partial_periods(lines: pd.DataFrame, window: Window, findings: Findings) -> None:
     assert window.period
     starts = pd.date_range(window.first_day, window.last_day, freq=period_step(window.period))
     totals = lines.groupby("date")["quantity"].sum().reindex(starts, fill_value=0)
@@ -99,7 +113,7 @@ def _thin_periods(lines: pd.DataFrame, window: Window, findings: Findings) -> No
         findings.notes.observe("partial last period", 1, text, warn=True)
 
 
-def _comings_and_goings(
+def _launched_and_dropped(
     product: Ints,
     day: Ints,
     names: pd.Index[str],
@@ -107,16 +121,16 @@ def _comings_and_goings(
     window: Window,
     findings: Findings,
 ) -> pd.Index[str]:
-    """Products whose orders start late or stop early, by more than their spacing explains."""
+    """Report and return products whose orders start later or stop earlier than chance explains."""
     busy = np.unique(day)
-    place = pd.Series(np.searchsorted(busy, day)).groupby(product)  # on a clock of busy days
+    place = pd.Series(np.searchsorted(busy, day)).groupby(product)  # counts only days with orders
     count, first, last = (
         np.asarray(v, np.intp) for v in (place.nunique(), place.min(), place.max())
     )
 
     def unlikely(quiet: Ints) -> Bools:
         share = quiet / len(busy)
-        rare = count * np.log1p(-share) < np.log(_CHANCE / np.sqrt(len(names)))
+        rare = count * np.log1p(-share) < np.log(_SIGNIFICANCE / np.sqrt(len(names)))
         return np.asarray(rare & (share >= _NOTABLE))
 
     launched = names[unlikely(first) & ~names.isin(seen_before)]
@@ -142,7 +156,11 @@ def _trends(
     window: Window,
     findings: Findings,
 ) -> None:
-    """Straight lines through weekly totals, and blocks of four weeks that stray from the line."""
+    """Report trends and seasons in weekly totals, or in the history's own longer periods.
+
+    A trend is a least-squares line whose slope passes a t-test. A season shows as blocks of four
+    weeks, or two longer periods, whose means depart from the line by an F-test.
+    """
     if window.period in (None, "day", "week"):
         count, back = window.days // 7, window.days - 1 - day
         kept, bucket = back < 7 * count, count - 1 - back // 7
@@ -157,23 +175,26 @@ def _trends(
     units = np.asarray(cells, np.float64)
     total = group_sum(column, units, count)
 
-    def rise(group: Ints, when: Floats, amount: Floats, chance: float) -> Floats:
-        """The line's rise over the window as a share of the mean, or 0 if it is not clear."""
+    def rise(group: Ints, when: Floats, amount: Floats, significance: float) -> Floats:
+        """Return each line's rise over the window as a share of its mean, or 0 if negligible."""
         sums, moments, squares = (group_sum(group, amount * v, 0) for v in (1, when, amount))
         slope = moments / (time @ time)
-        left = np.maximum(squares - sums**2 / count - slope * moments, 1e-12 * squares + 1e-300)
-        clear = slope * moments / left * (count - 2) > special.stdtrit(count - 2, chance / 2) ** 2
+        residual = np.maximum(squares - sums**2 / count - slope * moments, 1e-12 * squares + 1e-300)
+        significant = (
+            slope * moments / residual * (count - 2)
+            > special.stdtrit(count - 2, significance / 2) ** 2
+        )
         change = slope * count / np.maximum(sums, 1e-300)
-        return np.where(clear & (np.abs(change) >= _NOTABLE), change, 0)
+        return np.where(significant & (np.abs(change) >= _NOTABLE), change, 0)
 
-    overall = rise(np.zeros(count, np.intp), time, total, _CHANCE)[0]
+    overall = rise(np.zeros(count, np.intp), time, total, _SIGNIFICANCE)[0]
     text = (
         f"Total demand {'rises' if overall > 0 else 'falls'} over the window by about "
         f"{abs(overall):.0%} of its mean, and the plan takes it as steady: {_REMEDY}."
     )
     findings.notes.observe("trend", int(overall != 0), text, warn=True)
     own = np.zeros(len(names))
-    found = rise(row, time[column], units, _CHANCE / np.sqrt(len(names)))
+    found = rise(row, time[column], units, _SIGNIFICANCE / np.sqrt(len(names)))
     own[: len(found)] = found
     trending = names[(own != 0) & ~names.isin(changed)]
     findings.notes.observe(
@@ -187,7 +208,10 @@ def _trends(
     rest = (total - line)[-blocks * width :].reshape(blocks, width)
     ratio = width * rest.mean(axis=1).var(ddof=2) / max(rest.var(axis=1, ddof=1).mean(), 1e-300)
     peak = rest.mean(axis=1).max() / total.mean()
-    if peak >= _NOTABLE and special.fdtrc(blocks - 2, blocks * (width - 1), ratio) < 10 * _CHANCE:
+    if (
+        peak >= _NOTABLE
+        and special.fdtrc(blocks - 2, blocks * (width - 1), ratio) < 10 * _SIGNIFICANCE
+    ):
         findings.notes.observe(
             "season",
             1,

@@ -1,4 +1,4 @@
-"""A pandera schema for each input table. They see parsed values, and coerce nothing."""
+"""A pandera schema for each input table. The schemas check parsed values and convert nothing."""
 
 from __future__ import annotations
 

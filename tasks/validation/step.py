@@ -1,4 +1,4 @@
-"""Parse the ingested text, check it table by table and across tables, and keep what counts."""
+"""The validate step: parse the ingested text, check it, and keep the rows that are to be used."""
 
 from __future__ import annotations
 
@@ -21,13 +21,32 @@ from basestock.tasks.validation.window import select_orders, select_runs
 
 
 def validate(ingested: StepData, params: Params) -> StepData:
-    """Typed tables with all their columns; an absent table is empty. Raises `InputError`."""
+    """Parse and check all the input tables.
+
+    Args:
+        ingested: The result of the ingest step.
+        params: The workspace's settings.
+
+    Returns:
+        Every table, typed and with all its columns, and the notes. An absent table is empty.
+
+    Raises:
+        InputError: The input has faults. The error lists them all, including those from ingest.
+    """
     tables, findings = parse_tables(ingested, params)
     return select_rows(tables, params, findings)
 
 
 def parse_tables(ingested: StepData, params: Params) -> tuple[dict[str, pd.DataFrame], Findings]:
-    """Every row, typed and checked by itself. Faults are only recorded."""
+    """Parse every row and check each table by itself. Faults are recorded, not raised.
+
+    Args:
+        ingested: The result of the ingest step.
+        params: The workspace's settings.
+
+    Returns:
+        The typed tables by name, and the findings so far. Pass both to `select_rows`.
+    """
     findings = Findings(ingested.tables, ingested.notes.model_copy(deep=True))
     tables = {
         name: parse_table(table, params, findings)
@@ -43,7 +62,19 @@ def parse_tables(ingested: StepData, params: Params) -> tuple[dict[str, pd.DataF
 
 
 def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findings) -> StepData:
-    """Keep the rows that count, and check them across tables. Raises `InputError`."""
+    """Keep the orders and runs in the window, and check the tables against each other.
+
+    Args:
+        tables: The tables from `parse_tables`. The dict's entries are replaced as rows are dropped.
+        params: The workspace's settings.
+        findings: The findings from `parse_tables`, which this adds to.
+
+    Returns:
+        The validated tables and the notes.
+
+    Raises:
+        InputError: Any fault has been recorded, here or earlier.
+    """
     tables["orders"] = select_orders(tables["orders"], params, findings)
     tables["production"] = select_runs(tables["production"], params, findings)
     check_across_tables(tables, params, findings)
@@ -64,18 +95,21 @@ def _apply_schema(rows: pd.DataFrame, table: Table, findings: Findings) -> None:
                 findings.fault(table.name, failed, error.schema.name, "needs a value")
             else:
                 if not error.schema.name:  # a check on whole rows adds nothing to a bad cell
-                    failed = failed[findings.sound(table.name, rows.loc[failed]).to_numpy()]
+                    failed = failed[findings.fault_free(table.name, rows.loc[failed]).to_numpy()]
                 column = error.schema.name or error.check.name
                 findings.fault(table.name, failed, column, error.check.error)
 
 
 def _drop_duplicates(rows: pd.DataFrame, table: Table, findings: Findings) -> pd.DataFrame:
-    """Equal order lines are real orders. Anywhere else a repeated row counts once."""
+    """Drop repeated rows, and record a fault where rows share a key but differ in value.
+
+    The orders are left alone, because equal order lines are real orders.
+    """
     if table.name == "orders":
         return rows
-    repeated = rows.duplicated(list(table.columns)) & findings.sound(table.name, rows)
+    repeated = rows.duplicated(list(table.columns)) & findings.fault_free(table.name, rows)
     if repeated.any():
-        count, first = int(repeated.sum()), findings.place(rows[repeated].iloc[0])
+        count, first = int(repeated.sum()), findings.locate(rows[repeated].iloc[0])
         text = f"Left out {counted(count, 'repeated row')}, the first in {first}."
         findings.notes.observe("repeated rows", count, text, warn=True)
         rows = findings.leave_out(rows, repeated, "repeated")
@@ -85,6 +119,6 @@ def _drop_duplicates(rows: pd.DataFrame, table: Table, findings: Findings) -> pd
         what = " and ".join(column for column in key if named[column].notna().any())
         clashes = named[named.duplicated(key, keep=False)].groupby(key, dropna=False)
         for _, clash in islice(clashes, MOST_FAULTS):
-            problem = f"{findings.place(clash.iloc[0])} has the same {what} but other values"
+            problem = f"{findings.locate(clash.iloc[0])} has the same {what} but other values"
             findings.fault(table.name, clash.index[1:], key[0], problem)
     return rows

@@ -14,23 +14,31 @@ from basestock.tasks.validation import terms
 def check_terms(
     tables: dict[str, pd.DataFrame], customers: pd.DataFrame, params: Params, findings: Findings
 ) -> None:
+    """Check the holding cost, and the backorder cost or fill rate, of everything that is stocked.
+
+    Args:
+        tables: The parsed tables, by name.
+        customers: A row for each product and customer class that has demand.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+    """
     costs, products, classes = tables["costs"], tables["products"], tables["classes"]
-    doubtful = products.loc[~findings.sound("products", products), "product"]
-    costs = costs[findings.sound("costs", costs) & ~costs["product"].isin(doubtful)]
-    if not findings.complete("products", "classes") or costs.empty:
+    faulty = products.loc[~findings.fault_free("products", products), "product"]
+    costs = costs[findings.fault_free("costs", costs) & ~costs["product"].isin(faulty)]
+    if not findings.fully_read("products", "classes") or costs.empty:
         return
     if len(free := costs[costs["unit_cost"] == 0]) and (costs["unit_cost"] > 0).any():
         findings.warn(
             f"A unit cost of 0 makes a pair free, and stands in {counted(len(free), 'place')}, the "
-            f"first in {findings.place(free.iloc[0])}. To rule a pair out, leave it out of costs."
+            f"first in {findings.locate(free.iloc[0])}. To rule a pair out, leave it out of costs."
         )
-    if idle := sorted(set(classes["customer_class"].dropna()) - set(customers["customer_class"])):
+    if unused := sorted(set(classes["customer_class"].dropna()) - set(customers["customer_class"])):
         known = listed(sorted(set(customers["customer_class"])))
         findings.warn(
-            f"The classes table names {listed(idle)}, but demand comes only from {known}."
+            f"The classes table names {listed(unused)}, but demand comes only from {known}."
         )
-    if idle := sorted(set(classes["product"].dropna()) - set(customers["product"])):
-        findings.warn(f"The classes table names {listed(idle)}, with no demand.")
+    if unused := sorted(set(classes["product"].dropna()) - set(customers["product"])):
+        findings.warn(f"The classes table names {listed(unused)}, with no demand.")
 
     own = terms.class_terms(customers, classes)
     inheriting = customers.loc[own.isna().all(axis=1), "product"]
@@ -42,29 +50,32 @@ def check_terms(
         (["holding_cost"], stocked, "holding_rate_per_year", terms.USUAL_HOLDING_RATE),
         (["backorder_cost", "fill_rate"], needs_service, "fill_rate", terms.USUAL_FILL_RATE),
     ):
-        silent = costs[needed & stated[columns].isna().all(axis=1)]
-        if getattr(params.defaults, setting) is None and len(silent):
-            _cover_silence(silent, products, columns, f"defaults.{setting}", usual, findings)
-    costly = customers.loc[own["backorder_cost"] > 0, "product"]
-    _holding_is_not_free(costs[stocked], products, costly, params, findings)
+        unstated = costs[needed & stated[columns].isna().all(axis=1)]
+        if getattr(params.defaults, setting) is None and len(unstated):
+            _require_or_default(unstated, products, columns, f"defaults.{setting}", usual, findings)
+    backorder_priced = customers.loc[own["backorder_cost"] > 0, "product"]
+    _holding_is_not_free(costs[stocked], products, backorder_priced, params, findings)
 
 
 def _holding_is_not_free(
     costs: pd.DataFrame,
     products: pd.DataFrame,
-    costly: pd.Series[str],
+    backorder_priced: pd.Series[str],
     params: Params,
     findings: Findings,
 ) -> None:
-    """Blame the cell that the zero came from. `costly` products have a class that minds waiting."""
+    """Refuse a holding cost of 0 where backorders cost money, at the cell that the 0 came from.
+
+    `backorder_priced` lists the products that have a customer class with a backorder cost.
+    """
     problem = "holding is free but backorders are not, so no stock level is enough"
     factory = terms.factory_terms(costs, products, params).assign(product=costs["product"])
     central = terms.central_terms(costs, products, params).reset_index()
     at_plant, at_warehouse = (
-        (t["holding_cost"] == 0) & ((t["backorder_cost"] > 0) | t["product"].isin(costly))
+        (t["holding_cost"] == 0) & ((t["backorder_cost"] > 0) | t["product"].isin(backorder_priced))
         for t in (factory, central)
     )
-    endless = at_plant | costs["product"].isin(central.loc[at_warehouse, "product"])
+    unbounded = at_plant | costs["product"].isin(central.loc[at_warehouse, "product"])
     free = products[products["holding_cost"] == 0]
     inherited = costs["holding_cost"].isna() & costs["product"].isin(free["product"])
     blamed = [*central.loc[at_warehouse, "product"], *costs.loc[at_plant & inherited, "product"]]
@@ -73,28 +84,33 @@ def _holding_is_not_free(
         ("holding_cost", costs["holding_cost"] == 0),
         ("unit_cost", (factory["holding_cost"] == 0) & costs["holding_cost"].isna() & ~inherited),
     ):
-        findings.fault("costs", costs.index[endless & zero], column, problem)
+        findings.fault("costs", costs.index[unbounded & zero], column, problem)
 
 
-def _cover_silence(
-    silent: pd.DataFrame,
+def _require_or_default(
+    unstated: pd.DataFrame,
     products: pd.DataFrame,
     columns: list[str],
     setting: str,
     usual: float,
     findings: Findings,
 ) -> None:
-    """A blank cell needs a stated default. An absent column takes the usual value, aloud."""
+    """Handle cost rows for which neither a table nor `setting` gives any of `columns`.
+
+    A blank in a column that the file has is a fault. If no file has the column, the `usual` value
+    applies, with a warning.
+    """
     for name in ("costs", "products"):
         for file, reading in findings.notes.readings_of(name).items():
             present = [column for column in columns if column in reading.columns]
-            rows = silent if name == "costs" else products
-            rows = rows[(rows[READING] == file) & rows["product"].isin(silent["product"])]
+            rows = unstated if name == "costs" else products
+            rows = rows[(rows[READING] == file) & rows["product"].isin(unstated["product"])]
             if present and len(rows):
                 findings.fault(name, rows.index, present[0], f"needs a value, or set {setting}")
-                silent = silent[~silent["product"].isin(rows["product"])]
-    if len(silent):
+                unstated = unstated[~unstated["product"].isin(rows["product"])]
+    if len(unstated):
         findings.warn(
             f"No table gives {' or '.join(columns)} for "
-            f"{counted(silent['product'].nunique(), 'product')}, so {setting} is taken as {usual}."
+            f"{counted(unstated['product'].nunique(), 'product')}, "
+            f"so {setting} is taken as {usual}."
         )

@@ -1,4 +1,7 @@
-"""Settle the holding cost and the service rule of every place where stock may be held."""
+"""Settle the terms of every stock point: a holding cost, and a backorder cost or a fill rate.
+
+Both costs are per unit and per time unit. A fill rate is a fraction from 0 to below 1.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,8 @@ import pandas as pd
 
 from basestock.params import Params
 
-USUAL_HOLDING_RATE = 0.25
+# These apply when neither a table nor the `defaults` settings give a value.
+USUAL_HOLDING_RATE = 0.25  # a share of the unit cost, per year
 USUAL_FILL_RATE = 0.95
 TERMS = ["holding_cost", "backorder_cost", "fill_rate"]
 _SERVICE = TERMS[1:]
@@ -14,12 +18,31 @@ _HOURS_PER_YEAR = 365 * 24
 
 
 def stated_terms(costs: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
-    """For each cost row, its own values or else its product's. NaN where both are silent."""
+    """Find the terms that the tables give for each pair: its own, or else its product's.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair of product and plant.
+        products: The products table.
+
+    Returns:
+        The `TERMS` columns, with the index of `costs`. They are NaN where neither table has a
+        value.
+    """
     return _fall_back(costs[TERMS], _of_products(costs["product"], products))
 
 
 def factory_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -> pd.DataFrame:
-    """Complete terms for each cost row. The kind of service that does not apply is NaN."""
+    """Settle the terms for stock held at the plants, using defaults where the tables give none.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair of product and plant.
+        products: The products table.
+        params: The workspace's settings.
+
+    Returns:
+        The `TERMS` columns, with the index of `costs`. In each row either the backorder cost or the
+        fill rate applies, and the other is NaN.
+    """
     rate, fill_rate = params.defaults.holding_rate_per_year, params.defaults.fill_rate
     per_unit = (USUAL_HOLDING_RATE if rate is None else rate) / _HOURS_PER_YEAR
     defaults = pd.DataFrame(
@@ -33,7 +56,19 @@ def factory_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -
 
 
 def central_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -> pd.DataFrame:
-    """Terms by product: the warehouse's own, or else the plants' mean cost and highest target."""
+    """Settle the terms for stock held at the central warehouse.
+
+    The products table gives them. Where it does not, a product takes its plants' mean costs and
+    their highest fill rate. If any plant has a fill rate, that replaces the backorder cost.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair of product and plant.
+        products: The products table.
+        params: The workspace's settings.
+
+    Returns:
+        The `TERMS` columns, indexed by product.
+    """
     by_product = factory_terms(costs, products, params).groupby(costs["product"])
     plants = by_product.agg({"holding_cost": "mean", "backorder_cost": "mean", "fill_rate": "max"})
     plants["backorder_cost"] = plants["backorder_cost"].where(plants["fill_rate"].isna())
@@ -41,9 +76,17 @@ def central_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -
 
 
 def class_terms(customers: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
-    """For each product and class, the service that the classes table asks for, or NaN.
+    """Find the service that the classes table asks for each product and class.
 
-    A row for that product beats a row for all products.
+    A row for that product overrides a row for all products.
+
+    Args:
+        customers: A row for each product and customer class that has demand.
+        classes: The classes table.
+
+    Returns:
+        The columns backorder_cost and fill_rate, with the index of `customers`. Both are NaN where
+        the classes table has no row.
     """
     key, rows = ["product", "customer_class"], customers[["product", "customer_class"]]
     specific = classes.dropna(subset=key).drop_duplicates(key).set_index(key)[_SERVICE]
@@ -52,8 +95,16 @@ def class_terms(customers: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
     return first.mask(first.isna().all(axis=1), second, axis=0)
 
 
-def borrowed_for_warehouse(costs: pd.DataFrame, products: pd.DataFrame) -> list[str]:
-    """Products whose warehouse terms had to be blended from cost rows that differ."""
+def blended_for_warehouse(costs: pd.DataFrame, products: pd.DataFrame) -> list[str]:
+    """Find the products whose warehouse terms are a blend of plants' terms that differ.
+
+    Args:
+        costs: The costs table, with a row for each allowed pair of product and plant.
+        products: The products table.
+
+    Returns:
+        The products' codes.
+    """
     differs = costs[TERMS].groupby(costs["product"]).nunique(dropna=False) > 1
     own = _of_products(differs.index.to_series(), products).notna()
     blended = differs["holding_cost"] & ~own["holding_cost"]
@@ -67,9 +118,9 @@ def _of_products(names: pd.Series[str], products: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fall_back(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """A backorder cost and a fill rate are one choice, so they fall back together."""
+    """Fill gaps in `first` from `second`, treating backorder cost and fill rate as one choice."""
     result = first.copy()
     result["holding_cost"] = first["holding_cost"].fillna(second["holding_cost"])
-    silent = first[_SERVICE].isna().all(axis=1)
-    result.loc[silent, _SERVICE] = second.loc[silent, _SERVICE]
+    unstated = first[_SERVICE].isna().all(axis=1)
+    result.loc[unstated, _SERVICE] = second.loc[unstated, _SERVICE]
     return result

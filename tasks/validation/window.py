@@ -1,4 +1,4 @@
-"""Choose the order lines and production runs that count: the window, returns and empty lines."""
+"""Choose the order lines and production runs that the estimates use."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from basestock.tasks.common.findings import Findings
 from basestock.tasks.common.periods import find_period, period_starts, period_step
 from basestock.tasks.common.step_data import Window
 from basestock.tasks.validation.outliers import (
-    huge_orders,
+    drop_outlying_dates,
+    drop_overlong_runs,
+    screen_huge_orders,
     warn_of_overlap,
-    without_endless_runs,
-    without_strays,
 )
 from basestock.tasks.validation.quality import describe_history
 
@@ -22,18 +22,31 @@ _DAY = pd.Timedelta(days=1)
 
 
 def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """Sets the window. Negative lines remain only under `returns: net`."""
-    if not (sound := findings.sound("orders", orders)).all():
-        orders = orders[sound]
+    """Choose the window of history, and keep the order lines in it that count as demand.
+
+    This sets `findings.notes.window`, and reports anything unusual in the history.
+
+    Args:
+        orders: The parsed orders.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The lines that are kept. Negative lines remain only under `returns: net`. A period's total
+        is dated on the period's first day.
+    """
+    if not (fault_free := findings.fault_free("orders", orders)).all():
+        orders = orders[fault_free]
     if period := find_period(orders, params.inputs.orders, findings):
         orders = orders.assign(date=period_starts(orders["date"], period))
     warn_of_overlap(orders, bool(period), findings)
     step = period_step(period or "day")
     if params.as_of:
-        late = orders["date"] >= pd.Timestamp(params.as_of) + _DAY - step + _DAY  # or ends after it
+        # A period's total is late if any day of the period is after as_of.
+        late = orders["date"] >= pd.Timestamp(params.as_of) + _DAY - step + _DAY
         orders = findings.leave_out(orders, late, "after as_of")
-    orders = without_strays(orders, params, findings)
-    # A total of 0 says that its period is covered. A line of 0 says nothing.
+    orders = drop_outlying_dates(orders, params, findings)
+    # A total of 0 shows that the history covers its period. An order line of 0 shows nothing.
     days = orders.loc[(orders["quantity"] > 0) | bool(period), "date"].dt.normalize()
     zero = orders["quantity"] == 0
     text = f"Left out {counted(int(zero.sum()), 'order line')} with a quantity of 0."
@@ -54,10 +67,10 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
     seen_before = set(orders.loc[old, "product"].unique())
     orders = findings.leave_out(orders, old, "before the window")
     orders = findings.leave_out(orders, orders["date"] >= last + _DAY, "after as_of")
-    orders = huge_orders(_returns(orders, params, findings), params, findings)
+    orders = screen_huge_orders(_returns(orders, params, findings), params, findings)
 
     if not period:
-        _doubt_the_window(days, window, findings)
+        _warn_about_window(days, window, findings)
     if window.days < 28:
         findings.warn(f"Demand rates rest on only {counted(window.days, 'day')} of orders.")
     describe_history(orders, seen_before, window, findings)
@@ -65,7 +78,7 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
 
 
 def _window(days: pd.Series[pd.Timestamp], period: Period | None, params: Params) -> Window:
-    """With totals it holds whole periods, as near to `history_days` as they allow."""
+    """Choose the window. For totals it holds whole periods, as near `history_days` as possible."""
     end = (pd.Timestamp(params.as_of) if params.as_of and not period else days.max()) + period_step(
         period or "day"
     )
@@ -91,7 +104,7 @@ def _returns(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.Dat
     )
 
 
-def _doubt_the_window(days: pd.Series[pd.Timestamp], window: Window, findings: Findings) -> None:
+def _warn_about_window(days: pd.Series[pd.Timestamp], window: Window, findings: Findings) -> None:
     first, last = pd.Timestamp(window.first_day), pd.Timestamp(window.last_day)
     busy = days[days >= first].nunique()
     if last - days.max() > max(7 * _DAY, 5 * window.days * _DAY / max(busy, 1)):
@@ -110,7 +123,7 @@ def _warn_of_gap(
     what: str,
     findings: Findings,
 ) -> None:
-    """A stray late date drags the window after it, and a stray early one stretches it."""
+    """Warn of a long gap in the dates, since one mistyped date can move or stretch the window."""
     distinct = days.dropna().drop_duplicates().sort_values()
     gaps = distinct.diff()[distinct > first]
     if gaps.notna().any() and (gap := gaps.max()) > max(usual, (distinct.max() - first) / 4):
@@ -123,7 +136,7 @@ def _warn_of_gap(
 
 
 def _cancelled(orders: pd.DataFrame) -> pd.Series[bool]:
-    """Pair each negative line with the latest equal order on or before its date."""
+    """Mark each negative line and the latest equal order on or before its date, if there is one."""
     negative, paired = (orders["quantity"] < 0).to_numpy(), np.zeros(len(orders), dtype=bool)
     if negative.any():
         kind = np.zeros(len(orders), dtype=np.intp)
@@ -147,13 +160,24 @@ def _cancelled(orders: pd.DataFrame) -> pd.Series[bool]:
 
 
 def select_runs(runs: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """Runs that ended in the `history_days` up to `as_of`, or up to the log's own last day."""
+    """Keep the runs that ended in the `history_days` up to `as_of`, or up to the log's last day.
+
+    A plant with no runs in that time keeps its older ones, with a warning.
+
+    Args:
+        runs: The parsed production log.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        The runs that are kept.
+    """
     if params.as_of:
         late = runs["end"] >= pd.Timestamp(params.as_of) + _DAY
         runs = findings.leave_out(runs, late, "after as_of")
     if runs["end"].isna().all():
         return runs
-    runs = without_endless_runs(runs, findings)
+    runs = drop_overlong_runs(runs, findings)
     last = pd.Timestamp(params.as_of) if params.as_of else runs["end"].max().normalize()
     first = last - (params.history_days - 1) * _DAY
     _warn_of_gap(runs["end"].dt.normalize(), first, 60 * _DAY, "production runs", findings)

@@ -41,11 +41,23 @@ HEADERS = [
 
 
 def pick(rng, options):
+    """Return one of `options`, drawn with the generator `rng`."""
     return options[rng.integers(len(options))]
 
 
 def random_orders(rng, page):
-    """Days above 12 and a fraction settle the spelling, as they do in any real history."""
+    """Draw a small table of orders with awkward names and numbers.
+
+    It includes days above 12 and a fraction, which settle the date order and the decimal mark as
+    they do in any real history.
+
+    Args:
+        rng: The random generator.
+        page: The code page, a key of `NAMES`, that the product names must fit.
+
+    Returns:
+        The columns date, product and quantity.
+    """
     count = rng.integers(6, 40)
     days = np.append(rng.integers(0, 300, count - 3), [14, 45, 299])
     quantity = np.round(rng.lognormal(4, 3, count)) + 1
@@ -90,6 +102,16 @@ def _with_clutter(rng, rows, total):
 
 
 def as_text(rng, orders, page):
+    """Write orders as delimited text, with a random separator, encoding, spelling and clutter.
+
+    Args:
+        rng: The random generator.
+        orders: The table from `random_orders`.
+        page: The legacy code page that the file may be written in.
+
+    Returns:
+        The file's name and its bytes.
+    """
     delimiter, spelling = pick(rng, ",;\t|"), pick(rng, DATES)
     point, group = pick(rng, [(".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", "'")])
     style = point, group, pick(rng, ["-{}", "({})", "{}-"]), pick(rng, ["{}", "${}", "{} EUR"])
@@ -115,6 +137,7 @@ def as_text(rng, orders, page):
 
 
 def as_workbook(rng, orders, page):
+    """Write orders as a cluttered xlsx file. The arguments and result are those of `as_text`."""
     rows = [[day.to_pydatetime(), product, q] for day, product, q in orders.itertuples(index=False)]
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"default_date_format": "dd/mm/yyyy"}) as book:
@@ -126,4 +149,5 @@ def as_workbook(rng, orders, page):
 
 
 def as_parquet(rng, orders, page):
+    """Write orders as a Parquet file. The arguments and result are those of `as_text`."""
     return "orders.parquet", orders.set_axis(pick(rng, HEADERS), axis=1).to_parquet()

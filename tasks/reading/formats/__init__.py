@@ -1,1 +1,1 @@
-"""From a file's bytes, or a query's result, to a grid of text."""
+"""Turn a file's bytes, or a query's result, into a grid of text."""

@@ -1,4 +1,8 @@
-"""Bytes to UTF-8. A legacy code page is not marked, so it is taken from evidence, and aloud."""
+"""Convert a file's bytes to UTF-8.
+
+A file does not say which legacy code page it uses. The code page is inferred from the content, and
+the user is warned when it is only a guess.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from dataclasses import dataclass
 
 from basestock.errors import Fault, InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -29,6 +33,14 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][¡-¬¯²³¹¼-¿ƒ„†�
 
 @dataclass(frozen=True)
 class Decoded:
+    """A file's content after decoding.
+
+    Attributes:
+        utf8: The content as UTF-8, with no byte order mark.
+        encoding: The encoding that the file was read in.
+        guessed: True if the encoding is a guess that no known name confirms.
+    """
+
     utf8: bytes
     encoding: str
     guessed: bool = False
@@ -37,8 +49,22 @@ class Decoded:
 def decode(
     raw: bytes, name: str, setting: str, given: str | None, known: Collection[str]
 ) -> Decoded:
-    """`known` are names that other files spell for certain, and that this one may hold too."""
-    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), given)
+    """Decode a file by its byte order mark, else the given encoding, else its content.
+
+    Args:
+        raw: The file's content.
+        name: The file's name, as messages show it.
+        setting: The table's key in the settings, such as "inputs.orders", for messages.
+        given: The encoding that the user set, if any.
+        known: Names whose spelling is certain. A code page that reproduces them is preferred.
+
+    Returns:
+        The content as UTF-8, and how it was decoded.
+
+    Raises:
+        InputError: No encoding fits.
+    """
+    encoding = next((codec for mark, codec in _BYTE_ORDER_MARKS if raw.startswith(mark)), given)
     if encoding is None and raw[:200].count(0) > len(raw[:200]) / 5:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     if encoding is None and raw.isascii():
@@ -57,7 +83,7 @@ def decode(
 
 
 def _code_page(raw: bytes, known: Collection[str]) -> tuple[str, bool] | None:
-    """The likeliest code page, and whether known names bear it out."""
+    """Return the likeliest code page and whether `known` names confirm it, or None if none fits."""
     lines, size = [], 0
     for match in re.finditer(rb"[\x80-\xff][^\r\n]*", raw):
         start = max(match.start() - 20, 0)

@@ -1,4 +1,8 @@
-"""CSV and its kin. Regular files go through Arrow, and the rest through a slower, kinder reader."""
+"""Read CSV and other delimited text.
+
+A regular file goes through Arrow, which is fast. Any other goes through Python's `csv` module,
+which accepts short rows and can say which row is wrong.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,7 @@ from pyarrow import csv as arrow_csv
 
 from basestock.errors import Fault, InputError
 from basestock.solvers.problem.arrays import Bools, Ints
+from basestock.tasks.common.findings import MOST_FAULTS
 from basestock.tasks.reading.formats import limits
 from basestock.tasks.reading.formats.decoding import Decoded
 from basestock.tasks.reading.formats.grid import (
@@ -28,14 +33,29 @@ from basestock.tasks.reading.formats.grid import (
     from_arrow,
     is_filled,
 )
-from basestock.tasks.reading.formats.joined_rows import Overhangs, swallowed
+from basestock.tasks.reading.formats.joined_rows import OverlongRows, swallowed_rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
-_HEAD_BYTES, _CELLS_AT_ONCE, _MOST_FAULTS, _MOST_DOUBTS = 1_000_000, 500_000, 1_000, 3
+_HEAD_BYTES = 1_000_000  # how much of the file is searched for the header
+_CELLS_AT_ONCE = 500_000
+_MOST_WARNINGS = 3
 _QUOTE = ord('"')
 
 
 def text_grid(decoded: Decoded, name: str, score: HeaderScore) -> Grid:
+    """Find the delimiter and the header of a text file, and split it into cells.
+
+    Args:
+        decoded: The file's content as UTF-8.
+        name: The file's name, as messages show it.
+        score: Rates how well a row would serve as the table's header.
+
+    Returns:
+        The file's cells, with the faults and warnings for single rows.
+
+    Raises:
+        InputError: The file is not text, is too large, or has an unclosed quotation mark.
+    """
     data = decoded.utf8.rstrip(b"\x1a\0")
     if b"\0" in data:
         line = len(data[: data.index(b"\0") + 1].splitlines())
@@ -53,18 +73,18 @@ def text_grid(decoded: Decoded, name: str, score: HeaderScore) -> Grid:
 
     faults: list[Fault] = []
     columns = _regular(data, delimiter, top, len(header)) if width else []
-    doubts: list[str] = []
+    warnings: list[str] = []
     if columns is None:
-        columns, doubts = _irregular(data, delimiter, top, len(header), width, name, faults)
-    joined = swallowed(columns[:width], delimiter, len(header)) if b'"' in data else ()
-    for row, place, inside in islice(joined, _MOST_FAULTS):
+        columns, warnings = _irregular(data, delimiter, top, len(header), width, name, faults)
+    joined = swallowed_rows(columns[:width], delimiter, len(header)) if b'"' in data else ()
+    for row, place, inside in islice(joined, MOST_FAULTS):
         number, start = row + top + 2, columns[place][row].as_py()[:40]
         problem = "opens with a quotation mark that takes in the next"
         if inside > 1:
             problem += f" {inside} rows; remove it, or export the file with proper quoting"
             faults.append(Fault(name, problem, number, header[place], start))
-        elif len(doubts) < _MOST_DOUBTS:
-            doubts.append(f"{name}, row {number}: {start!r} {problem} line, which may be a row.")
+        elif len(warnings) < _MOST_WARNINGS:
+            warnings.append(f"{name}, row {number}: {start!r} {problem} line, which may be a row.")
     kept = _filled_rows(columns)
 
     def cells(index: int) -> tuple[pd.Series[str], Bools]:
@@ -82,7 +102,7 @@ def text_grid(decoded: Decoded, name: str, score: HeaderScore) -> Grid:
         delimiter=delimiter,
         guessed_encoding=decoded.encoding if decoded.guessed else None,
         faults=faults,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -93,13 +113,16 @@ def _records(data: bytes, delimiter: str, strict: bool) -> Iterator[list[str]]:
 
 def _head(data: bytes, delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
-    with suppress(csv.Error):  # an endless cell, which the full reading will place
+    with suppress(csv.Error):  # a cell is too long; the full reading will report its row
         rows.extend(islice(_records(data[:_HEAD_BYTES], delimiter, False), HEADER_SEARCH_ROWS))
     return rows
 
 
 def _regular(data: bytes, delimiter: str, top: int, count: int) -> list[Any] | None:
-    """The columns, if every row has `count` cells and quotes only enclose whole cells."""
+    """Read the columns with Arrow.
+
+    The result is None unless every row has `count` cells and quotes enclose only whole cells.
+    """
     start = 0
     for match in islice(re.finditer(rb"\r\n|\r|\n", data), top):
         start = match.end()
@@ -121,7 +144,10 @@ def _regular(data: bytes, delimiter: str, top: int, count: int) -> list[Any] | N
 
 
 def _quotes_are_regular(data: bytes, delimiter: str) -> bool:
-    """Arrow would quietly accept stray quotes, and so join rows that the other reader refuses."""
+    """Tell whether quotes enclose only whole cells.
+
+    Arrow would accept stray quotes without complaint, and join rows that `_irregular` refuses.
+    """
     if b'"' not in data:
         return True
     text = np.frombuffer(data, np.uint8)
@@ -135,7 +161,10 @@ def _quotes_are_regular(data: bytes, delimiter: str) -> bool:
 def _irregular(
     data: bytes, delimiter: str, top: int, count: int, width: int, name: str, faults: list[Fault]
 ) -> tuple[list[Any], list[str]]:
-    """The columns, and doubts. Short rows are filled; a long one is a fault and stands blank."""
+    """Read the file row by row, and return its columns and any warnings.
+
+    A short row is padded with blanks. A row that is too long adds to `faults` and is left blank.
+    """
     chunks: list[list[Any]] = [[] for _ in range(width)]
     rows: list[Sequence[str]] = []
 
@@ -144,7 +173,7 @@ def _irregular(
             chunk.append(pa.array(values, pa.large_string()))
         rows.clear()
 
-    number, blanks, overhangs = 0, [""] * width, Overhangs(count)
+    number, blanks, overlong = 0, [""] * width, OverlongRows(count)
     try:
         for number, row in enumerate(_records(data, delimiter, True), start=1):
             if number <= top + 1:
@@ -154,11 +183,11 @@ def _irregular(
                     f"has more cells than the header; put quotes round text with {delimiter!r}"
                 )
                 faults.append(Fault(name, problem, number, value=delimiter.join(row)))
-                if len(faults) == _MOST_FAULTS:
+                if len(faults) == MOST_FAULTS:
                     raise InputError(faults)
                 row = blanks
             elif delimiter == ",":
-                overhangs.note(number, row)
+                overlong.note(number, row)
             rows.append(row if len(row) >= width else row + blanks[len(row) :])
             if len(rows) * width >= _CELLS_AT_ONCE:
                 flush()
@@ -171,7 +200,7 @@ def _irregular(
             problem = "has a cell of endless length; perhaps a quotation mark is not closed"
         raise InputError([Fault(name, problem, number + 1)]) from None
     flush()
-    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], overhangs.doubts(name)
+    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], overlong.warnings(name)
 
 
 def _filled_rows(columns: Sequence[Any]) -> Ints:

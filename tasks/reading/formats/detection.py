@@ -1,4 +1,4 @@
-"""Open a file as grids of text. Its content tells its kind, as exports are often misnamed."""
+"""Open a file as grids of text. The content decides the format, as exports are often misnamed."""
 
 from __future__ import annotations
 
@@ -26,7 +26,18 @@ _UNPACKED_AT_ONCE = 1 << 24
 
 
 def read_bytes(file: Path, name: str) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """Read a file, and unpack it if it is gzipped.
+
+    Args:
+        file: The file's path.
+        name: The file's name, as messages show it.
+
+    Returns:
+        The unpacked content.
+
+    Raises:
+        InputError: The file is unreadable, damaged or too large.
+    """
     try:
         limits.refuse_above(name, file.stat().st_size, limits.FILE_BYTES, "bytes")
         raw = file.read_bytes()
@@ -36,7 +47,7 @@ def read_bytes(file: Path, name: str) -> bytes:
         return raw
     try:
         size = 0
-        with gzip.open(io.BytesIO(raw)) as stream:  # measured first, to keep none of a bomb
+        with gzip.open(io.BytesIO(raw)) as stream:  # measure first, in case it is a zip bomb
             while part := stream.read(_UNPACKED_AT_ONCE):
                 size += len(part)
                 limits.refuse_above(name, size, limits.UNPACKED_BYTES, "bytes when unpacked")
@@ -46,6 +57,7 @@ def read_bytes(file: Path, name: str) -> bytes:
 
 
 def is_workbook(raw: bytes) -> bool:
+    """Tell whether the bytes `raw` start as a zip-based or an old binary workbook does."""
     return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
@@ -57,7 +69,22 @@ def open_grids(
     score: HeaderScore,
     known: Collection[str] = (),
 ) -> list[Grid]:
-    """One grid, unless all of a workbook's sheets are asked for. `known` helps tell a code page."""
+    """Open a Parquet file, a workbook or a text file.
+
+    Args:
+        raw: The file's content.
+        name: The file's name, as messages show it.
+        table: The name of the table that is wanted.
+        source: The table's settings under `inputs`.
+        score: Rates how well a row would serve as the table's header.
+        known: Names whose spelling is certain, which help to identify a code page.
+
+    Returns:
+        One grid, or one for each sheet that fits if the settings ask for every sheet.
+
+    Raises:
+        InputError: The file is damaged, too large or in a format that is not supported.
+    """
     if raw.startswith(b"PAR1"):
         return [_parquet_grid(raw, name)]
     if name.lower().endswith(".zip"):

@@ -16,37 +16,52 @@ from basestock.solvers.problem.arrays import Bools, Ints
 
 HEADER_SEARCH_ROWS = 50
 
-# How many of the wanted columns a row would supply, were it the header.
+# Takes a row, and says how many of the wanted columns it would supply as the header.
 HeaderScore = Callable[[Sequence[str]], float]
-# A column's text, and which of its cells were stored as numbers.
-WaitIntervals = Callable[[int], tuple["pd.Series[str]", Bools]]
+# Takes a column's index. Returns its text, and which of its cells were not stored as text.
+Cells = Callable[[int], tuple["pd.Series[str]", Bools]]
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The rows under a header, without those that are wholly blank."""
+    """The rows under a header, without those that are wholly blank.
+
+    Attributes:
+        form: A description of the file's format, for the user.
+        header: The cells of the header row.
+        header_row: The header's row number, from 1. It is 0 if the format has no header row.
+        row_numbers: Each data row's number in the file.
+        cells: Gives one column on demand, so that unused columns need not be converted.
+        titles: The rows above the header.
+        sheet: The sheet's title, if the file is a workbook with several sheets.
+        delimiter: The separator, if the file is text.
+        guessed_encoding: The encoding, if it had to be guessed.
+        faults: Faults in single rows, which did not stop the reading.
+        warnings: What may have been misread.
+    """
 
     form: str
     header: list[str]
     header_row: int
     row_numbers: Ints
-    cells: WaitIntervals
-    titles: Sequence[Sequence[str]] = ()  # the rows above the header
+    cells: Cells
+    titles: Sequence[Sequence[str]] = ()
     sheet: str | None = None
     delimiter: str | None = None
     guessed_encoding: str | None = None
     faults: Sequence[Fault] = ()
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def cell_text(value: Any) -> str:
+    """Write a cell's `value` as text that the parsers read back without loss. None is blank."""
     if isinstance(value, str):
         return value
     if value is None:
         return ""
     if isinstance(value, float | np.floating):
-        whole = float(value).is_integer() and abs(float(value)) < 1e16
-        return str(int(value)) if whole else str(value)
+        is_integer = float(value).is_integer() and abs(float(value)) < 1e16
+        return str(int(value)) if is_integer else str(value)
     if isinstance(value, datetime):
         return value.isoformat(" ")
     if isinstance(value, timedelta) and value >= timedelta(0):
@@ -56,26 +71,45 @@ def cell_text(value: Any) -> str:
 
 
 def as_text(values: Sequence[Any]) -> tuple[pd.Series[str], Bools]:
+    """Return `values` as text, and a mask of those that were not text already."""
     typed = np.array([not isinstance(value, str) for value in values], dtype=bool)
     return pd.Series([cell_text(value) for value in values], dtype="str"), typed
 
 
 def from_arrow(text: Any) -> pd.Series[str]:
+    """Convert the Arrow array `text` to a Series of strings, with blanks for nulls."""
     return pd.Series(pd.array(text.cast(pa.large_string()).fill_null(""), dtype="str"))
 
 
 def find_header(rows: Sequence[Sequence[Any]], score: HeaderScore) -> tuple[float, int]:
-    """The best score near the top and the first row that has it."""
+    """Find the header among the first `HEADER_SEARCH_ROWS` rows.
+
+    Args:
+        rows: The file's rows, from the top.
+        score: Rates how well a row would serve as the table's header.
+
+    Returns:
+        The best score, and the index of the first row that has it.
+    """
     scores = [score([cell_text(cell) for cell in row]) for row in rows[:HEADER_SEARCH_ROWS]]
     return max(scores, default=0), int(np.argmax(scores or [0]))
 
 
 def is_filled(row: Sequence[Any]) -> bool:
+    """Tell whether any cell of `row` holds more than white space."""
     return any(cell.strip() if isinstance(cell, str) else True for cell in row)
 
 
 def frame_grid(frame: pd.DataFrame, form: str) -> Grid:
-    """Rows count from 1, as there is no header row."""
+    """Present a DataFrame as a grid. A named index counts as a column.
+
+    Args:
+        frame: The table.
+        form: A description of where it came from, such as "Parquet".
+
+    Returns:
+        The grid. Its rows are numbered from 1, as there is no header row.
+    """
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
 
@@ -99,6 +133,14 @@ def frame_grid(frame: pd.DataFrame, form: str) -> Grid:
 def by_distinct(
     text: pd.Series[str], change: Callable[[pd.Series[str]], pd.Series[Any]]
 ) -> pd.Series[Any]:
-    """Apply a costly change once to each distinct value, since columns repeat themselves."""
+    """Apply a costly function once to each distinct value, since columns repeat their values.
+
+    Args:
+        text: A column of text.
+        change: Maps a Series of strings to a Series of the same length, cell by cell.
+
+    Returns:
+        The result for every cell, with the index of `text`.
+    """
     codes, distinct = pd.factorize(text, use_na_sentinel=False)
     return change(pd.Series(distinct, dtype="str")).take(codes).set_axis(text.index)

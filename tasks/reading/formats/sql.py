@@ -21,15 +21,28 @@ from basestock.tasks.reading.formats import limits
 
 _ROWS_AT_ONCE = 50_000
 _CONNECT_SECONDS = 30
-_KEPT = (pa.string(), pa.int64(), pa.float64(), pa.null())
+_NATIVE_TYPES = (pa.string(), pa.int64(), pa.float64(), pa.null())
 # SQLSTATE classes: connection, deadlock or serialisation, resources, and shutdown or timeout.
-_PASSING_STATES = ("08", "40", "53", "57")
-_PRIVATE = re.compile("pass|pwd|token|key|secret|odbc", re.I)
+_TRANSIENT_STATES = ("08", "40", "53", "57")
+_SECRET_KEYS = re.compile("pass|pwd|token|key|secret|odbc", re.I)
 _REFUSED = re.compile(r"authentication|access denied|login failed|does not exist|no password", re.I)
 
 
 def run_query(table: str, source: Source) -> bytes:
-    """The result as Parquet. Rows are sorted, so that the same data gives the same bytes."""
+    """Run a table's query in a transaction that is never committed.
+
+    Args:
+        table: The name of the table.
+        source: The table's settings, with the query and the variable that holds the URL.
+
+    Returns:
+        The result as a Parquet file. Its rows are sorted, so the same data gives the same bytes.
+
+    Raises:
+        InputError: The URL, the driver, the login or the query is wrong, or the result is too
+            large.
+        TransientError: The database is unavailable, and a later try may succeed.
+    """
     setting = f"inputs.{table}"
     url = _url(source.url_env or "", setting)
     failure: BasestockError
@@ -40,15 +53,15 @@ def run_query(table: str, source: Source) -> bytes:
             connected = True
             return _fetch(connection, source.query or "", setting)
     except (SQLAlchemyError, ImportError, ValueError, TypeError) as error:
-        said = _without_secrets(str(getattr(error, "orig", error)), url)
+        message = _without_secrets(str(getattr(error, "orig", error)), url)
         if isinstance(error, ImportError):
-            hint = "; install basestock with its `postgres` extra" if "psycopg" in said else ""
-            failure = _fault(f"{setting}.url_env needs a database driver ({said}){hint}")
-        elif isinstance(error, DBAPIError) and _may_pass(error, connected, said):
-            failure = TransientError(f"The database of {setting} is not available: {said}")
+            hint = "; install basestock with its `postgres` extra" if "psycopg" in message else ""
+            failure = _fault(f"{setting}.url_env needs a database driver ({message}){hint}")
+        elif isinstance(error, DBAPIError) and _is_transient(error, connected, message):
+            failure = TransientError(f"The database of {setting} is not available: {message}")
         else:
-            failure = _fault(f"{setting}.query failed: {said}")
-    raise failure  # out here, so that no traceback carries the driver's own message
+            failure = _fault(f"{setting}.query failed: {message}")
+    raise failure  # outside `except`, so that no traceback shows the driver's unmasked message
 
 
 def _fault(problem: str) -> InputError:
@@ -75,22 +88,26 @@ def _url(variable: str, setting: str) -> sqlalchemy.URL:
     return url
 
 
-def _may_pass(error: DBAPIError, connected: bool, said: str) -> bool:
+def _is_transient(error: DBAPIError, connected: bool, message: str) -> bool:
     if not connected:
-        return not _REFUSED.search(said)
+        return not _REFUSED.search(message)
     state = str(getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", ""))
-    return error.connection_invalidated or state.startswith(_PASSING_STATES) or "is locked" in said
+    return (
+        error.connection_invalidated
+        or state.startswith(_TRANSIENT_STATES)
+        or "is locked" in message
+    )
 
 
 def _without_secrets(text: str, url: sqlalchemy.URL) -> str:
-    private = [values for key, values in url.normalized_query.items() if _PRIVATE.search(key)]
+    private = [values for key, values in url.normalized_query.items() if _SECRET_KEYS.search(key)]
     for secret in filter(None, [url.password, *(v for values in private for v in values)]):
         text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
     return " ".join(text.split())
 
 
 def _fetch(connection: sqlalchemy.Connection, query: str, setting: str) -> bytes:
-    options: dict[str, Any] = {"no_parameters": True}  # a % or a colon is the query's own
+    options: dict[str, Any] = {"no_parameters": True}  # a % or a colon is not a placeholder
     if connection.dialect.name == "postgresql":
         options["postgresql_readonly"] = True
     elif connection.dialect.name == "sqlite":
@@ -106,9 +123,8 @@ def _fetch(connection: sqlalchemy.Connection, query: str, setting: str) -> bytes
         )
         for column, values in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(_array(values))
-    keys = [
-        f"column{number}" for number in range(len(names))
-    ]  # a name with a dot cannot be sorted on
+    # Arrow cannot sort on a name with a dot in it, so the columns get plain names for the sort.
+    keys = [f"column{number}" for number in range(len(names))]
     table = pa.table([_joined(column) for column in chunks], names=keys)
     buffer = io.BytesIO()
     pq.write_table(
@@ -118,11 +134,11 @@ def _fetch(connection: sqlalchemy.Connection, query: str, setting: str) -> bytes
 
 
 def _array(values: Sequence[Any]) -> Any:
-    """Numbers stay numbers, so their decimal mark is not in doubt. The rest becomes text."""
+    """Convert `values` to Arrow. Numbers stay numbers, and everything else becomes text."""
     if not isinstance(next((v for v in values if v is not None), None), date):
         try:
             array = pa.array(values)
-            if array.type in _KEPT or pa.types.is_decimal(array.type):
+            if array.type in _NATIVE_TYPES or pa.types.is_decimal(array.type):
                 return array
         except (pa.ArrowException, OverflowError, TypeError):
             pass

@@ -1,4 +1,4 @@
-"""Spreadsheet files, through calamine."""
+"""Read spreadsheet files with the calamine library."""
 
 from __future__ import annotations
 
@@ -33,13 +33,38 @@ _FAR_CELL = re.compile(rb'c r="([A-Z]{2,})\d+"[^>]*[^/]>')
 _ROW = re.compile(rb'c r="[A-Z]+(\d+)"[^>]*[^/]>')
 _ERROR_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?v>(#[^<]*)<', re.DOTALL)
 _FORMULA_RESULT = re.compile(rb"</f>(?:<v>([^<]*))?")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, ValueError, EOFError)
+_DAMAGE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ElementTree.ParseError,
+    KeyError,
+    ValueError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    python_calamine.CalamineError,
+)
 
 
 class Workbook:
+    """An open spreadsheet file.
+
+    Attributes:
+        titles: The names of its sheets, in order.
+    """
+
     def __init__(self, raw: bytes, name: str) -> None:
+        """Open a workbook.
+
+        Args:
+            raw: The file's content.
+            name: The file's name, as messages show it.
+
+        Raises:
+            InputError: The workbook is damaged, protected or too large.
+        """
         self._name, self._zip = name, None
-        with self._reading():
+        with self._reporting_damage():
             if raw.startswith(b"PK"):
                 self._zip = zipfile.ZipFile(io.BytesIO(raw))
                 size = sum(part.file_size for part in self._zip.infolist())
@@ -48,10 +73,26 @@ class Workbook:
         self.titles: list[str] = self._book.sheet_names
 
     def named(self, wanted: str) -> list[str]:
+        """Return the titles of the sheets called `wanted`, ignoring case and outer spaces."""
         return [t for t in self.titles if t.strip().casefold() == wanted.strip().casefold()]
 
     def grids(self, table: str, sheet: str | None, score: HeaderScore) -> list[Grid]:
-        """The sheet that is asked for, or named after the table, or else the one that fits."""
+        """Choose and read the sheets that hold a table.
+
+        The choice is the sheet that the user asked for, else the one named after the table, else
+        the one whose header fits best. A warning names other sheets that may hold the table too.
+
+        Args:
+            table: The name of the table that is wanted.
+            sheet: The title that the user set, `EVERY_SHEET` for all sheets that fit, or None.
+            score: Rates how well a row would serve as the table's header.
+
+        Returns:
+            A grid for each chosen sheet.
+
+        Raises:
+            InputError: The sheet does not exist, or several fit equally well and none was chosen.
+        """
         named = self.named(sheet or table)
         if sheet not in (None, EVERY_SHEET) and not named:
             problem = f"has no sheet {sheet!r}; its sheets are {listed(self.titles)}"
@@ -60,14 +101,14 @@ class Workbook:
         if not grids:
             raise InputError([Fault(self._name, "has no sheets")])
         best = max(grids, key=lambda grid: score(grid.header))
-        rivals = [grid for grid in grids if int(score(grid.header)) == int(score(best.header)) > 0]
-        if len(rivals) > 1 and sheet != EVERY_SHEET:
+        fitting = [grid for grid in grids if int(score(grid.header)) == int(score(best.header)) > 0]
+        if len(fitting) > 1 and sheet != EVERY_SHEET:
             problem = (
-                f"the sheets {listed(str(grid.sheet) for grid in rivals)} all fit; choose one "
+                f"the sheets {listed(str(grid.sheet) for grid in fitting)} all fit; choose one "
                 f"with inputs.{table}.sheet, or all with '{EVERY_SHEET}'"
             )
             raise InputError([Fault(self._name, problem)])
-        chosen = rivals or [best]
+        chosen = fitting or [best]
         if sheet in (None, EVERY_SHEET):
             if named:
                 grids += [
@@ -83,12 +124,24 @@ class Workbook:
                 and len(g.row_numbers)
                 and (score(g.header) >= least or (score(g.header) < 1 and _continues(g, best)))
             ]:
-                doubt = f"{self._name}: {listed(near)} may hold {table} too, but is not read."
-                chosen[0] = replace(chosen[0], doubts=[*chosen[0].doubts, doubt])
+                warning = f"{self._name}: {listed(near)} may hold {table} too, but is not read."
+                chosen[0] = replace(chosen[0], warnings=[*chosen[0].warnings, warning])
         return chosen
 
     def grid(self, title: str, score: HeaderScore) -> Grid:
-        with self._reading():
+        """Read one sheet.
+
+        Args:
+            title: The sheet's exact title.
+            score: Rates how well a row would serve as the table's header.
+
+        Returns:
+            The sheet's cells under its best header row.
+
+        Raises:
+            InputError: The sheet is damaged or too large.
+        """
+        with self._reporting_damage():
             xml = self._zip.read(self._parts[title]) if self._zip and title in self._parts else b""
             rows = self._rows(title, xml) or [[]]
         results = set(_FORMULA_RESULT.findall(xml)) if b"<f" in xml else set()
@@ -106,11 +159,15 @@ class Workbook:
             cells=lambda index: as_text([rows[n - 1][index] for n in numbers]),
             titles=[[cell_text(cell) for cell in row] for row in rows[:top]],
             sheet=title if len(self.titles) > 1 else None,
-            doubts=[uncalculated] if results and results <= {b"", b"0"} else [],
+            warnings=[uncalculated] if results and results <= {b"", b"0"} else [],
         )
 
     def _rows(self, title: str, xml: bytes) -> list[list[Any]]:
-        """calamine fills the whole rectangle, and gives a cell like #N/A as a blank."""
+        """Read a sheet's rows, using its XML to make up for two habits of calamine.
+
+        calamine allocates the whole rectangle up to the farthest cell, so the size is checked
+        first. It also reads an error such as #N/A as a blank, so the errors are put back.
+        """
         if far := set(_FAR_CELL.findall(xml)):
             cells = max(map(_column, far)) * max(map(int, _ROW.findall(xml)))
             advice = f"Delete the stray cells far from the table in the sheet {title!r}"
@@ -123,7 +180,7 @@ class Workbook:
 
     @cached_property
     def _parts(self) -> dict[str, str]:
-        """Each sheet's file within an xlsx."""
+        """The path of each sheet's XML within an xlsx file, by title."""
         if not self._zip or "xl/workbook.xml" not in self._zip.namelist():
             return {}
         links = ElementTree.fromstring(self._zip.read("xl/_rels/workbook.xml.rels"))
@@ -138,23 +195,20 @@ class Workbook:
         }
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reporting_damage(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            ours = isinstance(
-                error, (*_DAMAGE, OSError, RuntimeError, python_calamine.CalamineError)
-            )
-            if (
-                not ours and type(error).__name__ != "PanicException"
-            ):  # Rust's has no importable name
+            damaged = isinstance(error, _DAMAGE_ERRORS)
+            # A panic in calamine's Rust code raises a class that cannot be imported.
+            if not damaged and type(error).__name__ != "PanicException":
                 raise
             problem = f"is a damaged or protected workbook ({error})"
             raise InputError([Fault(self._name, problem)]) from None
 
 
 def _continues(grid: Grid, first: Grid) -> bool:
-    """A table that runs on into another sheet has data where a header would be."""
+    """Tell whether `grid` seems to continue `first`: it is as wide, with data for a header."""
     return len(grid.header) == len(first.header) and any(c[:1].isdigit() for c in grid.header)
 
 

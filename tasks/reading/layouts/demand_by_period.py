@@ -1,4 +1,4 @@
-"""A demand table with a column of units for each period, turned into one rate for each row."""
+"""Turn a demand table with a column of units for each period into one rate for each row."""
 
 from __future__ import annotations
 
@@ -19,7 +19,18 @@ def forecast_rates(
     params: Params,
     findings: Findings,
 ) -> pd.DataFrame:
-    """`cells` has a row for each filled cell, with its units as `rate`."""
+    """Average each row's forecast over the periods that the columns cover.
+
+    Args:
+        cells: One row for each filled cell of the file, with the cell's units in `rate`.
+        dates: The date in the header above each cell.
+        reading: The record of the file.
+        params: The workspace's settings.
+        findings: Receives the faults, warnings and counts of left-out rows.
+
+    Returns:
+        One row for each row of the file, with `rate` in units per time unit.
+    """
     findings.fault("demand", cells.index[cells["rate"] < 0], "rate", "is negative")
     headers = findings.text["demand"]["date"].loc[cells.index]
     _refuse_blanks(cells[ROW], headers, reading, findings)
@@ -34,7 +45,7 @@ def forecast_rates(
 def _refuse_blanks(
     rows: pd.Series[int], headers: pd.Series[str], reading: Reading, findings: Findings
 ) -> None:
-    """A blank could mean no demand or no forecast, and the two give different rates."""
+    """Record a fault for a blank, which could mean no demand or no forecast. Their rates differ."""
     columns, filled = headers.unique(), headers.groupby(rows).nunique()
     short = rows.isin(filled.index[filled < len(columns)][:MOST_FAULTS])
     for row, given in headers[short].groupby(rows[short]):
@@ -48,7 +59,10 @@ def _refuse_blanks(
 def _days_covered(
     dates: pd.Series[pd.Timestamp], reading: Reading, params: Params, findings: Findings
 ) -> int:
-    """`dates` has one for each header. After a fault the result means nothing."""
+    """Count the days that the columns cover, from one date for each header.
+
+    If this records a fault, the result has no meaning.
+    """
     given = params.inputs.demand.period
     period: Period | None = None if given == "lines" else given
     period = period or reading.period or spacing(dates)

@@ -1,4 +1,7 @@
-"""From a grid to rows of text under our column names, with an account of what was left out."""
+"""Turn a grid into rows of text under our column names, and count the rows that are left out.
+
+In this package `ours` is a column's name in basestock, and `theirs` is its header in the file.
+"""
 
 from __future__ import annotations
 
@@ -16,32 +19,55 @@ from basestock.solvers.problem.arrays import Bools
 from basestock.tasks.common.step_data import Notes, Reading
 from basestock.tasks.common.tables import (
     LABELLED,
+    NUMERIC_KINDS,
     READING,
     ROW,
-    SHAPES,
+    WIDE_FORMS,
     Table,
     kind_of,
     typed_marker,
 )
 from basestock.tasks.reading.formats.grid import Grid, by_distinct
 from basestock.tasks.reading.layouts import wide
-from basestock.tasks.reading.layouts.headers import absent, date_and_time, match_columns, positions
-from basestock.tasks.reading.layouts.side_columns import side_doubts
+from basestock.tasks.reading.layouts.headers import (
+    date_and_time,
+    match_columns,
+    missing_column_problem,
+    positions,
+)
+from basestock.tasks.reading.layouts.side_columns import side_column_warnings
 from basestock.tasks.reading.layouts.totals import bare_labels, labelled_rows
-from basestock.tasks.reading.layouts.warnings import file_doubts, filter_doubts
+from basestock.tasks.reading.layouts.warnings import file_warnings, filter_warnings
 
 _PLURAL = {"product": "products", "facility": "plants", "date": "periods"}
 _MOST_HEADERS = 1_000
 
 
 def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -> pd.DataFrame:
-    """Adds the file's `Reading` to the notes. Raises `InputError` if the header does not fit."""
+    """Take a table's rows from a grid.
+
+    A wide table is turned into one row for each cell. Repeated headers, blank rows, labelled totals
+    and rows that `where` excludes are left out.
+
+    Args:
+        grid: The file's cells.
+        name: The file's name, as messages show it.
+        table: The table that is being read.
+        source: The table's settings under `inputs`.
+        notes: Receives the file's `Reading`, and its faults and warnings.
+
+    Returns:
+        The rows as trimmed text, with the columns `READING` and `ROW` to say where each came from.
+
+    Raises:
+        InputError: The header does not fit the table or its settings.
+    """
     found, across, details = match_columns(grid.header, table, source), None, []
     if shape := wide.wide_columns(grid, table, source, found):
         across, width = shape[0], len(grid.header)
         count = f"{len(shape[1]):,} {_PLURAL[across]}"
         details = [f"{len(grid.row_numbers):,} rows, and a column for each of {count}"]
-        found |= {across: [width], SHAPES[table.name][0]: [width + 1]}
+        found |= {across: [width], WIDE_FORMS[table.name].value: [width + 1]}
     if faults := _header_faults(grid, name, table, source, found):
         raise InputError(replace(f, sheet=grid.sheet) if f.file == name else f for f in faults)
     if shape:
@@ -72,7 +98,7 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
             text = day.str.replace(r"[ T]00:00:00[.0]*$", "", regex=True) + " " + clock
             reading.columns[ours] = " + ".join(grid.header[n].strip() for n in found[ours])
         cells[ours] = trim(text)
-        if kind_of(ours) in ("number", "fraction", "duration") and typed.any():
+        if kind_of(ours) in NUMERIC_KINDS and typed.any():
             markers[typed_marker(ours)] = typed
 
     keep = np.ones(len(cells), dtype=bool)
@@ -82,12 +108,12 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
         keep[unwanted] = False
 
     fixed = {ours: i for ours, i in index.items() if not across or i < len(grid.header) - 2}
-    repeats = _repeats(cells, grid, fixed, 1 if across else 2)
+    repeats = _repeated_headers(cells, grid, fixed, 1 if across else 2)
     if not across:
         notes.faults.extend(_other_headers(grid, name, table, source, cells[repeats], found))
     leave_out(repeats, "repeating the header")
     leave_out(np.all([cells[ours] == "" for ours in index], axis=0), "blank in every column in use")
-    keys = [ours for ours in table.required if kind_of(ours) in ("code", "date")]
+    keys = table.codes_and_dates
     dates = [ours for ours in keys if kind_of(ours) == "date"]
     unused = [
         i for i in range(len(grid.header)) if i not in used and (grid.header[i] or not across)
@@ -102,12 +128,12 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     for i, kept in filters.items():
         values, wanted = trim(grid.cells(i)[0]), trim(pd.Series(kept, dtype="str"))
         matches = values.isin(wanted).to_numpy()
-        notes.warnings += filter_doubts(
+        notes.warnings += filter_warnings(
             values, wanted, matches, f"{name}, column {grid.header[i]!r}"
         )
         leave_out(~matches, "excluded by `where`")
     if across:
-        leave_out((cells[SHAPES[table.name][0]] == "").to_numpy(), "blank")
+        leave_out((cells[WIDE_FORMS[table.name].value] == "").to_numpy(), "blank")
 
     origin: dict[str, Any] = {
         READING: np.int32(len(notes.readings)),
@@ -115,35 +141,37 @@ def extract(grid: Grid, name: str, table: Table, source: Source, notes: Notes) -
     }
     rows = cells.assign(**origin, **markers)
     rows = rows if keep.all() else rows[keep]
-    notes.warnings += [d for i in unused for d in side_doubts(grid, i, rows, name, table)]
+    notes.warnings += [d for i in unused for d in side_column_warnings(grid, i, rows, name, table)]
     rows = rows.reset_index(drop=True)
     notes.readings.append(reading)
-    notes.warnings.extend(file_doubts(grid, reading, table, source, rows))
+    notes.warnings.extend(file_warnings(grid, reading, table, source, rows))
     return rows
 
 
 def trim(text: pd.Series[str]) -> pd.Series[str]:
+    """Strip outer spaces, invisible characters and a ="..." wrapper from each cell of `text`."""
+
     def clean(distinct: pd.Series[str]) -> pd.Series[str]:
         distinct = distinct.str.normalize("NFC").str.replace("[\u200b\ufeff]", "", regex=True)
         return distinct.str.replace("\u00a0", " ").str.strip()
 
     text = text.str.strip() if text.str.isascii().all() else by_distinct(text, clean)
-    if text.str.startswith('="').any():  # how an export keeps a spreadsheet from eating zeros
+    if text.str.startswith('="').any():  # exports write ="007" to protect leading zeros
         text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)
     return text
 
 
-def _repeats(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int) -> Bools:
-    """A paged report repeats its header, and the titles above it."""
+def _repeated_headers(cells: pd.DataFrame, grid: Grid, index: dict[str, int], fewest: int) -> Bools:
+    """Mark the rows in which a paged report repeats its header, or the titles above it."""
     found = np.zeros(len(cells), dtype=bool)
     for row in (grid.header, *grid.titles) if len(index) >= fewest else ():
-        said = {ours: row[i].strip() if i < len(row) else "" for ours, i in index.items()}
-        if any(said.values()):
-            same = [cells[ours] == text for ours, text in said.items()]
+        expected = {ours: row[i].strip() if i < len(row) else "" for ours, i in index.items()}
+        if any(expected.values()):
+            same = [cells[ours] == text for ours, text in expected.items()]
             # Only a page number may differ in a title that stands where a date should.
             title = [
                 cells[c] == t
-                for c, t in said.items()
+                for c, t in expected.items()
                 if kind_of(c) == "date" and not re.search(r"^$|\d", t)
             ]
             found |= np.all(title or same, axis=0)
@@ -158,9 +186,13 @@ def _other_headers(
     repeats: pd.DataFrame,
     found: dict[str, list[int]],
 ) -> Iterator[Fault]:
-    """A second export, pasted below the first, may have its columns in another order."""
-    said = {ours: grid.header[found[ours][0]].strip() for ours in map(str, repeats)}
-    odd = repeats[(repeats != pd.Series(said)).any(axis=1)].drop_duplicates().index[:_MOST_HEADERS]
+    """Yield a fault for each repeated header with other columns, as in a second, pasted export."""
+    expected = {ours: grid.header[found[ours][0]].strip() for ours in map(str, repeats)}
+    odd = (
+        repeats[(repeats != pd.Series(expected)).any(axis=1)]
+        .drop_duplicates()
+        .index[:_MOST_HEADERS]
+    )
     columns = [grid.cells(i)[0][odd] for i in range(len(grid.header))] if len(odd) else []
     for place in odd:
         header = [column[place] for column in columns]
@@ -175,7 +207,10 @@ def _other_headers(
 
 
 def _may_lack(ours: str, table: Table, found: dict[str, list[int]]) -> bool:
-    """A plant's speed may come from its log, and only its calendar from this table."""
+    """Tell whether a required column may be absent.
+
+    Only a plant's rate may be. It can come from the log, while this table gives the calendar.
+    """
     return (table.name, ours) == ("facilities", "rate") and any(found[c] for c in table.optional)
 
 
@@ -188,7 +223,7 @@ def _header_faults(
         for key in source.columns
         if key not in table.columns
     ]
-    if source.across and source.across not in SHAPES.get(table.name, ("", ()))[1]:
+    if source.across and source.across not in table.wide_axes:
         faults.append(Fault(PARAMS_FILE, f"{setting}.across does not apply", value=source.across))
     if not any(cell.strip() for cell in grid.header):
         return [*faults, Fault(name, "is empty")]
@@ -206,13 +241,18 @@ def _header_faults(
         elif not places and (
             theirs or (ours in table.required and not _may_lack(ours, table, found))
         ):
-            problem = f"{absent(theirs or ours, grid.header)} Name it in {setting}.columns.{ours}"
-            if not theirs and ours in SHAPES.get(table.name, ("", ()))[1]:
+            problem = missing_column_problem(theirs or ours, grid.header)
+            problem += f" Name it in {setting}.columns.{ours}"
+            if not theirs and ours in table.wide_axes:
                 problem += f", or if each has a column of its own, set {setting}.across to {ours}"
             faults.append(Fault(name, problem, row, theirs or ours))
     for column in source.where:
         places = positions(grid.header, column)
         if len(places) != 1:
-            problem = "stands twice in the header." if places else absent(column, grid.header)
+            problem = (
+                "stands twice in the header."
+                if places
+                else missing_column_problem(column, grid.header)
+            )
             faults.append(Fault(name, f"{problem} It is named in {setting}.where", row, column))
     return faults

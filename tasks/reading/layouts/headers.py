@@ -38,12 +38,12 @@ _TAIL = re.compile(
 
 @lru_cache(maxsize=100_000)
 def simplify(name: str) -> str:
-    """Case, spacing and punctuation do not tell headers apart."""
+    """Reduce the header `name` to a form for comparing, without case, spacing or punctuation."""
     return re.sub(r"[\s_\-.:*\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def unit_in(name: str) -> str | None:
-    """The time unit that a header states, as in 'Rate (units/hour)'."""
+    """Return the time unit in the header `name`, as "hour" for 'Rate (units/hour)', or None."""
     words = re.findall(r"[a-z]+", re.sub(_CLOCK, "h", name.lower()))
     return next(
         (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
@@ -51,24 +51,45 @@ def unit_in(name: str) -> str | None:
 
 
 def states_minutes_first(name: str) -> bool:
+    """Tell whether the header `name` says that its durations are in the form mm:ss."""
     return bool(re.search(r"(?<![:m])m+:ss", name.lower()))
 
 
 def positions(header: Sequence[str], name: str) -> list[int]:
-    """Where a name stands in the header; an exact match beats a loose one."""
+    """Find a name in a header.
+
+    Args:
+        header: The cells of the header row.
+        name: The column to look for.
+
+    Returns:
+        The indices of the exact matches, or if there are none, of the matches after `simplify`.
+    """
     exact = [i for i, cell in enumerate(header) if cell.strip() == name.strip()]
     wanted = simplify(name)
     return exact or [i for i, cell in enumerate(header) if wanted and simplify(cell) == wanted]
 
 
 def _named(header: Sequence[str], name: str) -> list[int]:
-    """A column, or two that are joined as in 'Start date + Start time'."""
+    """Find the column `name`, or the two that it joins, as in 'Start date + Start time'."""
     parts = [positions(header, part) for part in name.split(" + ")]
     return positions(header, name) or ([i for part in parts for i in part] if all(parts) else [])
 
 
 def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[str, list[int]]:
-    """The candidates for each of our columns. One mapped to null is not looked for."""
+    """Find the candidates in a header for each of our columns.
+
+    A mapping in the settings comes first, then our own name, then the synonyms. A column that the
+    settings map to null is not looked for.
+
+    Args:
+        header: The cells of the header row.
+        table: The table that is being read.
+        source: The table's settings under `inputs`.
+
+    Returns:
+        The indices of the candidates, by our column name. A column that is absent has none.
+    """
     mapped = {ours: _named(header, name) for ours, name in source.columns.items() if name}
     taken = {i for found in mapped.values() for i in found}
     free = ["" if i in taken else cell for i, cell in enumerate(header)]
@@ -89,7 +110,16 @@ def match_columns(header: Sequence[str], table: Table, source: Source) -> dict[s
 def date_and_time(
     header: Sequence[str], places: Sequence[int], mapped_to: str | None
 ) -> tuple[int, int] | None:
-    """Two columns that make one stamp, such as 'Start date' and 'Start time'."""
+    """Tell whether two columns make one timestamp, as 'Start date' and 'Start time' do.
+
+    Args:
+        header: The cells of the header row.
+        places: The indices of the candidates for one of our columns.
+        mapped_to: What the settings map that column to, if anything.
+
+    Returns:
+        The indices of the date and of the time, or None if they are not such a pair.
+    """
     if len(places) != 2:
         return None
     clocks = [i for i in places if re.search(r"(time|zeit|hour)$", header[i].strip().lower())]
@@ -102,20 +132,48 @@ def date_and_time(
 
 
 def header_score(header: Sequence[str], table: Table, source: Source) -> float:
-    """Required columns found, with the number of filled cells to break ties."""
+    """Rate how well a row would serve as a table's header.
+
+    Args:
+        header: The row's cells.
+        table: The table that is being read.
+        source: The table's settings under `inputs`.
+
+    Returns:
+        The number of required columns found, plus a fraction that breaks ties in favour of the row
+        with more filled cells.
+    """
     found = match_columns(header, table, source)
     filled = sum(bool(cell.strip()) for cell in header)
     return sum(bool(found[ours]) for ours in table.required) + filled / (filled + 1)
 
 
 def nearest(name: str, among: Sequence[str], cutoff: float = 0.75) -> str | None:
+    """Suggest what a misspelled name was meant to be.
+
+    Args:
+        name: The name as it was given.
+        among: The valid names.
+        cutoff: The least similarity to accept, from 0 to 1, as `difflib` measures it.
+
+    Returns:
+        The most similar valid name, or None if none is close enough.
+    """
     simple = {simplify(other): other for other in among}
     close = difflib.get_close_matches(simplify(name), simple, n=1, cutoff=cutoff)
     return simple[close[0]] if close else None
 
 
-def absent(name: str, header: Sequence[str]) -> str:
-    """The start of a message about a column that a file lacks."""
+def missing_column_problem(name: str, header: Sequence[str]) -> str:
+    """Word the start of a fault about a column that a file lacks.
+
+    Args:
+        name: The missing column.
+        header: The cells of the header row.
+
+    Returns:
+        Text that lists the header, and suggests a close match if there is one.
+    """
     close = nearest(name, header)
     names = listed([cell for cell in header if cell.strip()], 12) or "nothing"
     return f"is not in the header, which has {names}." + (f" Is it {close!r}?" if close else "")

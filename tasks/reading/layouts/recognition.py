@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from basestock.params import Source
-from basestock.tasks.common.tables import SHAPES, TABLES, Table, kind_of
+from basestock.tasks.common.tables import TABLES, WIDE_FORMS, Table, kind_of
 from basestock.tasks.reading.formats.detection import is_workbook, open_grids, read_bytes
 from basestock.tasks.reading.formats.grid import Grid
 from basestock.tasks.reading.formats.workbook import Workbook
@@ -19,7 +19,8 @@ from basestock.tasks.reading.layouts.wide import wide_columns
 from basestock.tasks.reading.values.dates import are_dates
 from basestock.tasks.reading.values.numbers import are_numbers
 
-# Looser than the reader's synonyms, since a guess is written down for the user to check.
+# Patterns for headers that may be our columns, the best first. They are looser than `SYNONYMS`,
+# because a guess is written into the settings for the user to check.
 _HINTS = {
     "product": "item desc|product|sku|item|material|part|arti[ck]",
     "facility": "plant|site|facilit|factory|machine|resource|work ?cent|werk",
@@ -30,7 +31,7 @@ _HINTS = {
     "unit_cost": "unit ?cost|cost|price|preis|kosten",
     "rate": "rate|capacity|forecast|throughput",
 }
-# Each has a column that those after it lack, so the first that fits is the likeliest.
+# Each table has a column that the later ones lack, so the first that fits is the likeliest.
 _LIKELIEST = (
     "production",
     "orders",
@@ -42,25 +43,45 @@ _LIKELIEST = (
     "current",
     "products",
 )
-_TELLTALES = {"pins": {"min_share", "max_share"}, "products": set(TABLES["products"].optional)}
-# Names of files that hold dated quantities of products, as orders do.
+# Almost any file fits these tables, so one is chosen only if it has one of these columns.
+_DISTINCTIVE_COLUMNS = {
+    "pins": {"min_share", "max_share"},
+    "products": set(TABLES["products"].optional),
+}
+# Files with these names hold dated quantities of products, but are not orders.
 _NOT_ORDERS = r"(?<![a-z])stocks?(?![a-z])|inventory|on.?hand|bestand|budget"
 _SAMPLE = 500
 
 
 @dataclass
 class Match:
+    """A guess at the table that a file or sheet holds.
+
+    Attributes:
+        file: The file's path.
+        table: The name of the table.
+        sheet: The sheet's title, if the file is a workbook with several sheets.
+        columns: The file's header for each of our columns.
+        across: Our column that runs along the header, if the table is wide.
+        guesses: For each of our columns that was guessed, the other headers that it could be.
+        plants: The plants that a file of orders names, if it has a column for them.
+    """
+
     file: Path
     table: str
     sheet: str | None
     columns: dict[str, str]
     across: str | None
-    guesses: dict[str, list[str]] = field(default_factory=dict)  # ours: the other candidates
+    guesses: dict[str, list[str]] = field(default_factory=dict)
     plants: list[str] = field(default_factory=list)
 
 
 def recognise(file: Path) -> list[Match]:
-    """A match for the file, or for each of its sheets. Raises `InputError` if it cannot be read."""
+    """Return a match for `file`, or for each of its sheets. One that fits no table gets none.
+
+    Raises:
+        InputError: The file cannot be read.
+    """
     return [match for grid in _grids(file) if (match := _recognise(file, grid))]
 
 
@@ -77,7 +98,7 @@ def _grids(file: Path) -> list[Grid]:
 
 
 def _recognise(file: Path, grid: Grid) -> Match | None:
-    """The table that the file or sheet is named after, or else the likeliest that fits."""
+    """Match the table that the file or sheet is named after, or else the likeliest that fits."""
     name = (grid.sheet or file.name).lower()
     fits = [m for table in _LIKELIEST if (m := _fit(file, grid, TABLES[table]))]
     if re.search(_NOT_ORDERS, name) and not re.search("order|sales", name):
@@ -85,12 +106,18 @@ def _recognise(file: Path, grid: Grid) -> Match | None:
     if by_period := {match.table: match for match in fits if match.across == "date"}:
         return by_period.get("demand" if "forecast" in name else "orders")
     named = [match for match in fits if re.search(rf"(?<![a-z]){match.table}(?![a-z])", name)]
-    telling = [m for m in fits if m.table not in _TELLTALES or _TELLTALES[m.table] & set(m.columns)]
+    plausible = [
+        m
+        for m in fits
+        if m.table not in _DISTINCTIVE_COLUMNS or _DISTINCTIVE_COLUMNS[m.table] & set(m.columns)
+    ]
     if len([cell for cell in grid.header if cell.strip()]) > 2:  # a list of stock is no allocation
-        telling = [m for m in telling if m.table != "current" or m.across or "share" in m.columns]
+        plausible = [
+            m for m in plausible if m.table != "current" or m.across or "share" in m.columns
+        ]
     # A table that needs fewer guesses for its columns explains the file better.
     return min(
-        named or telling,
+        named or plausible,
         key=lambda match: len(match.guesses) - len(match.columns) - 2 * bool(match.across),
         default=None,
     )
@@ -99,7 +126,7 @@ def _recognise(file: Path, grid: Grid) -> Match | None:
 def _fit(file: Path, grid: Grid, table: Table) -> Match | None:
     found = match_columns(grid.header, table, Source())
     shape = wide_columns(grid, table, Source(), found)
-    implied = {shape[0], SHAPES[table.name][0]} if shape else set()
+    implied = {shape[0], WIDE_FORMS[table.name].value} if shape else set()
     match = Match(file, table.name, grid.sheet, {}, shape[0] if shape else None)
     taken = {places[0] for places in found.values() if len(places) == 1}
     for ours in table.columns:
@@ -129,12 +156,16 @@ def _fit(file: Path, grid: Grid, table: Table) -> Match | None:
 
 
 def _like_line_numbers(cells: pd.Series[str]) -> tuple[bool, float]:
-    """Beside a material number, an 'Item' is the line's number: small, or at least shorter."""
+    """Give a sort key that puts product codes before line numbers.
+
+    Beside a material number, an 'Item' column is the line's number. It is small, or at least
+    shorter than the code.
+    """
     return bool(cells.str.fullmatch(r"0*\d{0,3}").all()), -cells.str.len().mean()
 
 
 def _guesses(grid: Grid, ours: str) -> Iterator[int]:
-    """Columns whose name hints at ours and whose cells suit it, the best hint first."""
+    """Yield the columns whose header hints at `ours` and whose cells suit it, the best first."""
     seen = set()
     for hint in _HINTS.get(ours, "$^").split("|"):
         for i, name in enumerate(grid.header):

@@ -1,4 +1,4 @@
-"""Columns that are not read, but that change the meaning of those that are."""
+"""Warn of columns that are not read, but that change the meaning of those that are."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from basestock.tasks.reading.layouts.headers import simplify, unit_in
 
 _PRICE_UNIT = "priceunit|per|costunit|preiseinheit"
 _UNIT = "uom|u/?m|su|bun|meins|unit|unitofmeasure|salesunit|baseunit|rateunit|einheit"
+# What is assumed when a column with such a header holds more than one value.
 _IF_VARIED = {
     "currency|curr|crcy|ccy|währung": "Amounts are taken as all in one currency.",
     _PRICE_UNIT: "Every cost is taken as for one unit.",
@@ -25,8 +26,21 @@ _RETURN = r"(?i)\breturn(?:s|ed)?\b|retour|credit ?(?:memo|note)|gutschrift|refu
 _UNMARKED = r"(?i)\s*(n|no|nein|non|false|falsch|-|0+([.,]0*)?)?\s*"
 
 
-def side_doubts(grid: Grid, column: int, rows: pd.DataFrame, name: str, table: Table) -> list[str]:
-    """`rows` are those that count, as text, by their place in the grid."""
+def side_column_warnings(
+    grid: Grid, column: int, rows: pd.DataFrame, name: str, table: Table
+) -> list[str]:
+    """Check an unused column for mixed units or currencies, and for cancelled or returned rows.
+
+    Args:
+        grid: The file's cells.
+        column: The index of the unused column.
+        rows: The rows that are kept, as text, indexed by their position in the grid.
+        name: The file's name, as messages show it.
+        table: The table that is being read.
+
+    Returns:
+        One warning, or none.
+    """
     header = grid.header[column]
 
     def cells() -> pd.Series[str]:

@@ -1,4 +1,4 @@
-"""Rows of totals and footers, which a report adds and which are not data."""
+"""Find the rows of totals and the footers that a report adds to its data."""
 
 from __future__ import annotations
 
@@ -25,25 +25,34 @@ _FOOTER = (
 
 
 def are_labels(text: pd.Series[str]) -> pd.Series[bool]:
-    """Cells that say nothing but 'Total' or the like."""
+    """Tell which cells of `text` say nothing but 'Total' or the like."""
     return text.str.lower().str.fullmatch(_LABEL)
 
 
 def bare_labels(text: pd.Series[str]) -> Bools:
+    """Do what `are_labels` does, but faster for a long column `text`."""
     return _among_words(text, are_labels)
 
 
 def labelled_rows(rows: pd.DataFrame, keys: Sequence[str], dates: Sequence[str]) -> Bools:
-    """Rows that speak of a total, or are a footer, and that lack a code or date of their own.
+    """Find footers, ruled lines, and rows that mention a total and lack a code or date.
 
     A product may well be called 'Total 5W30', so the word alone is not enough.
+
+    Args:
+        rows: The table's rows, as text.
+        keys: The code and date columns that every real row fills.
+        dates: Those of `keys` that hold dates.
+
+    Returns:
+        True for each row that is not data.
     """
     blank = np.array([(rows[column] == "").to_numpy() for column in keys])
     found = np.zeros(len(rows), dtype=bool)
     for column in keys:
         if column in dates or blank.any():
-            said = _among_words(rows[column], _speaks_of_a_total)
-            found |= said if column in dates else said & blank.any(axis=0)
+            mentions = _among_words(rows[column], _mentions_a_total)
+            found |= mentions if column in dates else mentions & blank.any(axis=0)
     if len(rows.columns) > 1 and (ruled := rows.iloc[:, 0].str.startswith(("--", "=="))).any():
         lines = [cells.str.fullmatch("[-=]{2,}") for _, cells in rows[ruled].items()]
         found[ruled] |= np.all(lines, axis=0)
@@ -57,13 +66,13 @@ def labelled_rows(rows: pd.DataFrame, keys: Sequence[str], dates: Sequence[str])
 
 
 def _among_words(text: pd.Series[str], test: Callable[[pd.Series[str]], pd.Series[bool]]) -> Bools:
-    """Millions of plain dates need not be searched for words."""
+    """Apply `test` only to cells that may hold words, which skips millions of plain dates."""
     found = np.array(text.str.contains(r"[^0-9TZ :./+-]"), dtype=bool)
     found[found] = by_distinct(text if found.all() else text[found], test).to_numpy(bool)
     return found
 
 
-def _speaks_of_a_total(text: pd.Series[str]) -> pd.Series[bool]:
+def _mentions_a_total(text: pd.Series[str]) -> pd.Series[bool]:
     lower = text.str.lower()
     return lower.str.fullmatch(_LABEL) | lower.str.contains(_WITHIN)
 
@@ -71,8 +80,18 @@ def _speaks_of_a_total(text: pd.Series[str]) -> pd.Series[bool]:
 def summing_rows(
     rows: pd.DataFrame, keys: Sequence[str], values: pd.Series[float]
 ) -> tuple[Bools, Bools]:
-    """Rows with a bare label, or no code at all, whose number is the sum of the others; and the
-    rows with such a label whose number is not.
+    """Find rows of totals by checking that their numbers are sums of other rows.
+
+    The candidates are rows with a bare label such as 'Total', or with no code or date at all. A
+    candidate may be a running total, a subtotal or the grand total, to within 0.1%.
+
+    Args:
+        rows: The table's rows, as text.
+        keys: The code and date columns that every real row fills.
+        values: Each row's number in the column that a report would add up.
+
+    Returns:
+        Two masks: the rows that are totals, and the rows that are labelled as totals but are not.
     """
     blank = np.all([(rows[column] == "").to_numpy() for column in keys], axis=0)
     keyless = blank | np.any([bare_labels(rows[c]) for c in keys], axis=0)

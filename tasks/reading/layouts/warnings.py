@@ -1,4 +1,4 @@
-"""Whatever was assumed in reading a file, or may have been missed."""
+"""Warn of what was assumed in reading a file, and of what may have been missed."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from basestock.tasks.common.tables import Table, kind_of
 from basestock.tasks.reading.formats.grid import Grid
 from basestock.tasks.reading.layouts.headers import nearest, simplify
 
-# Headers that may be one of our optional columns, but too doubtfully to be read as it.
+# Headers that may be one of our optional columns, but not surely enough to be read as it.
 _RESEMBLE = {
     "availability": "avail|oee|uptime",
     "working_days": "daysperweek|days/week|workdays",
@@ -24,55 +24,79 @@ _RESEMBLE = {
 }
 
 
-def filter_doubts(
+def filter_warnings(
     values: pd.Series[str], wanted: pd.Series[str], matches: Bools, place: str
 ) -> list[str]:
+    """Warn if a `where` filter lists a value that no row has, or narrowly misses some rows.
+
+    Args:
+        values: The cells of the filtered column.
+        wanted: The values that the filter keeps.
+        matches: True for each cell that the filter keeps.
+        place: The file and column, as messages show them.
+
+    Returns:
+        The warnings.
+    """
+
     def loose(text: pd.Series[str]) -> pd.Series[str]:
         return text.str.lower().str.lstrip("0")
 
-    doubts, others = [], pd.Series(values[~matches].unique(), dtype="str")
+    warnings, others = [], pd.Series(values[~matches].unique(), dtype="str")
     if len(values) and len(missing := wanted[~wanted.isin(values[matches].unique())]):
-        doubts.append(f"{place}: no row has {listed(missing)}.")
+        warnings.append(f"{place}: no row has {listed(missing)}.")
     if len(alike := others[loose(others).isin(loose(wanted)) & (others != "")]):
-        doubts.append(
+        warnings.append(
             f"{place}: rows with {listed(alike)} are left out, as `where` must match exactly."
         )
-    return doubts
+    return warnings
 
 
-def file_doubts(
+def file_warnings(
     grid: Grid, reading: Reading, table: Table, source: Source, rows: pd.DataFrame
 ) -> list[str]:
-    name, setting, doubts = reading.file, f"inputs.{table.name}", list(grid.doubts)
+    """Collect the warnings about a file as a whole, such as an unused column that may be needed.
+
+    Args:
+        grid: The file's cells.
+        reading: The record of how the file was read.
+        table: The table that is being read.
+        source: The table's settings under `inputs`.
+        rows: The rows that are kept, as text.
+
+    Returns:
+        The warnings, including the grid's own.
+    """
+    name, setting, warnings = reading.file, f"inputs.{table.name}", list(grid.warnings)
     if not len(rows):
         return [f"{name} has no rows{' left after `where`' if reading.rows else ''}."]
     if grid.guessed_encoding:
         codes = pd.concat(rows[c] for c in reading.columns if kind_of(c) == "code")
         if len(unsure := codes[~codes.str.isascii()]):
-            doubts.append(
+            warnings.append(
                 f"{name} is not UTF-8, and was read as {grid.guessed_encoding}. If "
                 f"{unsure.min()!r} looks wrong, set {setting}.encoding."
             )
     if reading.across == "date":
         if odd := [column for column in reading.unused_columns if re.search(r"\d", column)]:
-            doubts.append(
+            warnings.append(
                 f"{name}: {listed(odd)} are not periods like the other columns, and are not read."
             )
         keys = [column for column in reading.columns if kind_of(column) in ("code", "date")]
         if table.name == "orders" and len(again := rows[rows.duplicated(keys)]):
-            doubts.append(
+            warnings.append(
                 f"{name}: several rows have {listed(again['product'].unique())}, and are added up. "
                 f"If some are sums, money or copies, remove them or set {setting}.where."
             )
     if table.name == "production":
         clocks = [c for c in reading.unused_columns if re.search("time|hour|zeit", c.lower())]
         if clocks and not rows["start"].str.contains(r"[1-9]0?:|^\d{5}[.,]\d").any():
-            doubts.append(
+            warnings.append(
                 f"{name}: runs have no time of day. If it is among {listed(clocks)}, join it on in "
                 f"{setting}.columns, as in 'Start date + Start time'."
             )
     if table.name == "pins" and len(reading.columns) == 2 and reading.unused_columns:
-        doubts.append(
+        warnings.append(
             f"{name} has no min_share or max_share, so each product is kept to the plants named. "
             f"If they are among {listed(reading.unused_columns)}, set {setting}.columns."
         )
@@ -83,13 +107,13 @@ def file_doubts(
             c for c in reading.unused_columns if re.match(_RESEMBLE.get(ours, "$^"), simplify(c))
         )
         if close := nearest(ours, reading.unused_columns) or next(alike, None):
-            doubts.append(
+            warnings.append(
                 f"{name}: the column {close!r} is not used. If it is {ours}, set "
                 f"{setting}.columns.{ours}."
             )
         elif ours == "quantity" and reading.unused_columns:
-            doubts.append(
+            warnings.append(
                 f"{name} has no quantity column, so each line counts as one unit. If it is among "
                 f"{listed(reading.unused_columns)}, set {setting}.columns.quantity."
             )
-    return doubts
+    return warnings

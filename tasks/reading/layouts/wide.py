@@ -1,4 +1,4 @@
-"""Tables with one column for each product, plant or period, turned into one row for each cell."""
+"""Read wide tables, which have a column for each product, plant or period."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from basestock.errors import Fault, InputError
 from basestock.params import Source
 from basestock.solvers.problem.arrays import Bools
-from basestock.tasks.common.tables import SHAPES, Table
+from basestock.tasks.common.tables import WIDE_FORMS, Table
 from basestock.tasks.reading.formats import limits
 from basestock.tasks.reading.formats.grid import Grid
 from basestock.tasks.reading.layouts.headers import positions
@@ -27,10 +27,21 @@ _SUMMARY = r"total (qty|quantity|units|demand)|average|avg\.?|mean|ytd"
 def wide_columns(
     grid: Grid, table: Table, source: Source, found: Mapping[str, list[int]]
 ) -> tuple[str, list[int]] | None:
-    """Which of our columns runs across the header, and where; None for an ordinary table."""
-    if table.name not in SHAPES:
+    """Decide whether a table is wide, and if so, which columns hold its values.
+
+    Args:
+        grid: The file's cells.
+        table: The table that is being read.
+        source: The table's settings under `inputs`.
+        found: The candidates for each of our columns, from `match_columns`.
+
+    Returns:
+        Our column that runs along the header, and the indices of the columns of values. It is None
+        for an ordinary table.
+    """
+    if table.name not in WIDE_FORMS:
         return None
-    value, axes = SHAPES[table.name]
+    value, axes = WIDE_FORMS[table.name]
     absent = [axis for axis in axes if not found.get(axis)]
     across = source.across or (absent[0] if len(absent) == 1 and not found[value] else None)
     if across not in axes or (not source.across and {across, value} & set(source.columns)):
@@ -62,7 +73,10 @@ def wide_columns(
 
 
 def _mostly_numbers(text: pd.Series[str]) -> bool:
-    """A mark for 'none' must not hide a column, whose few numbers would then be lost."""
+    """Tell whether a column holds numbers, ignoring marks for 'none' such as a dash.
+
+    Otherwise a column with many such marks would be skipped, and its few numbers lost.
+    """
     filled = text[~text.str.fullmatch(_NONE)].iloc[:_SAMPLE]
     if filled.empty:
         return True
@@ -71,7 +85,21 @@ def _mostly_numbers(text: pd.Series[str]) -> bool:
 
 
 def melt(grid: Grid, name: str, table: str, across: str, columns: list[int]) -> Grid:
-    """The same grid with a row for each cell, and with two new columns at its end."""
+    """Turn a wide grid into one with a row for each cell.
+
+    Args:
+        grid: The file's cells.
+        name: The file's name, as messages show it.
+        table: The name of the table.
+        across: Our column that runs along the header.
+        columns: The indices of the columns of values.
+
+    Returns:
+        The grid with two new columns at its end: each cell's header, and its value.
+
+    Raises:
+        InputError: A header appears twice, or there are too many cells.
+    """
     rows, width = len(grid.row_numbers), len(grid.header)
     limits.refuse_above(name, rows * len(columns), limits.ROWS, "cells")
     names = pd.Series([grid.header[i].strip() for i in columns], dtype="str")
@@ -96,7 +124,7 @@ def melt(grid: Grid, name: str, table: str, across: str, columns: list[int]) -> 
     header = ["" if i in melted else cell for i, cell in enumerate(grid.header)]
     return replace(
         grid,
-        header=[*header, across, SHAPES[table][0]],
+        header=[*header, across, WIDE_FORMS[table].value],
         row_numbers=np.tile(grid.row_numbers, len(columns)),
         cells=cells,
     )

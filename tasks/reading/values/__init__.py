@@ -1,1 +1,1 @@
-"""From the text of cells to numbers and dates."""
+"""Parse the text of cells as numbers and dates."""

@@ -1,4 +1,4 @@
-"""Text to dates and times. Day or month first is decided for a whole file, never by cell."""
+"""Parse text as dates and times. Whether the day comes first is decided for a whole file."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.tasks.reading.formats.grid import from_arrow
 from basestock.tasks.reading.values.days import (
-    Days,
+    DayReader,
     UnreadableError,
     period_of,
     read_clock,
     read_offset,
 )
-from basestock.tasks.reading.values.numbers import LOOKALIKES, Parsed, Verdict
+from basestock.tasks.reading.values.numbers import LOOKALIKES, ParsedColumn, ParseResult
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2200
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?"
@@ -42,31 +42,62 @@ Stamps = NDArray[np.datetime64]
 
 @dataclass(frozen=True)
 class DateRules:
-    setting: str  # like inputs.orders
+    """What is known about a file's dates before its cells are seen.
+
+    Attributes:
+        setting: The table's key in the settings, such as "inputs.orders", for messages.
+        date_format: The `strptime` format that the user set, if any.
+        timezone: The time zone that the user set, if any.
+        durations: Whether the time between two timestamps matters more than their day, as it does
+            in a production log.
+        day_first: Whether the table's other files have the day first. It counts only if this file
+            does not show its own order.
+        weekly: Whether 2024-05 means a week and not a month.
+    """
+
+    setting: str
     date_format: str | None = None
     timezone: str | None = None
-    durations: bool = False  # whether the time between two stamps matters more than their day
-    day_first: bool | None = None  # what the table's other files show, if this one cannot
-    weekly: bool = False  # whether 2024-05 is a week
+    durations: bool = False
+    day_first: bool | None = None
+    weekly: bool = False
 
 
 def are_dates(text: pd.Series[str], date_format: str | None = None) -> Bools:
-    """Which cells name a day or a period, each taken by itself. Periods must be of one kind."""
+    """Tell which cells look like a day or a period, with either the day or the month first.
+
+    Args:
+        text: The cells.
+        date_format: The `strptime` format that the user set, if any.
+
+    Returns:
+        True for each such cell. Of the periods, only those of the commonest kind count.
+    """
     cells = text.reset_index(drop=True)
     kinds = cells.str.lower().map(lambda cell: (period_of(cell) or [None])[0]).astype("str")
     periods = (kinds == kinds.mode().iloc[0]) if kinds.notna().any() else kinds.notna()
     rest = cells.where(kinds.isna(), "")
     rules = [DateRules("", date_format, day_first=order) for order in (True, False)]
     found = [parse_dates({"": rest}, rule).columns[""] for rule in rules]
-    doubtful = (
+    # A cell with one of these problems is meant as a date, though it cannot be read as one.
+    date_like = (
         found[0].problems.str.contains("does not fit the rest|exists|year").reindex(cells.index)
     )
     return np.asarray(
-        periods | found[0].values.notna() | found[1].values.notna() | doubtful.eq(True)
+        periods | found[0].values.notna() | found[1].values.notna() | date_like.eq(True)
     )
 
 
-def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> Verdict:
+def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> ParseResult:
+    """Parse all the date columns of one file by the same rules.
+
+    Args:
+        columns: The columns' text, by our names.
+        rules: What is known about the dates.
+
+    Returns:
+        The values and problems. The timestamps carry no time zone, and are all on one clock.
+    """
     text = pd.concat(list(columns.values()), ignore_index=True)
     codes, index = pd.factorize(text)
     distinct = pd.Series(index, dtype="str")
@@ -80,7 +111,7 @@ def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> Verd
         plain = distinct[np.isnat(stamps) & distinct.str.fullmatch(_PLAIN_ISO).to_numpy()]
         stamps[plain.index] = _from_iso(plain)
     rest = distinct[np.isnat(stamps) & (distinct != "").to_numpy()]
-    days = Days(rules.setting, rules.day_first, rules.weekly)
+    days = DayReader(rules.setting, rules.day_first, rules.weekly)
     if given:
         problems[rest.index] = f"does not fit {rules.setting}.date_format, {given!r}"
         days.detail = f"dates as {given}"
@@ -102,10 +133,10 @@ def parse_dates(columns: Mapping[str, pd.Series[str]], rules: DateRules) -> Verd
         part = codes[start : start + len(column)]
         bad = np.flatnonzero(faulty[part])
         why = pd.Series(problems[part[bad]], index=column.index[bad], dtype="str")
-        parsed[name] = Parsed(pd.Series(stamps[part], index=column.index), why)
+        parsed[name] = ParsedColumn(pd.Series(stamps[part], index=column.index), why)
         start += len(column)
     detail = ", ".join(filter(None, [days.detail, zone])) or None
-    return Verdict(parsed, detail, days.doubt, days.evidence, days.period)
+    return ParseResult(parsed, detail, days.warning, days.evidence, days.period)
 
 
 def _from_iso(text: pd.Series[str]) -> Stamps:
@@ -136,7 +167,7 @@ def _as_given(text: pd.Series[str], date_format: str) -> tuple[Stamps, Floats]:
 def _each(
     text: pd.Series[str], read: Callable[[str], Any], nothing: Any
 ) -> tuple[NDArray[Any], NDArray[np.object_]]:
-    """Read each distinct cell once. Returns the values, and why any could not be read."""
+    """Read each distinct cell once. Return the values, and the reason for each that failed."""
     codes, distinct = pd.factorize(text)
     values, problems = np.full(len(distinct), nothing), np.full(len(distinct), "", dtype=object)
     for place, cell in enumerate(distinct):
@@ -150,9 +181,12 @@ def _each(
 
 
 def _detect(
-    cells: pd.Series[str], days: Days, iso_days: NDArray[Any]
+    cells: pd.Series[str], days: DayReader, iso_days: NDArray[Any]
 ) -> tuple[Stamps, Floats, NDArray[np.object_]]:
-    """Day, clock and zone are read apart, as each has few distinct values."""
+    """Read cells of unknown format, and return their timestamps, UTC offsets and problems.
+
+    The day, the time and the zone are read separately, as each has few distinct values.
+    """
     text = cells if cells.str.isascii().all() else cells.str.translate(LOOKALIKES)
     text = text.str.lower().str.replace(r"\s+", " ", regex=True)
     text = text.str.replace(_COMPACT, r"\1 \2:\3:\4\5", regex=True)
@@ -161,15 +195,17 @@ def _detect(
     day, clock, zone = (from_arrow(pc.struct_field(parts, key)) for key in ("day", "clock", "zone"))
     days.survey(day.unique(), iso_days)
     stamps, problems = _each(day, days.read, np.datetime64("NaT", "us"))
-    seconds, more = _each(clock, read_clock, 0.0)
-    offsets, most = _each(zone, read_offset, np.nan)
-    problems = np.where(problems != "", problems, np.where(more != "", more, most))
+    seconds, clock_problems = _each(clock, read_clock, 0.0)
+    offsets, zone_problems = _each(zone, read_offset, np.nan)
+    problems = np.where(
+        problems != "", problems, np.where(clock_problems != "", clock_problems, zone_problems)
+    )
     if serial.any():
         numbers = text[serial].str.replace(",", ".").astype(float).to_numpy()
         stamps[serial], seconds[serial] = _SERIAL_ZERO, np.round(numbers * 86_400)
         days.detail = days.detail or "spreadsheet day numbers"
         if numbers.max() < _SERIAL_1990:
-            days.doubt = (
+            days.warning = (
                 f"{text[serial].iloc[0]!r} was read as a spreadsheet's day number, before 1990. If "
                 f"it is a year and a day, set {days.setting} to '%y%j'."
             )
@@ -177,7 +213,11 @@ def _detect(
 
 
 def _on_one_clock(stamps: Stamps, offsets: Floats, rules: DateRules) -> tuple[Stamps, str | None]:
-    """Durations need a clock that never changes. An order needs the day on the wall."""
+    """Put timestamps from different zones on one clock, and describe that clock.
+
+    Durations need a fixed UTC offset, so that daylight saving does not add or remove an hour.
+    Orders need local time, so that each stays on the day on which it was placed.
+    """
     zoned = ~np.isnan(offsets) & ~np.isnat(stamps)
 
     def later(times: Stamps, seconds: Floats) -> Stamps:

@@ -1,4 +1,4 @@
-"""The spellings of a day, a period, a time of day and a zone. All text here is in lower case."""
+"""Read the spellings of a day, a period, a time of day and a time zone, all in lower case."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from basestock.params import Period
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch; from three letters up.
+# Month names in English, German, French, Spanish, Italian, Portuguese and Dutch. Any abbreviation
+# of three or more letters is accepted, except "jui", which could be juin or juillet.
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari jänner",
     "february februar février fevrier febrero febbraio fevereiro februari",
@@ -61,21 +62,44 @@ _FEWEST_TO_SUSPECT = 5
 
 
 class UnreadableError(Exception):
-    pass
+    """A cell cannot be read. The message is worded to follow the cell's value in a fault."""
 
 
-class Days:
-    """Reads one file's days, once `survey` has seen them all."""
+class DayReader:
+    """Reads the days in one file. Call `survey` with all of them before calling `read`.
+
+    Attributes:
+        setting: The full key of the table's `date_format`, for messages.
+        evidence: True if the file itself shows that the day comes first, False if it shows that the
+            month does, and None if it shows neither.
+        period: The period that the cells name, if they are weeks, months or quarters.
+        detail: How the dates were read, for the user.
+        warning: An assumption that the user should check.
+    """
 
     def __init__(self, setting: str, day_first: bool | None, weekly: bool) -> None:
+        """Start on a new file.
+
+        Args:
+            setting: The table's key in the settings, such as "inputs.orders".
+            day_first: The order to assume if this file does not show its own, or None.
+            weekly: Whether 2024-05 means a week and not a month.
+        """
         self.setting, self._day_first = f"{setting}.date_format", day_first
         self._weekly, self._refusal = weekly, ""
-        self.evidence: bool | None = None  # day first, as this file itself shows
+        self.evidence: bool | None = None
         self.period: Period | None = None
         self.detail: str | None = None
-        self.doubt: str | None = None
+        self.warning: str | None = None
 
     def survey(self, cells: Iterable[str], iso_days: NDArray[Any]) -> None:
+        """Decide from all of a file's days how each is to be read.
+
+        Args:
+            cells: The distinct days that are not in ISO form.
+            iso_days: The day of the month of each date that was in ISO form. They reveal a
+                spreadsheet that converted some dates and left the others as text.
+        """
         cells = [cell for cell in cells if cell]
         self._survey_periods(cells, iso_days)
         numeric = [m for cell in cells if (m := _YEAR_LAST.fullmatch(cell))]
@@ -90,7 +114,9 @@ class Days:
         if self._day_first is not None:
             self.detail = f"dates with the {'day' if self._day_first else 'month'} first"
         if short := [m for m in numeric if len(m[4]) == 2 and m[2] == "-"]:
-            self.doubt = f"{short[0][0]!r} was read with the year last. If not, set {self.setting}."
+            self.warning = (
+                f"{short[0][0]!r} was read with the year last. If not, set {self.setting}."
+            )
         enough = min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
         if enough and day_first + month_first == len(numeric) and iso_days.max() <= 12:
             self._refusal = (
@@ -103,7 +129,7 @@ class Days:
             self._refusal = f"seems to have the year first; set {self.setting}, such as '%y.%m.%d'"
 
     def _survey_periods(self, cells: list[str], iso_days: NDArray[Any]) -> None:
-        """A spreadsheet may have turned some of the months into their first days."""
+        """Decide whether the cells name periods. A spreadsheet may have made some into dates."""
         found = [period for cell in cells if (period := period_of(cell))]
         kinds = {kind for kind, _, _ in found}
         if len(found) < len(cells) or len(kinds) != 1 or (iso_days != 1).any():
@@ -118,6 +144,12 @@ class Days:
             self._refusal = f"could be a month, or a day with no year; set {self.setting}"
 
     def read(self, text: str) -> datetime:
+        """Return the day that `text` names, or the first day of the period that it names.
+
+        Raises:
+            UnreadableError: The spelling is unknown or ambiguous.
+            ValueError: There is no such day.
+        """
         if self._refusal:
             raise UnreadableError(self._refusal)
         if self.period and (found := period_of(text)):
@@ -156,6 +188,10 @@ class Days:
 
 
 def period_of(text: str) -> tuple[Period, int, int] | None:
+    """Read `text` as a period, and return its kind, year and number, or None if it is not one.
+
+    For example, "2024-q3" gives ("quarter", 2024, 3).
+    """
     for period, pattern in _PERIODS:
         if m := pattern.fullmatch(text):
             parts = m.groupdict()
@@ -175,7 +211,11 @@ def _year(digits: str) -> int:
 
 
 def read_clock(text: str) -> float:
-    """Seconds since midnight."""
+    """Return the seconds since midnight of a time of day `text`, such as "2:30 pm".
+
+    Raises:
+        ValueError: There is no such time.
+    """
     digits = text.rstrip("apm. ")
     hour, minute, second = (*map(float, digits.replace(",", ".").split(":")), 0.0)[:3]
     if digits != text and hour <= 12:
@@ -186,7 +226,11 @@ def read_clock(text: str) -> float:
 
 
 def read_offset(text: str) -> float:
-    """Seconds ahead of UTC."""
+    """Return the seconds by which the time zone `text`, such as "+01:00", is ahead of UTC.
+
+    Raises:
+        UnreadableError: The zone is unknown or has several meanings.
+    """
     if text in _ZONES:
         return 3600.0 * _ZONES[text]
     if not (m := re.fullmatch(r"(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?", text)) or int(m[2]) > 14:

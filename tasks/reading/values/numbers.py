@@ -1,4 +1,4 @@
-"""Text to numbers. The decimal mark is decided for a whole file, never cell by cell."""
+"""Parse text as numbers. The decimal mark is decided for a whole file, never cell by cell."""
 
 from __future__ import annotations
 
@@ -27,44 +27,79 @@ _UNIT = r"\s*(d|days?|h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?)$"
 
 
 @dataclass(frozen=True)
-class Parsed:
-    """A column's values, and for each cell that could not be read, why not."""
+class ParsedColumn:
+    """One column after parsing.
+
+    Attributes:
+        values: Each cell's value. It is missing where the cell is blank or unreadable.
+        problems: The reason for each unreadable cell, under that cell's index label.
+    """
 
     values: pd.Series[float] | pd.Series[pd.Timestamp]
     problems: pd.Series[str]
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """How a file's numbers or dates were read, and whether that rests on an assumption."""
+class ParseResult:
+    """A file's numbers or dates, and how they were read.
 
-    columns: dict[str, Parsed]
+    Attributes:
+        columns: The parsed columns, by our names.
+        detail: How they were read, for the user, such as "decimal commas".
+        warning: An assumption that the user should check.
+        evidence: Whether the file itself shows decimal commas (for numbers) or the day first (for
+            dates). It is None if the file does not show either way.
+        period: The period that the dates name, if they are weeks, months or quarters.
+        currencies: The currency of each column that shows one.
+    """
+
+    columns: dict[str, ParsedColumn]
     detail: str | None = None
-    doubt: str | None = None
-    evidence: bool | None = None  # whether the file itself shows decimal commas, or the day first
-    period: Period | None = None  # where dates name whole weeks or months
-    currencies: dict[str, str] = field(default_factory=dict)  # of the columns that show one
+    warning: str | None = None
+    evidence: bool | None = None
+    period: Period | None = None
+    currencies: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class NumberColumn:
+    """A column of text that is to be parsed as numbers.
+
+    Attributes:
+        text: The cells.
+        typed: True for the cells that were stored as numbers, and so have a decimal point.
+        percent: Whether a percentage such as 95% is allowed.
+        hours_per_unit: The hours in one time unit, if a duration such as 2:30 is allowed.
+        minutes_first: Whether 2:30 means two and a half minutes, and not hours.
+    """
+
     text: pd.Series[str]
     typed: Bools
-    percent: bool = False  # whether 95% makes sense here
-    hours_per_unit: float | None = None  # set where 2:30 makes sense
-    minutes_first: bool = False  # whether 2:30 is two and a half minutes
+    percent: bool = False
+    hours_per_unit: float | None = None
+    minutes_first: bool = False
 
 
 @dataclass(frozen=True)
 class NumberRules:
+    """What is known about a file's decimal mark before its cells are seen.
+
+    Attributes:
+        setting: The table's key in the settings, such as "inputs.orders", for messages.
+        delimiter: The file's separator, if it is text.
+        decimal: The decimal mark that the user set, if any.
+        comma: Whether the table's other files have decimal commas. It counts only if this file does
+            not show its own mark.
+    """
+
     setting: str
     delimiter: str | None = None
     decimal: str | None = None
-    comma: bool | None = None  # what the table's other files show, if this one cannot
+    comma: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class _Readings:
+class _Candidates:
     """Each distinct cell's value if the decimal mark is a point, and if it is a comma."""
 
     codes: np.ndarray
@@ -74,22 +109,36 @@ class _Readings:
     timed: Bools
 
     def count(self, chosen: Bools) -> int:
+        """Count the cells whose distinct value is marked in `chosen`."""
         return int(np.count_nonzero(chosen[self.codes])) if chosen.any() else 0
 
 
 def are_numbers(text: pd.Series[str]) -> Bools:
-    found = _both_ways(NumberColumn(text.str.strip(), np.zeros(len(text), bool), percent=True))
+    """Tell which cells of `text` are numbers or percentages under either decimal mark."""
+    found = _candidates(NumberColumn(text.str.strip(), np.zeros(len(text), bool), percent=True))
     return np.logical_not(np.isnan(found.point) & np.isnan(found.comma)).take(found.codes)
 
 
-def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Verdict:
-    both = {name: _both_ways(column) for name, column in columns.items()}
+def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> ParseResult:
+    """Parse all the numeric columns of one file with one decimal mark.
+
+    The mark is the one that the user set, else the one that most of the unambiguous cells have,
+    else that of the table's other files.
+
+    Args:
+        columns: The columns, by our names.
+        rules: What is known about the decimal mark.
+
+    Returns:
+        The values and problems. Percentages become fractions, and durations become time units.
+    """
+    both = {name: _candidates(column) for name, column in columns.items()}
     point_only = sum(r.count(~np.isnan(r.point) & np.isnan(r.comma)) for r in both.values())
     comma_only = sum(r.count(np.isnan(r.point) & ~np.isnan(r.comma)) for r in both.values())
     evidence = comma_only > point_only if point_only or comma_only else None
     comma = rules.decimal == "," if rules.decimal else rules.comma if evidence is None else evidence
     mark, setting = "," if comma else ".", f"{rules.setting}.decimal"
-    parsed, doubt, details = {}, None, ["decimal commas"] if comma else []
+    parsed, warning, details = {}, None, ["decimal commas"] if comma else []
     currencies: dict[str, str] = {}
     for name, found in both.items():
         values, other = (found.comma, found.point) if comma else (found.point, found.comma)
@@ -108,18 +157,20 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
             has_comma, delimiter = text.str.contains(",", regex=False).to_numpy(), rules.delimiter
             refused = unsure & (delimiter != ",") & (has_comma | (delimiter == ";"))
             problems[refused] = f"could be thousands or decimals; set {setting} to '.' or ','"
-            # Beside 900, 1.200 is no fraction as a program would print it.
+            # A program would not print 1.2 as 1.200 and also 900 as 900, so 1.200 may be 1,200.
             padded = text.str.endswith("0").to_numpy() & text.str.fullmatch(r"[1-9]\d*").any()
             if len(assumed := text[unsure & ~refused & (has_comma | padded | (delimiter != ","))]):
                 example = assumed.iloc[0]
-                doubt = f"{example!r} was read with '.' as the decimal mark. If not, set {setting}."
+                warning = (
+                    f"{example!r} was read with '.' as the decimal mark. If not, set {setting}."
+                )
         elif (
             unsure.any()
             and comma
             and not rules.decimal
             and (comma_only == 1 or rules.delimiter == ",")
         ):
-            doubt = (
+            warning = (
                 f"{text[unsure].iloc[0]!r} was read with a decimal comma. If not, set {setting}."
             )
         problems[np.isinf(values) | text.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)").to_numpy()] = (
@@ -131,16 +182,18 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Ve
             parts = "minutes and seconds" if columns[name].minutes_first else "hours and minutes"
             details.append(f"{name} converted from {parts}")
             if (~found.timed & ~np.isnan(values)).any():
-                doubt = f"{name} has plain numbers among its durations; they count in time_unit."
+                warning = f"{name} has plain numbers among its durations; they count in time_unit."
         index, faulty = columns[name].text.index, problems != ""
         bad = np.flatnonzero(faulty[found.codes])
         why = pd.Series(problems[found.codes[bad]], index[bad], dtype="str")
-        parsed[name] = Parsed(pd.Series(np.where(faulty, np.nan, values)[found.codes], index), why)
-    return Verdict(parsed, ", ".join(details) or None, doubt, evidence, currencies=currencies)
+        parsed[name] = ParsedColumn(
+            pd.Series(np.where(faulty, np.nan, values)[found.codes], index), why
+        )
+    return ParseResult(parsed, ", ".join(details) or None, warning, evidence, currencies=currencies)
 
 
-def _one_currency(found: _Readings, problems: np.ndarray) -> str | None:
-    """The column's usual currency. Cells in any other get a problem."""
+def _one_currency(found: _Candidates, problems: np.ndarray) -> str | None:
+    """Return the column's usual currency, and add a problem for each cell in another."""
     marked = found.text[found.text.str.contains(CURRENCY) & (problems == "")]
     if marked.empty:
         return None
@@ -151,7 +204,7 @@ def _one_currency(found: _Readings, problems: np.ndarray) -> str | None:
     return usual
 
 
-def _both_ways(column: NumberColumn) -> _Readings:
+def _candidates(column: NumberColumn) -> _Candidates:
     codes, distinct = pd.factorize(column.text)
     original, typed = pd.Series(distinct, dtype="str"), np.zeros(len(distinct), dtype=bool)
     if column.typed.any():  # the same text may stand both as a number and as text
@@ -189,7 +242,7 @@ def _both_ways(column: NumberColumn) -> _Readings:
         seconds[parts[2].isna() & column.minutes_first] /= 60
         point[clock] = comma[clock] = seconds / 3600 / column.hours_per_unit
         timed = timed | clock
-    return _Readings(codes, original, point, comma, timed)
+    return _Candidates(codes, original, point, comma, timed)
 
 
 def _with_point(text: pd.Series[str]) -> Floats:

@@ -10,7 +10,7 @@ from basestock import network_from_tables, solve
 START = pd.Timestamp("2024-01-01")
 
 
-def order_lines(rng, product, per_day, scv=1.0, days=730, lots=None, times=False):
+def order_lines(rng, product, per_day, scv=1.0, days=730, sizes=None, times=False):
     gaps = rng.gamma(1 / scv, scv / per_day, int(1.5 * per_day * days) + 50)
     at = np.cumsum(gaps)
     at = at[at < days]
@@ -18,13 +18,13 @@ def order_lines(rng, product, per_day, scv=1.0, days=730, lots=None, times=False
         {
             "date": START + pd.to_timedelta(at if times else np.floor(at), "D"),
             "product": product,
-            "quantity": 1 if lots is None else rng.choice(lots, len(at)),
+            "quantity": 1 if sizes is None else rng.choice(sizes, len(at)),
         }
     )
 
 
-def runs(rng, facility, product, hours, scv, count, start=START, lots=(5, 10, 20), idle=1.0):
-    quantity = rng.choice(lots, count)
+def runs(rng, facility, product, hours, scv, count, start=START, sizes=(5, 10, 20), idle=1.0):
+    quantity = rng.choice(sizes, count)
     length = quantity * hours * rng.gamma(1 / scv, scv, count)
     end = np.cumsum(length + rng.exponential(idle * length.mean(), count))
     stamps = {"start": end - length, "end": end}
@@ -55,7 +55,7 @@ def from_log(log, pairs=None, facilities=None, **columns):
 def test_rates_lots_and_arrival_variability(seed, times):
     rng = np.random.default_rng(seed)
     truth = {"A": (20, 0.25), "B": (12, 1.0), "C": (30, 4.0)}
-    lines = [order_lines(rng, p, *t, lots=[1, 4, 10], times=times) for p, t in truth.items()]
+    lines = [order_lines(rng, p, *t, sizes=[1, 4, 10], times=times) for p, t in truth.items()]
     network = from_orders(pd.concat(lines))
     assert network.demand_rate == approx([100, 60, 150], rel=0.05)
     assert network.lots.moments[:, :2] == approx(np.tile([5, 39], (3, 1)), rel=0.04)
@@ -66,7 +66,7 @@ def test_rates_lots_and_arrival_variability(seed, times):
 def test_noise_does_not_hide_the_papers_system(seed):
     rng = np.random.default_rng(seed)
     names = [f"P{i}" for i in range(8)]
-    log = runs(rng, "F", rng.choice(names, 3000), 0.25, 1.0, 3000, lots=[1])
+    log = runs(rng, "F", rng.choice(names, 3000), 0.25, 1.0, 3000, sizes=[1])
     network = network_from_tables(
         costs=pd.DataFrame({"product": names, "facility": "F", "unit_cost": 1}),
         orders=pd.concat([order_lines(rng, p, rng.uniform(0.2, 6), days=365) for p in names]),
@@ -101,7 +101,7 @@ def test_the_interval_covers_the_true_rate_about_95_times_in_100(tmp_path):
 
     rng = np.random.default_rng(2)
     names = [f"P{i}" for i in range(300)]
-    orders = pd.concat([order_lines(rng, p, 0.4, 2, days=365, lots=[1, 9]) for p in names])
+    orders = pd.concat([order_lines(rng, p, 0.4, 2, days=365, sizes=[1, 9]) for p in names])
     costs = pd.DataFrame({"product": names, "facility": "F", "unit_cost": 1, "process_time": 1e-4})
     solve_workspace(make_workspace(tmp_path, orders=orders, costs=costs))
     demand = pd.read_csv(tmp_path / "reports/current/demand.csv")
@@ -200,7 +200,7 @@ def test_a_thinly_observed_pair_leans_on_its_plant():
     assert any("'Q'" in warning and "3.7" in warning for warning in network.warnings)
 
 
-def test_known_speeds_override_the_log():
+def test_given_process_times_override_the_log():
     log = logged(("A", 1, 3, 1), ("B", 3, 7, 1))
     facilities = pd.DataFrame({"facility": ["F"], "rate": 10, "scv": 0.5, "availability": 0.8})
     network = from_log(log, facilities=facilities, process_time=[None, 0.4], process_scv=[None, 2])

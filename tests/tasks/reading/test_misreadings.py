@@ -114,7 +114,7 @@ LOG = "facility,product,start,end,quantity\n" + "".join(
         ({"facilities": "facility,rate,OEE\nNorth,8,80%\nSouth,6,70%\n"}, "If it is availability"),
     ],
 )
-def test_a_doubt_is_voiced(tmp_path, tables, words):
+def test_a_possible_misreading_gets_a_warning(tmp_path, tables, words):
     assert any(words in text for text in check_workspace(workspace(tmp_path, **tables))["warnings"])
 
 

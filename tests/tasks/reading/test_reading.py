@@ -1,4 +1,4 @@
-"""The same table in any usual form reads the same; a doubtful one is refused."""
+"""The same table in any usual form reads the same; an ambiguous one is refused."""
 
 import pandas as pd
 import pytest
@@ -139,7 +139,9 @@ def test_zones_and_a_clock_change_keep_durations(tmp_path):
         ("date;product;quantity\n2024-01-01;NA;1,200\n", "decimal=,", "quantity", approx(1.2)),
     ],
 )
-def test_doubt_is_refused_with_the_setting_that_settles_it(tmp_path, text, setting, column, value):
+def test_ambiguity_is_refused_with_the_setting_that_settles_it(
+    tmp_path, text, setting, column, value
+):
     (fault,) = faults_of(workspace(tmp_path, text))
     assert (fault.row, fault.column) == (2, column)
     assert f"inputs.orders.{setting.split('=')[0]}" in fault.problem
