@@ -192,7 +192,7 @@ def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_work
 
 
 def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
-    text = (CHECKOUT / "docs/tutorial.md").read_text()
+    text = (CHECKOUT / "docs/planner/tutorial.md").read_text()
     shutil.copytree(CHECKOUT / "docs/tutorial", tmp_path / "docs/tutorial")
     blocks = re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL)
     script = "\n".join(block for kind, block in blocks if kind == "sh")
