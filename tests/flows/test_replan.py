@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import pytest
 import yaml
 from distributed import Client
 
-from basestock import solve_workspace
+from basestock import history, solve_workspace
 from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.studies.output_files import write_backtest, write_comparison
 from basestock.tasks.studies.scenarios.comparison import Scenarios
@@ -35,25 +36,32 @@ TASKS = [
 
 
 @pytest.fixture(scope="module")
-def demo_run(tmp_path_factory):
-    """The demo, run with no server configured."""
-    folder = tmp_path_factory.mktemp("demo") / "plant planning"
-    return folder, basestock("demo", folder, "--set", "search.effort=0.2")
+def own_database(tmp_path_factory):
+    """An environment with a Prefect database that holds no other module's runs."""
+    return {**os.environ, "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}
 
 
 @pytest.fixture(scope="module")
-def server(demo_run):
+def demo_run(tmp_path_factory, own_database):
+    """The demo, run with no server configured."""
+    folder = tmp_path_factory.mktemp("demo") / "plant planning"
+    return folder, basestock("demo", folder, "--set", "search.effort=0.2", env=own_database)
+
+
+@pytest.fixture(scope="module")
+def server(demo_run, own_database):
     """A real server, on the database that the demo's temporary one left."""
     port = free_port()
     arguments = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(arguments, env=own_database, start_new_session=True, **quiet)
     url = f"http://127.0.0.1:{port}/api"
     try:
         eventually(lambda: DIRECT.open(f"{url}/health", timeout=5).read())
         yield url
     finally:
-        process.terminate()
-        process.wait(60)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 def run(server, folder, *options, status=0):
@@ -73,6 +81,17 @@ def dvc(folder, *arguments, **options):
     return command("dvc", *arguments, cwd=folder, **options).stdout
 
 
+def test_run_publishes_through_prefect_with_no_server_configured(small, tmp_path):
+    environment = {**os.environ, "PREFECT_HOME": str(tmp_path / "prefect")}
+    result = basestock("run", small, "--json", "--set", "model.sourcing=single", env=environment)
+    found, (version,) = json.loads(result.stdout), history(small)
+    assert (found["version"], found["new_version"], result.stderr) == ("plan-0001", True, "")
+    assert version["total_cost"] == found["total_cost"]
+    assert version["flow_run"] is not None
+    assert git(small, "status", "--porcelain") == ""
+
+
+@pytest.mark.long
 def test_the_demo_publishes_through_the_embedded_server(demo_run, server):
     folder, result = demo_run
     assert "plan-0001" in result.stdout
@@ -84,6 +103,7 @@ def test_the_demo_publishes_through_the_embedded_server(demo_run, server):
     assert task_states(server, "START_TIME_ASC") == [(name, "COMPLETED") for name in TASKS]
 
 
+@pytest.mark.long
 def test_versions_from_first_run_to_restoring_an_old_one(server, small):
     first = run(server, small)
     assert (first["version"], first["new_version"]) == ("plan-0001", True)
@@ -110,6 +130,7 @@ def test_versions_from_first_run_to_restoring_an_old_one(server, small):
     assert (outputs(small / "reports/current"), outputs(small / "data/raw")) == (plan, inputs)
 
 
+@pytest.mark.long
 def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     names = [
         "params.yaml",
@@ -147,11 +168,13 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     assert json.loads((clone / "reports/current/summary.json").read_text())["problem"] == "DPP"
 
 
+@pytest.mark.long
 def test_a_server_that_does_not_answer_is_reported_plainly(small):
     url = f"http://127.0.0.1:{free_port()}/api"
     assert url in run(url, small, status=1)["error"]
 
 
+@pytest.mark.long
 def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_worker(
     server, tmp_path
 ):
@@ -187,10 +210,10 @@ def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_work
         workers[0].kill()
         assert "No feasible plan" in running.result().stdout
     assert outputs(tmp_path / "there") == outputs(tmp_path / "here")
-    tasks = eventually(lambda: task_states(server, "START_TIME_DESC"))
-    assert ("Base plan", "COMPLETED") in tasks
+    assert eventually(lambda: ("Base plan", "COMPLETED") in task_states(server, "START_TIME_DESC"))
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
     text = (CHECKOUT / "docs/planner/tutorial.md").read_text()
     shutil.copytree(CHECKOUT / "docs/tutorial", tmp_path / "docs/tutorial")

@@ -15,8 +15,10 @@ import pytest
 from basestock import history
 from basestock.tasks.publishing.publish import run_lock
 
-from servers import DIRECT, ask, eventually, free_port
-from workspaces import SMALL, basestock, make_workspace
+from servers import ask, eventually, free_port, is_listening
+from workspaces import SMALL, basestock, command, make_workspace
+
+pytestmark = pytest.mark.long
 
 # The zone is 14 hours ahead of UTC, so a schedule that ignored it would not be due.
 PARAMS = """\
@@ -32,25 +34,27 @@ class Served:
         self.folder, self.port, self.process = folder, free_port(), None
 
     def start(self):
-        command = [sys.executable, "-m", "basestock", "serve", self.folder, "--json"]
-        with (self.folder.parent / "serve.out").open("w") as out:
+        serve = [sys.executable, "-m", "basestock", "serve", self.folder, "--json"]
+        printed = self.folder.parent / "serve.out"
+        with printed.open("w") as out:
             self.process = subprocess.Popen(
-                [*command, "--port", str(self.port)], stdout=out, start_new_session=True
+                [*serve, "--port", str(self.port)], stdout=out, start_new_session=True
             )
-        printed = eventually(lambda: (self.folder.parent / "serve.out").read_text())
-        self.said = json.loads(printed)
+
+        def whole_message():
+            assert self.process.poll() is None, printed.read_text()
+            with suppress(json.JSONDecodeError):
+                return json.loads(printed.read_text())
+
+        self.said = eventually(whole_message)
         self.url = self.said["api_url"]
 
     def stop(self, how):
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, how)
-        status = self.process.wait(60)
-        eventually(lambda: not self.answers())
+        status = self.process.wait(300)
+        eventually(lambda: not is_listening(self.port))
         return status
-
-    def answers(self):
-        with suppress(OSError):
-            return DIRECT.open(f"{self.url}/health", timeout=5).read()
 
     def demand(self, rate):
         (self.folder / "data/raw/demand.csv").write_text(f"product,rate\nA,{rate}\nB,3\nC,2\n")
@@ -60,6 +64,12 @@ class Served:
 
     def state(self, run):
         return ask(f"{self.url}/flow_runs/{run}")["state_type"]
+
+    def runs(self, deployment=None, state=None):
+        """The flow runs of one deployment, or in one state, with the latest to start first."""
+        wanted = {"deployment_id": {"any_": [deployment]}} if deployment else {}
+        wanted |= {"state": {"type": {"any_": [state]}}} if state else {}
+        return ask(f"{self.url}/flow_runs/filter", {"flow_runs": wanted, "sort": "START_TIME_DESC"})
 
     def events(self, what, **payload):
         query = {"filter": {"event": {"name": [f"basestock.plan.{what}"]}}}
@@ -87,9 +97,12 @@ class Served:
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serve") / "plans"
     served = Served(make_workspace(folder, **{**SMALL, "params": PARAMS % SELDOM}))
-    served.start()
-    yield served
-    assert served.stop(signal.SIGTERM) == 0
+    try:
+        served.start()
+        yield served
+    finally:
+        status = served.stop(signal.SIGTERM)
+    assert status == 0
 
 
 def trigger(served, *options, status=0):
@@ -131,8 +144,9 @@ def test_bad_input_fails_at_once_and_a_database_that_is_down_is_tried_again(serv
     environment = {**os.environ, "ERP": f"postgresql://me:hunter2@127.0.0.1:{free_port()}/erp"}
     query = "inputs.demand={query: select 1, url_env: ERP}"
     basestock("run", served.folder, "--set", query, env=environment, status=1)
-    (event,) = eventually(lambda: served.events("failed", exit_status=1))
-    assert eventually(lambda: served.attempts(event["flow_run"])) == {"configure": 3}
+    run = served.runs(state="FAILED")[0]["id"]
+    assert len(eventually(lambda: served.events("failed", flow_run=run, exit_status=1))) == 1
+    assert eventually(lambda: served.attempts(run)) == {"configure": 3}
     stored = [file.read_bytes() for file in (served.folder / ".basestock").iterdir()]
     assert not any(b"hunter2" in content for content in stored)
 
@@ -149,9 +163,8 @@ def test_after_a_crash_the_schedule_goes_on_and_nothing_is_held(served):
         served.start()
         assert served.state(run) == "CRASHED"
         served.post_run()
-    assert served.events("failed", flow_run=run)
-    query = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
-    coming = eventually(lambda: ask(f"{served.url}/flow_runs/filter", query))
+    assert eventually(lambda: served.events("failed", flow_run=run))
+    coming = eventually(lambda: served.runs(served.said["deployment_id"], "SCHEDULED"))
     assert all(f"-{DAY - 1:02d}T16:00:00" in run["expected_start_time"] for run in coming)
 
 
@@ -162,24 +175,27 @@ def test_a_second_serve_and_a_bad_cron_are_refused(served):
 
 
 def test_the_schedule_starts_a_run_on_a_work_pool(served, tmp_path):
+    """Each step ends before the next begins, and the worker does one run and then exits.
+
+    A worker that is left running takes a new run at every tick of the schedule, however many are
+    unfinished. It also cannot be stopped by SIGTERM if pytest was started in the background:
+    Prefect turns that signal into SIGINT, which a background job ignores.
+    """
     environment = {**os.environ, "PREFECT_API_URL": served.url}
-    command = ["prefect", "worker", "start", "--pool", "planning", "--type", "process"]
-    worker_environment = {**environment, "PREFECT_WORKER_QUERY_SECONDS": "1"}
-    worker = subprocess.Popen(
-        command, env=worker_environment, cwd=tmp_path, stdout=subprocess.DEVNULL
-    )
-    try:
-        eventually(lambda: DIRECT.open(f"{served.url}/work_pools/planning").read())
-        # Prefect's cron takes seconds as a sixth field.
-        due = datetime.now(ZoneInfo("Pacific/Kiritimati"))
-        cron = f"* {due.hour},{(due.hour + 1) % 24} * * * */15"
-        params = (PARAMS % cron).replace("europe", "asia")
-        folder = make_workspace(tmp_path / "asia", **{**SMALL, "params": params})
-        basestock("serve", folder, "--work-pool", "planning", env=environment)
-        (event,) = eventually(lambda: served.events("published", workspace=str(folder)))
-        run = ask(f"{served.url}/flow_runs/{event['flow_run']}")
-        assert (run["auto_scheduled"], run["work_pool_name"]) == (True, "planning")
-        assert [entry["version"] for entry in history(folder)] == ["plan-0001"]
-    finally:
-        worker.terminate()
-        worker.wait(60)
+    ask(f"{served.url}/work_pools/", {"name": "planning", "type": "process"})
+    # Prefect's cron takes seconds as a sixth field. A worker takes the runs that are due within
+    # 10 seconds, so with a run every 5 seconds there is always one to take.
+    hour = datetime.now(ZoneInfo("Pacific/Kiritimati")).hour
+    params = (PARAMS % f"* {hour},{(hour + 1) % 24} * * * */5").replace("europe", "asia")
+    folder = make_workspace(tmp_path / "asia", **{**SMALL, "params": params})
+    said = basestock("serve", folder, "--work-pool", "planning", "--json", env=environment).stdout
+    deployment = json.loads(said)["deployment_id"]
+    eventually(lambda: served.runs(deployment, "SCHEDULED"))
+
+    worker = "prefect", "worker", "start", "--pool", "planning", "--limit", 1, "--run-once"
+    command(*worker, env=environment, cwd=tmp_path)
+    (run,) = served.runs(deployment, "COMPLETED")
+    assert (run["auto_scheduled"], run["work_pool_name"]) == (True, "planning")
+    assert [(v["version"], v["flow_run"]) for v in history(folder)] == [("plan-0001", run["id"])]
+    (event,) = eventually(lambda: served.events("published", workspace=str(folder)))
+    assert event["flow_run"] == run["id"]

@@ -1,18 +1,21 @@
-"""Break a publication at each write in turn, and check what is left. Run as a script.
+"""Break a publication at every write in turn, and check what is left. Run it as a script.
 
-    python tests/support/crash.py FOLDER {fail,kill} {first,second} [all]
+    python tests/support/crash.py FOLDER {fail,kill} {first,second} [PART PARTS]
 
-Each trial is a forked child. A write is anything that Python audits as changing a file, in our
-code or DVC's, and each call of git. Without `all`, writes in the build, DVC's cache and data/
-are tried once for each line of ours that leads to them.
+A write is a call of git that changes the repository, or anything that Python audits as changing a
+file, in our code or in DVC's. `first` publishes into a new workspace, and `second` into one that
+has a version. With PART and PARTS, such as `0 6`, only every sixth write is tried, from write 0.
+docs/contributor/testing.md explains what is checked.
 """
 
 import errno
+import gc
+import itertools
 import os
-import re
 import shutil
 import signal
 import sys
+import threading
 import traceback
 from pathlib import Path
 
@@ -43,14 +46,18 @@ def is_write(event, arguments):
     return event in EVENTS and not (event == "os.mkdir" and Path(arguments[0]).is_dir())
 
 
-def in_child(folder, on_write):
-    """Publish the waiting build. Returns the child's exit status."""
+def start_publishing(folder, on_write):
+    """Publish the waiting build in a forked child, which calls `on_write` before each write.
+
+    Returns the child's process id. The child exits with 0 if it publishes, with 1 after an error
+    that a user would get a message for, and with 2 after any other.
+    """
     if pid := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        return pid
     status = 0
     try:
         context = StepContext(folder, folder / BUILD, load_params(folder, OVERRIDES))
-        sys.addaudithook(lambda event, found: is_write(event, found) and on_write(event, found))
+        sys.addaudithook(lambda event, arguments: is_write(event, arguments) and on_write())
         with publishing.building(folder):
             publishing.publish(context, OVERRIDES)
     except (BasestockError, OSError):
@@ -61,37 +68,42 @@ def in_child(folder, on_write):
     os._exit(status)
 
 
-def chosen_writes(folder, everything):
-    reader, writer = os.pipe()
-    seen, count = set(), iter(range(10**6))
+def freeze_at_each_write(folder):
+    """Publish once, and yield the number of each write while the process is stopped just before it.
 
-    def note(event, arguments):
-        number = next(count)
-        stack = traceback.extract_stack()
-        lines = tuple((f.filename, f.lineno) for f in stack if "/tasks/" in f.filename)[-2:]
-        # Removing a tree names its files by a bare name, and is only ever a clean-up.
-        paths = [str(a) for a in arguments[:2] if str(a).startswith(str(folder))]
-        hidden = all(re.search(r"\.basestock|\.dvc/cache|\.new/|/data/", p) for p in paths)
-        key = lines if hidden and event != "subprocess.Popen" else number
-        if everything or key not in seen:
-            seen.add(key)
-            os.write(writer, b"%d " % number)
+    A stopped process has left on disk exactly what a killed one would. So one publication shows
+    the result of a kill at every write.
+    """
+    one_at_a_time = threading.Lock()
 
-    assert in_child(folder, note) == 0
-    os.close(writer)
-    return [int(word) for word in os.read(reader, 1 << 20).split()]
+    def freeze():
+        with one_at_a_time:
+            signal.raise_signal(signal.SIGSTOP)
+
+    pid, status = start_publishing(folder, freeze), None
+    try:
+        for write in itertools.count():
+            status = os.waitpid(pid, os.WUNTRACED)[1]
+            if not os.WIFSTOPPED(status):
+                break
+            yield write
+            os.kill(pid, signal.SIGCONT)
+    finally:
+        if status is None or os.WIFSTOPPED(status):
+            os.kill(pid, signal.SIGKILL)
+    assert os.waitstatus_to_exitcode(status) == 0
 
 
-def breaking(target, how):
-    count = iter(range(10**6))
+def fail_at_write(folder, target):
+    """Publish with a disk that is full at one write."""
+    writes = itertools.count()
 
-    def on_write(event, arguments):
-        if next(count) == target:
-            if how == "kill":
-                os.kill(os.getpid(), signal.SIGKILL)
+    def on_write():
+        if next(writes) == target:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    return on_write
+    status = os.waitpid(start_publishing(folder, on_write), 0)[1]
+    assert os.waitstatus_to_exitcode(status) in (0, 1), target
 
 
 def check_versions(folder, plans):
@@ -103,7 +115,7 @@ def check_versions(folder, plans):
 
 
 def visible_state(folder):
-    """What a next run could trip over. It is tried once for each state."""
+    """Describe what a later run could trip over: the names of the files, and the current plan."""
     skipped = (".basestock/build/", ".dvc/cache/", ".git/objects/")
     names = [p.relative_to(folder).as_posix() for p in folder.rglob("*")]
     kept = [
@@ -119,19 +131,31 @@ def current_plan(folder):
     return outputs(folder / "reports/current") if (folder / "reports/current").exists() else {}
 
 
-def main(root, how, which, everything):
-    folder, ready = make_workspace(root / "workspace", **SMALL), root / "ready"
+def replace_with_copy(source, target):
+    shutil.rmtree(target, ignore_errors=True)
+    return shutil.copytree(source, target)
+
+
+def prepare(folder, ready, which):
+    """Leave in `ready` a workspace that is about to publish. Return the plan of each version."""
+    make_workspace(folder, **SMALL)
     plans = []
     if which == "second":
         publish(folder)
         plans.append(current_plan(folder))
         (folder / "data/raw/demand.csv").write_text("product,rate\nA,5\nB,3\nC,2\n")
-    old = current_plan(folder)
 
-    def pause_before_publishing(name, work):
+    def copy_before_publishing(name, work):
         if name == "publish":
             shutil.copytree(folder, ready)
         return work()
+
+    run_once(folder, OVERRIDES, copy_before_publishing)
+    return [*plans, current_plan(folder)]
+
+
+def check_recovery(folder, ready, plans):
+    """The next run must end with the new version in place, and with nothing left uncommitted."""
 
     def with_the_steps_done(name, work):
         """The steps are slow, and give the same files each time."""
@@ -139,34 +163,47 @@ def main(root, how, which, everything):
             return shutil.copytree(ready / BUILD / step.output, folder / BUILD / step.output)
         return work()
 
-    def reset():
-        shutil.rmtree(folder)
-        shutil.copytree(ready, folder)
+    assert run_once(folder, OVERRIDES, with_the_steps_done).version == f"plan-{len(plans):04d}"
+    assert (check_versions(folder, plans), current_plan(folder)) == (len(plans), plans[-1])
+    assert git(folder, "status", "--porcelain") == ""
 
-    run_once(folder, OVERRIDES, pause_before_publishing)
-    plans.append(current_plan(folder))
-    reset()
-    writes, states, outcomes = chosen_writes(folder, everything), set(), set()
-    for write in writes:
-        reset()
-        status = in_child(folder, breaking(write, how))
-        assert status in ((-signal.SIGKILL,) if how == "kill" else (0, 1)), write
-        count = check_versions(folder, plans)
-        assert count >= len(plans) - 1, write
-        published = count == len(plans)
-        assert current_plan(folder) in ([old, plans[-1]] if published else [old]), write
-        outcomes.add((published, current_plan(folder) == old))
-        if (state := visible_state(folder)) in states and not everything:
-            continue
-        states.add(state)
-        assert (
-            run_once(folder, OVERRIDES, with_the_steps_done).version == f"plan-{len(plans):04d}"
-        ), write
-        assert (check_versions(folder, plans), current_plan(folder)) == (len(plans), plans[-1])
-        assert git(folder, "status", "--porcelain") == "", write
+
+def broken_writes(folder, ready, how, part, parts):
+    """Yield the number of each write, while `folder` is as a break at that write leaves it."""
+    replace_with_copy(ready, folder)
+    writes = (write for write in freeze_at_each_write(folder) if write % parts == part)
+    if how == "kill":
+        yield from writes
+        return
+    for write in list(writes):
+        replace_with_copy(ready, folder)
+        fail_at_write(folder, write)
+        yield write
+
+
+def main(root, how, which, part=0, parts=1):
+    folder, ready = root / "workspace", root / "ready"
+    gc.set_threshold(200_000)  # as the command line does, for speed
+    plans = prepare(folder, ready, which)
+    gc.freeze()  # A collection in a forked child would otherwise copy all of the parent's memory.
+    old, count, states, outcomes = current_plan(ready), 0, set(), set()
+    for write in broken_writes(folder, ready, how, part, parts):
+        count += 1
+        try:
+            versions = check_versions(folder, plans)
+            assert versions >= len(plans) - 1
+            published = versions == len(plans)
+            assert current_plan(folder) in ([old, plans[-1]] if published else [old])
+            outcomes.add((published, current_plan(folder) == old))
+            if (state := visible_state(folder)) not in states:
+                states.add(state)
+                check_recovery(replace_with_copy(folder, root / "recovered"), ready, plans)
+        except Exception as error:
+            error.add_note(f"The publication was broken at write {write}.")
+            raise
     assert outcomes == {(False, True), (True, True), (True, False)}
-    print(f"{len(writes)} writes, {len(states)} states")
+    print(f"{count} writes, {len(states)} states")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), sys.argv[2], sys.argv[3], everything=len(sys.argv) > 4)
+    main(Path(sys.argv[1]).resolve(), *sys.argv[2:4], *map(int, sys.argv[4:]))

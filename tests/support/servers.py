@@ -1,5 +1,6 @@
 """Talking to servers that the tests start on loopback."""
 
+import errno
 import json
 import socket
 import time
@@ -16,11 +17,14 @@ def free_port():
 
 
 def ask(url, body=None, retries=20):
-    """POST, or GET without a body. It tries again while Prefect says that it is busy."""
+    """POST the body, or GET if there is none.
+
+    Prefect answers 503 while its database is locked, and expects its clients to ask again.
+    """
     request = urllib.request.Request(url, None if body is None else json.dumps(body).encode())
     request.add_header("Content-Type", "application/json")
     try:
-        with DIRECT.open(request, timeout=30) as response:
+        with DIRECT.open(request, timeout=120) as response:
             return json.loads(response.read() or "null")
     except urllib.error.HTTPError as error:
         if error.code != 503 or not retries:
@@ -29,13 +33,24 @@ def ask(url, body=None, retries=20):
     return ask(url, body, retries - 1)
 
 
-def eventually(attempt, seconds=120):
+def is_listening(port):
+    """Whether the port is open. Unlike a request, this does not take a slow server for none."""
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != errno.ECONNREFUSED
+
+
+def eventually(attempt, seconds=300):
+    """Call `attempt` until it returns something true, and return that.
+
+    `attempt` must test the whole condition, and the condition must stay true once it is true. The
+    time limit only ends a hang.
+    """
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    while True:
         try:
             if result := attempt():
                 return result
-        except OSError:
-            pass
-        time.sleep(0.3)
-    raise AssertionError("timed out")
+        except OSError as error:
+            result = error
+        assert time.monotonic() < deadline, f"after {seconds} seconds, the result is {result!r}"
+        time.sleep(0.2)

@@ -48,9 +48,15 @@ def places(faults):
     return {(Path(f.file).name, f.row, f.column, f.value) for f in faults}
 
 
-def command(*arguments, cwd=None, status=0, **options):
+def command(*arguments, cwd=None, status=0, timeout=600, **options):
+    """Run a program, and check its exit status. The timeout, in seconds, only ends a hang."""
     result = subprocess.run(
-        list(map(str, arguments)), cwd=cwd, capture_output=True, text=True, timeout=300, **options
+        list(map(str, arguments)),
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        **options,
     )
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stdout + result.stderr

@@ -10,44 +10,47 @@ from basestock.tasks.common import atomic_files
 
 from workspaces import CHECKOUT, command, git, outputs, publish
 
+# Each failure needs a publication of its own, so the failures are cut into parts for the workers.
+PARTS = [("kill", 0, 1), *(("fail", part, 6) for part in range(6))]
 
-@pytest.mark.parametrize(("how", "which"), [("fail", "second"), ("kill", "first")])
-def test_each_write_in_turn(tmp_path, how, which):
-    printed = command(
-        sys.executable, CHECKOUT / "tests/support/crash.py", tmp_path, how, which
-    ).stdout
-    assert int(printed.split()[0]) > 40
+
+@pytest.mark.long
+@pytest.mark.parametrize(("how", "part", "parts"), PARTS)
+@pytest.mark.parametrize("which", ["first", "second"])
+def test_each_write_in_turn(tmp_path, which, how, part, parts):
+    script = CHECKOUT / "tests/support/crash.py"
+    printed = command(sys.executable, script, tmp_path, how, which, part, parts, timeout=1800)
+    assert int(printed.stdout.split()[0]) * parts > 400
 
 
 @pytest.mark.parametrize("ref", ["refs/tags/", "refs/heads/"])
-def test_git_and_basestock_are_killed_while_git_holds_a_lock(small, ref):
-    publish(small)
-    hook = small / ".git/hooks/reference-transaction"
+@pytest.mark.long
+def test_git_and_basestock_are_killed_while_git_holds_a_lock(small_published, ref):
+    hook = small_published / ".git/hooks/reference-transaction"
     hook.parent.mkdir(exist_ok=True)
     hook.write_text(f'#!/bin/sh\nif grep -q {ref}; then kill -9 "$VICTIM" "$PPID"; fi\n')
     hook.chmod(0o755)
     script = (
         "import os, pathlib; from workspaces import publish; "
         "os.environ['VICTIM'] = str(os.getpid()); "
-        f"publish(pathlib.Path({str(small)!r}), 'search.seed=1')"
+        f"publish(pathlib.Path({str(small_published)!r}), 'search.seed=1')"
     )
     command(sys.executable, "-c", script, cwd=CHECKOUT / "tests/support", status=-signal.SIGKILL)
-    assert list((small / ".git" / ref).glob("*.lock"))
+    assert list((small_published / ".git" / ref).glob("*.lock"))
     hook.unlink()
-    assert publish(small, "search.seed=1").version == "plan-0002"
-    assert git(small, "status", "--porcelain") == ""
-    assert all(result.passed for result in audit(small, every=True))
+    assert publish(small_published, "search.seed=1").version == "plan-0002"
+    assert git(small_published, "status", "--porcelain") == ""
+    assert all(result.passed for result in audit(small_published, every=True))
 
 
-def test_a_damaged_file_in_the_cache_is_mended_before_a_version_relies_on_it(small):
-    publish(small)
-    for file in (small / ".dvc/cache/files").rglob("*"):
+def test_a_damaged_file_in_the_cache_is_mended_before_a_version_relies_on_it(small_published):
+    for file in (small_published / ".dvc/cache/files").rglob("*"):
         if file.is_file():
             file.chmod(0o644)
             file.write_bytes(b"")
             file.chmod(0o444)  # DVC trusts a file that it has made read-only
-    publish(small, "search.seed=1")
-    assert audit(small)[0].problems == []
+    publish(small_published, "search.seed=1")
+    assert audit(small_published)[0].problems == []
 
 
 def test_a_disk_that_cannot_exchange_folders_recovers_from_the_gap(tmp_path, monkeypatch):

@@ -3,8 +3,9 @@
 import json
 import os
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 import pytest
@@ -20,6 +21,7 @@ from basestock import (
 )
 from basestock.tasks.workspace.run import run_once
 
+from sampling import sampled
 from workspaces import SMALL, command, git, make_workspace, outputs, publish
 
 MORE = "product,rate\nA,5\nB,3\nC,2\n"
@@ -53,6 +55,7 @@ def test_inside_a_users_repository_only_the_workspace_is_committed(tmp_path):
     assert audit(folder)[0].reproduced
 
 
+@pytest.mark.long
 def test_an_ignored_folder_gets_its_own_repository_and_outside_inputs_are_stored(tmp_path):
     git(tmp_path, "init", "--quiet")
     (tmp_path / ".gitignore").write_text("build/\n")
@@ -70,6 +73,7 @@ def test_an_ignored_folder_gets_its_own_repository_and_outside_inputs_are_stored
     assert outputs(tmp_path / "again") == outputs(folder / "reports/current")
 
 
+@pytest.mark.long
 def test_inputs_that_git_or_the_users_dvc_has_stay_there(small):
     (small / "data/raw/demand.csv").write_bytes(SMALL["demand"].replace("\n", "\r\n").encode())
     git(small, "init", "--quiet")
@@ -136,6 +140,7 @@ def test_a_file_that_is_being_written_is_not_snapshotted(small, monkeypatch):
         publish(small)
 
 
+@pytest.mark.long
 def test_runs_at_once_take_turns(small):
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(lambda n: publish(small, f"search.seed={n}"), range(3)))
@@ -144,40 +149,40 @@ def test_runs_at_once_take_turns(small):
     assert all(result.passed and result.reproduced for result in audit(small, every=True))
 
 
-def test_a_users_git_lock_delays_the_workspace_and_is_left_alone(small):
-    publish(small)
-    lock = small / ".git/index.lock"
+@pytest.mark.long
+def test_a_users_git_lock_delays_the_workspace_and_is_left_alone(small_published):
+    lock = small_published / ".git/index.lock"
     lock.touch()
     for _ in range(2):
         with pytest.raises(TransientError, match="plan-0002 is stored"):
-            publish(small, demand=MORE)
+            publish(small_published, demand=MORE)
     lock.unlink()
-    (small / "notes.txt").write_text("mine")
-    git(small, "add", "notes.txt")
-    git(small, "commit", "--quiet", "-m", "Meanwhile")
+    (small_published / "notes.txt").write_text("mine")
+    git(small_published, "add", "notes.txt")
+    git(small_published, "commit", "--quiet", "-m", "Meanwhile")
     recovered = []
-    assert not run_once(small, ["model.sourcing=single"], on_recovery=recovered.append).new
+    assert not run_once(
+        small_published, ["model.sourcing=single"], on_recovery=recovered.append
+    ).new
     assert [publication.version for publication in recovered] == ["plan-0002"]
-    assert git(small, "status", "--porcelain") == ""
-    assert git(small, "log", "--format=%s").splitlines() == ["Plan", "Meanwhile", "Plan"]
+    assert git(small_published, "status", "--porcelain") == ""
+    assert git(small_published, "log", "--format=%s").splitlines() == ["Plan", "Meanwhile", "Plan"]
 
 
-def test_a_newer_format_is_refused_and_nothing_is_published_on_top(small):
-    publish(small)
-    record = small / "reports/version.json"
+def test_a_newer_format_is_refused_and_nothing_is_published_on_top(small_published):
+    record = small_published / "reports/version.json"
     record.write_text(json.dumps({"format_version": 99}))
-    git(small, "commit", "--quiet", "-am", "From the future")
-    git(small, "tag", "plan-0002")
+    git(small_published, "commit", "--quiet", "-am", "From the future")
+    git(small_published, "tag", "plan-0002")
     for attempt in (history, audit, publish):
         with pytest.raises(InputError, match="plan-0002: is stored in format 99 by a newer"):
-            attempt(small)
-    assert git(small, "tag").split() == ["plan-0001", "plan-0002"]
+            attempt(small_published)
+    assert git(small_published, "tag").split() == ["plan-0001", "plan-0002"]
 
 
-def test_the_plan_itself_cannot_be_an_input(small):
-    publish(small)
+def test_the_plan_itself_cannot_be_an_input(small_published):
     with pytest.raises(InputError, match=r"moves\.against"):
-        publish(small, "inputs.current.path=reports/current/allocation.csv")
+        publish(small_published, "inputs.current.path=reports/current/allocation.csv")
 
 
 @pytest.mark.parametrize(
@@ -191,6 +196,7 @@ def test_a_users_own_file_is_never_replaced(small, name):
     assert (small / "data" / name).read_text() == "mine"
 
 
+@pytest.mark.long
 def test_a_users_own_pointer_leads_to_the_versions_data(small, tmp_path):
     git(small, "init", "--quiet")
     command("dvc", "init", cwd=small)
@@ -201,6 +207,26 @@ def test_a_users_own_pointer_leads_to_the_versions_data(small, tmp_path):
     assert (tmp_path / "demand.csv").read_text() == MORE
 
 
+@pytest.fixture(scope="module")
+def today():
+    """The date, in a time zone where it is about noon, so that it cannot change during a test."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", f"NOON{datetime.now(UTC).hour - 12:+d}")
+        time.tzset()
+        yield date.today()
+    time.tzset()
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory, today):
+    """A workspace with guards, and a first version from 100 days of orders."""
+    params = "guards: {max_age_days: 10, max_shrink: 0.2, max_growth: 0.5}\nmodel: {queue: markov}"
+    folder = tmp_path_factory.mktemp("guarded")
+    make_workspace(folder, **{**SMALL, "demand": None, "params": params})
+    publish(folder, orders=orders(100, today - timedelta(days=9)))
+    return folder
+
+
 def orders(days, last, quantity=1):
     dates = [last - timedelta(days=n) for n in range(days)]
     return "date,product,quantity\n" + "".join(
@@ -208,30 +234,34 @@ def orders(days, last, quantity=1):
     )
 
 
+GUARD_CASES = [
+    (100, 11, 1, r"orders\.csv: is stale: .* 11 days ago \(guards\.max_age_days is 10\)"),
+    (100, -30, 1, r"orders\.csv: cannot be checked for age: .* in the future"),
+    (79, 0, 1, r"orders\.csv: has shrunk by 21% since plan-0001, from 300 to 237 rows"),
+    (151, 0, 1, r"orders\.csv: has jumped by 51% since plan-0001"),
+    (100, 0, 2, r"demand: has jumped by 100% since plan-0001, from 3 to 6 units a day"),
+]
+
+
 @pytest.mark.parametrize(
     ("days", "age", "quantity", "reason"),
-    [
-        (100, 11, 1, r"orders\.csv: is stale: .* 11 days ago \(guards\.max_age_days is 10\)"),
-        (100, -30, 1, r"orders\.csv: cannot be checked for age: .* in the future"),
-        (79, 0, 1, r"orders\.csv: has shrunk by 21% since plan-0001, from 300 to 237 rows"),
-        (151, 0, 1, r"orders\.csv: has jumped by 51% since plan-0001"),
-        (100, 0, 2, r"demand: has jumped by 100% since plan-0001, from 3 to 6 units a day"),
-    ],
+    sampled(GUARD_CASES, quick=1),
 )
-def test_guards_stop_publication_with_the_reason(tmp_path, days, age, quantity, reason):
-    params = "guards: {max_age_days: 10, max_shrink: 0.2, max_growth: 0.5}\nmodel: {queue: markov}"
-    folder = make_workspace(tmp_path, **{**SMALL, "demand": None, "params": params})
-    publish(folder, orders=orders(100, date.today() - timedelta(days=9)))
+def test_guards_stop_publication_with_the_reason(
+    guarded, today, tmp_path, days, age, quantity, reason
+):
+    folder = shutil.copytree(guarded, tmp_path / "copy")
     plan = outputs(folder / "reports/current")
     with pytest.raises(GuardError, match=reason) as caught:
-        publish(folder, orders=orders(days, date.today() - timedelta(days=age), quantity))
+        publish(folder, orders=orders(days, today - timedelta(days=age), quantity))
     assert caught.value.exit_status == 2
     assert (git(folder, "tag"), outputs(folder / "reports/current")) == ("plan-0001", plan)
     assert publish(folder, "guards=null").version == "plan-0002"
 
 
-def test_monthly_totals_are_as_old_as_the_end_of_their_last_month(tmp_path):
-    months = pd.period_range(end=date.today() - timedelta(days=31), periods=3, freq="M")
+@pytest.mark.long
+def test_monthly_totals_are_as_old_as_the_end_of_their_last_month(tmp_path, today):
+    months = pd.period_range(end=today - timedelta(days=31), periods=3, freq="M")
     totals = f"product,{','.join(map(str, months))}\nA,30,31,32\n"
     make_workspace(tmp_path, **{**SMALL, "demand": None, "orders": totals})
     assert publish(tmp_path, "guards.max_age_days=31").new

@@ -89,10 +89,13 @@ def test_diff_names_moves_stock_and_inputs(published):
     assert "plan-0001 to plan-0005" in basestock("diff", published[0], "--to", "9", status=2).stderr
 
 
-def test_diff_copes_with_new_products_and_an_old_allocation_that_no_longer_fits(small):
-    publish(small)
-    publish(small, demand="product,rate\nA,1\nB,7\nD,3\n", costs=SMALL["costs"] + "D,South,5,1,9\n")
-    found = diff(small)
+def test_diff_copes_with_new_products_and_an_old_allocation_that_no_longer_fits(small_published):
+    publish(
+        small_published,
+        demand="product,rate\nA,1\nB,7\nD,3\n",
+        costs=SMALL["costs"] + "D,South,5,1,9\n",
+    )
+    found = diff(small_published)
     assert (found["products_added"], found["products_dropped"]) == (["D"], ["C"])
     assert sum(found["cost"]["causes"].values()) == pytest.approx(found["cost"]["change"])
     assert "overload" in found["notes"][0] or "fits" in found["notes"][0]
@@ -106,6 +109,7 @@ def test_export_gives_an_old_versions_bytes(published, tmp_path):
         export(published[0], tmp_path / "old")
 
 
+@pytest.mark.long
 def test_plain_dvc_reads_the_versions(published, tmp_path):
     folder, plans = published
     assert (
@@ -131,6 +135,7 @@ def test_audit_names_a_changed_or_missing_file(copy, name):
     assert audit(copy, 1)[0].problems[0].startswith(f"{name} is missing")
 
 
+@pytest.mark.long
 def test_a_damaged_version_gives_status_4_and_the_others_still_pass(copy):
     stored_place(copy, "plan-0001", "data/raw/demand.csv").write_text("product,rate\n")
     result = basestock("audit", copy, "--all", status=4)
@@ -170,6 +175,7 @@ def forge(folder, cost_factor, **environment):
     return audit(folder)[0]
 
 
+@pytest.mark.long
 def test_other_bytes_fail_an_audit_only_under_the_same_libraries(copy):
     assert "Recomputing gives other bytes in 'reports/current/summary" in forge(copy, 1).problems[0]
     result = forge(copy, 1, numpy="1.0")
@@ -178,6 +184,7 @@ def test_other_bytes_fail_an_audit_only_under_the_same_libraries(copy):
     assert "fails its check: total_cost comes to" in forge(copy, 1.01).problems[0]
 
 
+@pytest.mark.long
 def test_a_clone_audits_versions_from_before_the_remote_was_set(copy, tmp_path):
     with pytest.raises(InputError, match="dvc remote add"):
         push(copy)
@@ -214,6 +221,7 @@ def test_push_mends_a_damaged_remote_and_sends_nothing_damaged(copy, tmp_path):
     assert on_remote(good).read_text() == MONTHS[4]["pins"]
 
 
+@pytest.mark.long
 def test_a_run_refuses_inputs_that_git_has_left_behind(copy):
     """As after `git pull` with no `dvc pull`."""
     git(copy, "checkout", "--quiet", "plan-0004")
@@ -226,6 +234,7 @@ def test_a_run_refuses_inputs_that_git_has_left_behind(copy):
         publish(copy)
 
 
+@pytest.mark.long
 def test_only_a_plan_from_solve_is_excused_in_the_workspace(copy):
     solve_workspace(copy, overrides=["model.sourcing=single", "model.stock=central"])
     (result,) = audit(copy)
@@ -239,6 +248,7 @@ def test_only_a_plan_from_solve_is_excused_in_the_workspace(copy):
     assert "version.json has changed" in problems
 
 
+@pytest.mark.long
 def test_missing_tags_are_noticed(copy):
     git(copy, "tag", "--delete", "plan-0001", "plan-0002", "plan-0003", "plan-0005")
     assert [r.version for r in audit(copy, every=True) if not r.passed] == [
@@ -249,6 +259,7 @@ def test_missing_tags_are_noticed(copy):
         publish(copy)
 
 
+@pytest.mark.long
 def test_a_remote_that_is_down_does_not_stop_publication(copy, tmp_path):
     (tmp_path / "file").touch()
     command("dvc", "remote", "add", "--default", "store", tmp_path / "file/remote", cwd=copy)
@@ -257,6 +268,7 @@ def test_a_remote_that_is_down_does_not_stop_publication(copy, tmp_path):
     assert "not on the remote yet" in result.notes[0]
 
 
+@pytest.mark.long
 def test_the_baseline_is_the_last_version_with_an_earlier_as_of(copy, tmp_path):
     (copy / "data/raw/pins.csv").unlink()
     rules = "moves.against=last_version", "moves.opening_cost=36500"
@@ -275,7 +287,9 @@ def test_the_baseline_is_the_last_version_with_an_earlier_as_of(copy, tmp_path):
     assert audit(copy, 6)[0].reproduced  # although a later version now has an earlier as_of
 
 
-@pytest.mark.parametrize("archive", sorted((CHECKOUT / "tests/stored").glob("*.tar.gz")), ids=str)
+@pytest.mark.parametrize(
+    "archive", sorted((CHECKOUT / "tests/stored").glob("*.tar.gz")), ids=lambda path: path.name
+)
 def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path):
     with tarfile.open(archive) as stored:
         stored.extractall(tmp_path, filter="data")
