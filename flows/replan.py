@@ -25,22 +25,30 @@ from basestock.tasks.common.context import Observer
 from basestock.tasks.publishing.publish import Publication
 from basestock.tasks.workspace.run import run_once
 
-_RECORDING_SECONDS = 10
+_TASK_RECORD_WAIT_SECONDS = 10
 _T = TypeVar("_T")
 
-# Flow parameters are stored by the server, so the terminal's observer travels beside them.
+# The server stores a flow's parameters, so objects of this process are passed in context variables.
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 _tasks_run: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
 
 
 @flow(name=events.FLOW_NAME, persist_result=False, on_crashed=[events.on_crashed])
 def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
-    """Plan a workspace and publish the plan as a version."""
+    """Plan a workspace and publish the plan as a version.
+
+    Args:
+        workspace: The absolute path of the workspace, on the machine that does the run.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+
+    Returns:
+        The new version, or the latest one if nothing has changed since it was made.
+    """
     folder = Path(workspace)
     try:
-        do = partial(_as_task, load_params(folder, overrides).schedule)
+        execute = partial(_as_task, load_params(folder, overrides).schedule)
         recovered = partial(events.announce, folder)
-        publication = run_once(folder, overrides, do, _observer.get(), flow_run.id, recovered)
+        publication = run_once(folder, overrides, execute, _observer.get(), flow_run.id, recovered)
     except Exception as error:
         events.report_failure(folder, error)
         raise
@@ -49,7 +57,10 @@ def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
 
 
 def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
-    """DVC is the cache. Prefect's would hash the arguments, not the files that they name."""
+    """Do the work as a Prefect task, with retries at doubling intervals.
+
+    Prefect's cache is off, because it would hash the arguments and not the files that they name.
+    """
     if (names := _tasks_run.get()) is not None:
         names.append(name)
 
@@ -59,7 +70,7 @@ def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
         persist_result=False,
         retries=schedule.retries,
         retry_delay_seconds=[schedule.retry_seconds * 2.0**n for n in range(schedule.retries or 1)],
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_worth_retrying,
     )
     def attempt() -> _T:
         return work()
@@ -67,8 +78,8 @@ def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
     return attempt()
 
 
-def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
-    """A disk or a network may recover. Bad input and missing rights will not."""
+def _is_worth_retrying(task: Any, task_run: Any, state: State[Any]) -> bool:
+    """A disk or a network may recover. Bad input and missing permissions will not."""
     error = state.data
     return isinstance(error, TransientError | OSError) and not isinstance(error, PermissionError)
 
@@ -76,7 +87,26 @@ def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
 def run_workspace(
     workspace: Path | str = ".", overrides: Sequence[str] = (), observer: Observer | None = None
 ) -> Publication:
-    """Run the flow on the configured Prefect server, on `serve`'s, or else on a temporary one."""
+    """Plan a workspace and publish the plan as a version, as `basestock run` does.
+
+    The run is recorded on the configured Prefect server. If there is none, it uses the server of a
+    running `basestock serve`, or else starts a temporary one.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        observer: Receives progress reports, if given.
+
+    Returns:
+        The version's name, whether it is new, the contents of its summary.json, and any notes. If
+        nothing has changed since the latest version, that version is returned and `new` is False.
+
+    Raises:
+        InputError: The tables or parameters have faults.
+        GuardError: The data is valid, but a guard in params.yaml stopped its publication.
+        InfeasibleError: No allocation meets demand within the plants' capacity and the rules.
+        BasestockError: The run failed for another reason, such as a server that does not answer.
+    """
     workspace, names = Path(workspace), list[str]()
     load_params(workspace, overrides)  # a mistyped key should not wait for a server to start
     if observer:
@@ -95,9 +125,12 @@ def run_workspace(
 
 
 def _await_task_records(run: UUID, count: int) -> None:
-    """The temporary server stops with this process, and would lose records still in transit."""
+    """Wait until the server has recorded the end of `count` tasks of this run.
+
+    The temporary server stops with this process, and would lose the records still in transit.
+    """
     this_run = FlowRunFilter(id=FlowRunFilterId(any_=[run]))
-    deadline = time.monotonic() + _RECORDING_SECONDS
+    deadline = time.monotonic() + _TASK_RECORD_WAIT_SECONDS
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             states = [record.state for record in client.read_task_runs(flow_run_filter=this_run)]

@@ -41,7 +41,23 @@ def serve(
     work_pool: str | None,
     on_ready: Callable[[dict[str, Any]], None],
 ) -> None:
-    """Blocks until it is stopped; but with a work pool on a configured server it only registers."""
+    """Register a workspace's deployment, and do its runs until Ctrl-C or SIGTERM.
+
+    If no Prefect server is configured, a local one is started. With a work pool on a configured
+    server there is nothing to keep running, so the function returns once it has registered.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters for every run, each like "model.stock=central".
+        port: The local server's port. None means 4200, or any free port if that is taken.
+        ui: Whether the local server also serves Prefect's web pages.
+        work_pool: The Prefect work pool whose workers do the runs. With None, this process does.
+        on_ready: Is called with what `serve --json` prints, once the deployment is registered.
+
+    Raises:
+        InputError: A parameter or an option is wrong, or the work pool does not exist.
+        BasestockError: The workspace is already being served, or the server fails.
+    """
     workspace, params = workspace.resolve(), load_params(workspace, overrides)
     deployment = _deployment(workspace, params, overrides, work_pool)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -51,14 +67,15 @@ def serve(
             url, process = stack.enter_context(server.local_server(workspace, port, ui))
             stack.enter_context(server.using(url))
         elif port is not None:
-            raise InputError([Fault("--port", "has no effect, as a Prefect server is configured")])
-        _check_place(workspace, deployment)
+            problem = "cannot be used, because a Prefect server is already configured"
+            raise InputError([Fault("--port", problem)])
+        _check_pool_and_name(workspace, deployment)
 
         def ready(identifier: UUID) -> None:
             serving = server.Serving(server.without_login(url), deployment.name, str(identifier))
             server.advertise(workspace, serving)
             if not work_pool:
-                _bury_dead_runs(workspace, identifier)
+                _mark_crashed_runs(workspace, identifier)
             on_ready(
                 {
                     **vars(serving),
@@ -71,15 +88,19 @@ def serve(
                 }
             )
 
-        asyncio.run(_work(deployment, ready, process))
+        asyncio.run(_run_until_stopped(deployment, ready, process))
 
 
-async def _work(
+async def _run_until_stopped(
     deployment: RunnerDeployment,
     ready: Callable[[UUID], None],
     process: subprocess.Popen[bytes] | None,
 ) -> None:
-    """Prefect's concurrency slots can outlive a crash, so the workspace's lock orders the runs."""
+    """Register the deployment, then do its runs and watch the local server, where those apply.
+
+    Runs take turns through the workspace's lock. A Prefect concurrency limit is not used, because
+    its slot can stay taken after a crash.
+    """
     runner = Runner(
         "basestock", _POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False
     )
@@ -90,13 +111,13 @@ async def _work(
         ready(await runner.aadd_deployment(deployment))
         jobs.append(asyncio.create_task(runner.start()))
     if process:
-        jobs.append(asyncio.create_task(_watch(process)))
+        jobs.append(asyncio.create_task(_raise_when_server_stops(process)))
     if jobs:
         done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
 
 
-async def _watch(process: subprocess.Popen[bytes]) -> None:
+async def _raise_when_server_stops(process: subprocess.Popen[bytes]) -> None:
     while process.poll() is None:
         await asyncio.sleep(1)
     raise BasestockError("The Prefect server has stopped; see .basestock/server.log.")
@@ -107,7 +128,8 @@ def _deployment(
 ) -> RunnerDeployment:
     name, schedule = events.deployment_name(workspace), params.schedule
     if schedule.name not in (None, name):
-        raise InputError([Fault("--set", f"schedule.name belongs in {PARAMS_FILE}")])
+        problem = f"cannot change schedule.name; set that key in {PARAMS_FILE}"
+        raise InputError([Fault("--set", problem)])
     try:
         cron = Cron(schedule.cron, timezone=schedule.timezone)
     except ValueError:
@@ -127,27 +149,32 @@ def _deployment(
     )
 
 
-def _check_place(workspace: Path, deployment: RunnerDeployment) -> None:
-    """The work pool must exist, and the name must not be another workspace's."""
+def _check_pool_and_name(workspace: Path, deployment: RunnerDeployment) -> None:
+    """Refuse a work pool that does not exist, and a name that another workspace is using."""
     with get_client(sync_client=True) as client:
         if pool := deployment.work_pool_name:
             try:
                 client.read_work_pool(pool)
             except ObjectNotFound:
-                problem = "is not a work pool; `prefect work-pool create NAME --type process`"
-                raise InputError(
-                    [Fault("--work-pool", f"{problem} makes one", value=pool)]
-                ) from None
+                problem = (
+                    "is not a work pool on this server; create one with "
+                    "`prefect work-pool create NAME --type process`"
+                )
+                raise InputError([Fault("--work-pool", problem, value=pool)]) from None
         with suppress(ObjectNotFound):
             old = client.read_deployment_by_name(f"{events.FLOW_NAME}/{deployment.name}")
             other = Path(old.parameters.get("workspace", workspace))
             if other != workspace and other.exists():
-                problem = f"schedule.name is in use for {other}; choose another"
+                problem = f"schedule.name is already used by the workspace {other}; choose another"
                 raise InputError([Fault(PARAMS_FILE, problem, value=deployment.name)])
 
 
-def _bury_dead_runs(workspace: Path, deployment: UUID) -> None:
-    """Runs that died with an earlier `serve` would otherwise show as running for ever."""
+def _mark_crashed_runs(workspace: Path, deployment: UUID) -> None:
+    """Mark as crashed the runs that died with an earlier `serve`.
+
+    The server would otherwise show them as running for ever. Nothing is marked while a live run
+    holds the workspace's lock.
+    """
     unfinished = FlowRunFilter.model_validate(
         {
             "deployment_id": {"any_": [deployment]},
@@ -156,6 +183,6 @@ def _bury_dead_runs(workspace: Path, deployment: UUID) -> None:
     )
     with suppress(Timeout), run_lock(workspace).acquire(0), get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_run_filter=unfinished):
-            state: State[Any] = Crashed(message="its process ended without a result")
+            state: State[Any] = Crashed(message="its process ended before the run finished")
             client.set_flow_run_state(run.id, state, force=True)
             events.on_crashed(replan, run, state)

@@ -22,13 +22,21 @@ from basestock.errors import BasestockError
 from basestock.tasks.common.atomic_files import private_folder, write_file
 from basestock.tasks.common.paths import SCRATCH
 
-_HOST, _USUAL_PORT = "127.0.0.1", 4200
+_HOST, _DEFAULT_PORT = "127.0.0.1", 4200
 _STARTUP_SECONDS = 180
 _STATE, _LOCK, _LOG, _DATABASE = "serve.json", "serve.lock", "server.log", "prefect.db"
 
 
 @dataclass(frozen=True)
 class Serving:
+    """What a running `serve` tells the other commands.
+
+    Attributes:
+        api_url: The address of the Prefect server's API, without any user name or password.
+        deployment: The name of the workspace's deployment.
+        deployment_id: The id that the server gave the deployment.
+    """
+
     api_url: str
     deployment: str
     deployment_id: str
@@ -36,7 +44,11 @@ class Serving:
 
 @contextmanager
 def sole_server(workspace: Path) -> Iterator[None]:
-    """Hold the workspace's one place for `serve`. A crash frees it."""
+    """Hold the lock that allows only one `serve` for a `workspace`. A crash frees the lock.
+
+    Raises:
+        BasestockError: Another `serve` holds the lock.
+    """
     lock = FileLock(private_folder(workspace) / _LOCK)
     try:
         lock.acquire(timeout=1)
@@ -50,11 +62,12 @@ def sole_server(workspace: Path) -> Iterator[None]:
 
 
 def advertise(workspace: Path, serving: Serving) -> None:
+    """Write `serving` into the `workspace`, so that other commands can find the server."""
     write_file(workspace / SCRATCH / _STATE, json.dumps(asdict(serving)).encode())
 
 
 def served(workspace: Path) -> Serving | None:
-    """What a live `serve` has said of itself."""
+    """Return what the `workspace`'s `serve` has advertised, or None if no `serve` is running."""
     if not (workspace / SCRATCH / _STATE).exists():
         return None
     try:
@@ -66,7 +79,14 @@ def served(workspace: Path) -> Serving | None:
 
 @contextmanager
 def connected(workspace: Path) -> Iterator[str | None]:
-    """Use the configured server or `serve`'s. Yields None if there is neither."""
+    """Point Prefect at the configured server, or else at that of the `workspace`'s `serve`.
+
+    Yields:
+        The address of the server's API, or None if there is no such server.
+
+    Raises:
+        BasestockError: The server does not answer.
+    """
     url = get_current_settings().api.url
     if not url and (serving := served(workspace)):
         url = serving.api_url
@@ -78,14 +98,17 @@ def connected(workspace: Path) -> Iterator[str | None]:
             if error := client.api_healthcheck():
                 raise BasestockError(
                     f"The Prefect server at {without_login(url)} does not answer ({error}). "
-                    "Start it, or unset PREFECT_API_URL to use a local one."
+                    "Start that server, or unset PREFECT_API_URL to use a local one."
                 )
         yield url
 
 
 @contextmanager
 def any_server(workspace: Path) -> Iterator[None]:
-    """As `connected`, or else Prefect's temporary server, by an address that workers can use."""
+    """Point Prefect at the server that `connected` finds for a `workspace`, or at a temporary one.
+
+    The temporary server is named by its address, so that worker processes do not start their own.
+    """
     with connected(workspace) as url, using(url or _temporary_server()):
         yield
 
@@ -97,11 +120,13 @@ def _temporary_server() -> str:
 
 @contextmanager
 def using(url: str) -> Iterator[None]:
+    """Point Prefect at the API at this `url`, inside the `with` block."""
     with temporary_settings({PREFECT_API_URL: url}):
         yield
 
 
 def without_login(url: str) -> str:
+    """Return the `url` without its user name and password, so that it is safe to show or store."""
     return str(httpx.URL(url).copy_with(userinfo=b""))
 
 
@@ -109,7 +134,19 @@ def without_login(url: str) -> str:
 def local_server(
     workspace: Path, port: int | None, ui: bool
 ) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    """A server with its database in the workspace, so that a schedule outlasts a restart."""
+    """Run a Prefect server on loopback, inside the `with` block.
+
+    Args:
+        workspace: The folder that keeps the server's database, so that schedules outlast a restart.
+        port: The port to listen on. None means 4200, or any free port if that is taken.
+        ui: Whether to serve Prefect's web pages too.
+
+    Yields:
+        The address of the server's API, and its process, once it answers.
+
+    Raises:
+        BasestockError: The port is in use, or the server does not start.
+    """
     folder, port = private_folder(workspace).resolve(), _free_port(port)
     url = f"http://{_HOST}:{port}/api"
     environment = {
@@ -147,7 +184,7 @@ def _answers(url: str) -> bool:
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
+    for port in (_DEFAULT_PORT, 0) if wanted is None else (wanted,):
         try:
             with socket.create_server((_HOST, port)) as probe:
                 return int(probe.getsockname()[1])

@@ -13,6 +13,7 @@ _GRACE_SECONDS = 10
 
 
 def main(host: str, port: int) -> None:
+    """Serve Prefect's API at this `host` address and `port`, until standard input closes."""
     app = "prefect.server.api.server:create_app"
     server = uvicorn.Server(uvicorn.Config(app, host, port, factory=True, log_level="warning"))
 

@@ -33,7 +33,27 @@ def scenarios(
     dask: str | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
-    """Compare what-ifs, write their files, and return what `scenarios --json` prints."""
+    """Compare what-if scenarios with the base plan, as `basestock scenarios` does.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        file: The scenario file. By default it is the workspace's scenarios.yaml, if that exists.
+        studies: The built-in studies to run: "rules", "qualification", "capacity", "uncertainty" or
+            "all". If none is named and there is no scenario file, all of them run.
+        draws: How many sets of estimates the uncertainty study draws.
+        out: The folder for the comparison's files. By default it is reports/scenarios.
+        workers: How many plans to make at once on this machine. By default it is one for each core.
+        dask: The address of a Dask scheduler, to make the plans on its workers instead.
+        observer: Receives progress reports, if given.
+
+    Returns:
+        What `scenarios --json` prints. Its costs are per `time_unit` of params.yaml.
+
+    Raises:
+        InputError: The workspace, the scenario file or an argument has a fault.
+        BasestockError: The Prefect server or the Dask cluster cannot be used.
+    """
     workspace, runner = Path(workspace), _task_runner(workers, dask)
     study = Scenarios(workspace, overrides, Path(file) if file else None, studies, draws)
     found = _in_flow("scenarios", study, workspace, runner, observer)
@@ -50,7 +70,27 @@ def backtest(
     dask: str | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
-    """Replan past months, write the files, and return what `backtest --json` prints."""
+    """Plan each past month from what was known then, and replay its real orders against the plan.
+
+    This is what `basestock backtest` does.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
+        months: How many of the latest calendar months to test, at most.
+        cap: The highest utilisation that the "Usual practice" baseline allows, as a fraction.
+        out: The folder for the backtest's files. By default it is reports/backtest.
+        workers: How many plans to make at once on this machine. By default it is one for each core.
+        dask: The address of a Dask scheduler, to make the plans on its workers instead.
+        observer: Receives progress reports, if given.
+
+    Returns:
+        What `backtest --json` prints: the cost and service of the plan and of each baseline.
+
+    Raises:
+        InputError: The workspace has a fault, or its history of orders is too short.
+        BasestockError: The Prefect server or the Dask cluster cannot be used.
+    """
     workspace, runner = Path(workspace), _task_runner(workers, dask)
     study = Backtester(workspace, overrides, months, cap)
     found = _in_flow("backtest", study, workspace, runner, observer)
@@ -77,7 +117,8 @@ def _task_runner(workers: int | None, dask: str | None) -> TaskRunner[Any]:
         )
         return ThreadPoolTaskRunner(1) if count == 1 else ProcessPoolTaskRunner(count)
     if workers:
-        raise InputError([Fault("--workers", "cannot go with --dask, whose cluster has its own")])
+        problem = "cannot be used with --dask, because the cluster has its own workers"
+        raise InputError([Fault("--workers", problem)])
     try:
         from distributed import Client
         from prefect_dask import DaskTaskRunner

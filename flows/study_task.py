@@ -1,4 +1,7 @@
-"""A study as a flow, with a task for each plan. It stands apart so that workers import little."""
+"""Run a study as a flow, with one task for each plan.
+
+Every worker imports this module, so it imports as little as it can.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,12 @@ from basestock.tasks.common.context import Observer
 from basestock.tasks.studies.jobs import Runner
 from basestock.tasks.versions.environment import environment
 
-# A flow and its parameters are sent to every worker, so the study travels beside them.
+# Prefect sends a flow's parameters to every worker, so the study is passed in a context variable.
 _study: ContextVar[Callable[[], Any]] = ContextVar("study")
 
 
-class _Sealed:
-    """Keeps Prefect from walking through the arrays, in search of other tasks' results."""
+class _Opaque:
+    """Hides a value from Prefect, which would search its arrays for other tasks' results."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -30,6 +33,17 @@ class _Sealed:
 def run_as_flow(
     name: str, compare: Callable[[Runner], Any], runner: TaskRunner[Any], observer: Observer | None
 ) -> Any:
+    """Run a study as a Prefect flow.
+
+    Args:
+        name: The flow's name.
+        compare: The study. It is called with a function that makes a set of plans as tasks.
+        runner: The Prefect task runner, which decides where the tasks run.
+        observer: Receives progress reports, if given.
+
+    Returns:
+        What `compare` returns.
+    """
     token = _study.set(partial(compare, partial(_as_tasks, observer)))
     try:
         return flow(name=name, task_runner=runner, persist_result=False)(_compare)().value
@@ -37,8 +51,8 @@ def run_as_flow(
         _study.reset(token)
 
 
-def _compare() -> _Sealed:
-    return _Sealed(_study.get()())
+def _compare() -> _Opaque:
+    return _Opaque(_study.get()())
 
 
 def _as_tasks(
@@ -49,7 +63,9 @@ def _as_tasks(
     plan: Any = task(
         name="plan", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False
     )(_plan)
-    futures = {name: plan.submit(name, work, _Sealed(job), _code()) for name, job in jobs.items()}
+    futures = {
+        name: plan.submit(name, work, _Opaque(job), _code_hash()) for name, job in jobs.items()
+    }
     results = {}
     for name, future in futures.items():
         results[name] = future.result().value
@@ -58,11 +74,14 @@ def _as_tasks(
     return results
 
 
-def _code() -> str:
+def _code_hash() -> str:
     return environment()["basestock code"]
 
 
-def _plan(name: str, work: Callable[[Any], Any], job: _Sealed, code: str) -> _Sealed:
-    if _code() != code:
-        raise BasestockError("A worker has another version of basestock than this machine.")
-    return _Sealed(work(job.value))
+def _plan(name: str, work: Callable[[Any], Any], job: _Opaque, code: str) -> _Opaque:
+    if _code_hash() != code:
+        raise BasestockError(
+            "A worker runs a different version of basestock from this machine. "
+            "Install the same version on both."
+        )
+    return _Opaque(work(job.value))

@@ -25,7 +25,26 @@ def trigger(
     wait: bool = False,
     timeout: float | None = None,
 ) -> dict[str, Any]:
-    """Returns the `flow_run`; and after waiting, its `exit_status` and what `run --json` prints."""
+    """Start a run of the deployment that `basestock serve` registered for a workspace.
+
+    Args:
+        workspace: The folder that holds params.yaml and the input tables.
+        overrides: Parameters for this run, each like "model.stock=central". They are applied after
+            those that `serve` was given.
+        wait: Whether to wait until the run ends.
+        timeout: The longest time to wait, in seconds. None means no limit. It applies only with
+            `wait`, and the run goes on after the time is up.
+
+    Returns:
+        The id of the `flow_run` and the name of the `deployment`. With `wait`, the result also has
+        the run's `exit_status` and what `run --json` prints. A run that fails raises no exception:
+        its `exit_status` is above 0, and `error` says why.
+
+    Raises:
+        InputError: params.yaml or an override has a fault.
+        BasestockError: There is no server or no deployment, the server stops answering, or the time
+            is up.
+    """
     workspace = Path(workspace)
     load_params(workspace, overrides)
     serving = server.served(workspace)
@@ -42,10 +61,10 @@ def trigger(
             parameters = {"overrides": [*deployment.parameters.get("overrides", []), *overrides]}
             run = client.create_flow_run_from_deployment(deployment.id, parameters=parameters)
         started = {"flow_run": str(run.id), "deployment": name}
-        return {**started, **_await(run.id, timeout)} if wait else started
+        return {**started, **_wait_for_outcome(run.id, timeout)} if wait else started
 
 
-def _await(run: UUID, timeout: float | None) -> dict[str, Any]:
+def _wait_for_outcome(run: UUID, timeout: float | None) -> dict[str, Any]:
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
     try:
         with get_client(sync_client=True) as client:
@@ -53,7 +72,7 @@ def _await(run: UUID, timeout: float | None) -> dict[str, Any]:
                 if time.monotonic() > deadline:
                     raise BasestockError(
                         f"The run {run} is still {state.name if state else 'new'} after "
-                        f"{timeout:g} seconds, and was left to go on."
+                        f"{timeout:g} seconds. It has not been cancelled."
                     )
                 time.sleep(_POLL_SECONDS)
         if outcome := events.read_outcome(run):

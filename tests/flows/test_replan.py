@@ -14,8 +14,9 @@ from distributed import Client
 
 from basestock import history, solve_workspace
 from basestock.tasks.studies.backtest.backtester import Backtester
-from basestock.tasks.studies.output_files import write_backtest, write_comparison
+from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.studies.scenarios.comparison import Scenarios
+from basestock.tasks.studies.scenarios.output import write_comparison
 from benchmarks.cluster import cluster
 
 from servers import DIRECT, ask, eventually, free_port
