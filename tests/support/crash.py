@@ -56,6 +56,7 @@ def start_publishing(folder, on_write):
         return pid
     status = 0
     try:
+        os.setpgid(0, 0)  # If the parent dies, the system then ends this child, even when stopped.
         context = StepContext(folder, folder / BUILD, load_params(folder, OVERRIDES))
         sys.addaudithook(lambda event, arguments: is_write(event, arguments) and on_write())
         with publishing.building(folder):
