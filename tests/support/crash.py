@@ -4,7 +4,7 @@
 
 A write is a call of git that changes the repository, or anything that Python audits as changing a
 file, in our code or in DVC's. `first` publishes into a new workspace, and `second` into one that
-has a version. With PART and PARTS, such as `0 6`, only every sixth write is tried, from write 0.
+has a version. With PART and PARTS, such as `0 4`, only every fourth write is tried, from write 0.
 docs/contributor/testing.md explains what is checked.
 """
 
@@ -24,7 +24,7 @@ import dvc.repo.commit  # noqa: F401 (so that no child has to import it)
 from basestock import BasestockError
 from basestock.params import load_params
 from basestock.tasks.common.context import StepContext
-from basestock.tasks.common.paths import BUILD
+from basestock.tasks.common.paths import BUILD, RECORD
 from basestock.tasks.publishing import publish as publishing
 from basestock.tasks.steps import STEPS
 from basestock.tasks.versions.record import open_versions
@@ -46,8 +46,10 @@ def is_write(event, arguments):
     return event in EVENTS and not (event == "os.mkdir" and Path(arguments[0]).is_dir())
 
 
-def start_publishing(folder, on_write):
+def start_publishing(folder, on_write, on_start=lambda: None):
     """Publish the waiting build in a forked child, which calls `on_write` before each write.
+
+    The child calls `on_start` before it takes the run's lock.
 
     Returns the child's process id. The child exits with 0 if it publishes, with 1 after an error
     that a user would get a message for, and with 2 after any other.
@@ -58,6 +60,7 @@ def start_publishing(folder, on_write):
     try:
         os.setpgid(0, 0)  # If the parent dies, the system then ends this child, even when stopped.
         context = StepContext(folder, folder / BUILD, load_params(folder, OVERRIDES))
+        on_start()
         sys.addaudithook(lambda event, arguments: is_write(event, arguments) and on_write())
         with publishing.building(folder):
             publishing.publish(context, OVERRIDES)
@@ -95,16 +98,46 @@ def freeze_at_each_write(folder):
     assert os.waitstatus_to_exitcode(status) == 0
 
 
-def fail_at_write(folder, target):
-    """Publish with a disk that is full at one write."""
-    writes = itertools.count()
+def fail_at_writes(folder, start, targets):
+    """Yield each target, after a publication that found the disk full at that write.
+
+    The work before write `start` is done only once. The publishing process waits there, and forks
+    a copy of itself for each target. At that write it must have no pipe or file open but the run's
+    lock, because the copies would share them.
+    """
+    writes, failing = itertools.count(), None
+
+    def fork_for_each_target():
+        nonlocal failing
+        for target in targets:
+            signal.raise_signal(signal.SIGSTOP)
+            if not (trial := os.fork()):
+                failing = target
+                return
+            if os.waitstatus_to_exitcode(os.waitpid(trial, 0)[1]) not in (0, 1):
+                os._exit(2)
+        signal.raise_signal(signal.SIGSTOP)
 
     def on_write():
-        if next(writes) == target:
+        if (write := next(writes)) == start > 0:
+            fork_for_each_target()
+        if write == failing:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    status = os.waitpid(start_publishing(folder, on_write), 0)[1]
-    assert os.waitstatus_to_exitcode(status) in (0, 1), target
+    def has_stopped():
+        return os.WIFSTOPPED(os.waitpid(pid, os.WUNTRACED)[1])
+
+    # Write 0 is part of taking the lock, which a forked process may not finish for its parent.
+    pid = start_publishing(folder, on_write, lambda: start == 0 and fork_for_each_target())
+    assert has_stopped()
+    checkpoint = replace_with_copy(folder, folder.parent / "checkpoint")
+    for target in targets:
+        replace_with_copy(checkpoint, folder)
+        os.kill(pid, signal.SIGCONT)
+        assert has_stopped(), f"A failure at write {target} raised an unexpected error."
+        yield target
+    os.kill(pid, signal.SIGKILL)
+    os.waitpid(pid, 0)
 
 
 def check_versions(folder, plans):
@@ -172,14 +205,16 @@ def check_recovery(folder, ready, plans):
 def broken_writes(folder, ready, how, part, parts):
     """Yield the number of each write, while `folder` is as a break at that write leaves it."""
     replace_with_copy(ready, folder)
-    writes = (write for write in freeze_at_each_write(folder) if write % parts == part)
     if how == "kill":
-        yield from writes
+        yield from (write for write in freeze_at_each_write(folder) if write % parts == part)
         return
-    for write in list(writes):
+    # Most of a publication's time goes to DVC, which has finished once the record is written.
+    has_record = [(folder / BUILD / RECORD).exists() for _ in freeze_at_each_write(folder)]
+    renaming_the_record = has_record.index(True) - 1
+    for start, end in itertools.pairwise([0, renaming_the_record, len(has_record)]):
         replace_with_copy(ready, folder)
-        fail_at_write(folder, write)
-        yield write
+        targets = [write for write in range(start, end) if write % parts == part]
+        yield from fail_at_writes(folder, start, targets)
 
 
 def main(root, how, which, part=0, parts=1):

@@ -11,7 +11,7 @@ from basestock.tasks.common import atomic_files
 from workspaces import CHECKOUT, command, git, outputs, publish
 
 # Each failure needs a publication of its own, so the failures are cut into parts for the workers.
-PARTS = [("kill", 0, 1), *(("fail", part, 6) for part in range(6))]
+PARTS = [("kill", 0, 1), *(("fail", part, 4) for part in range(4))]
 
 
 @pytest.mark.long
