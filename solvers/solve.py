@@ -86,7 +86,8 @@ def solve(
         bound, proved = found.production_bound, True
     if interrupted:
         notes.append(
-            "The search was interrupted. This is the best plan so far, and cannot be repeated."
+            "The search was interrupted, so this is the best plan that it had found by then. "
+            "Another run will probably give a different plan."
         )
 
     plan = with_final_levels(evaluator, plan, search)

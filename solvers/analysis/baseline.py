@@ -31,8 +31,8 @@ def evaluate_baseline(
     if new.any():
         names = [net.products[i] for i in np.unique(net.product[new])]
         notes.append(
-            f"Today's allocation leaves out {counted(len(names), 'product')}, which the baseline "
-            f"places as the plan does: {listed(names)}."
+            f"Today's allocation leaves out {counted(len(names), 'product')}: {listed(names)}. "
+            "To work out the saving, each is taken to be made today where the plan makes it."
         )
     shares = np.where(new, plan, net.current)
     utilisation = net.utilisation(shares)
@@ -40,14 +40,23 @@ def evaluate_baseline(
         busiest = net.facilities[int(np.argmax(utilisation))]
         notes.append(
             f"Today's allocation loads {busiest!r} to {utilisation.max():.1%}, so its backlog "
-            "would grow without end and no saving can be given."
+            "would grow without end. That has no finite cost, so no saving can be given."
         )
         return None, notes
     if over := listed(net.facilities[j] for j in np.flatnonzero(~evaluator.fits(utilisation))):
-        notes.append(f"Today's allocation is above the utilisation cap at {over}.")
+        notes.append(
+            f"Today's allocation is above the utilisation cap at {over}. The plan must keep to "
+            "the cap, which can make its saving smaller."
+        )
     if len(unpinned := np.unique(net.product[violates_pins(net, shares)])):
         names = [net.products[i] for i in unpinned]
-        notes.append(f"Today's allocation does not keep to the pins of {listed(names)}.")
+        notes.append(
+            f"Today's allocation does not keep to the pins of {listed(names)}. The plan must keep "
+            "to them, which can make its saving smaller."
+        )
     if not evaluator.split and np.count_nonzero(shares) > len(net.products):
-        notes.append("Today's allocation splits products, which the plan may not do.")
+        notes.append(
+            "Today's allocation splits products between plants. The plan may not, because "
+            "model.sourcing is single, which can make its saving smaller."
+        )
     return evaluate(evaluator, shares), notes

@@ -35,14 +35,15 @@ def check_rules(net: Network, model: Model) -> list[str]:
     names = [net.products[i] for i in np.unique(net.product[dropped])]
     if model.make_to_order and np.any(dropped & ~net.to_order[net.product]):
         problem = (
-            "model.make_to_order holds no stock, so it cannot meet a fill rate. Give a "
-            f"backorder_cost instead for {listed(names)}"
+            "model.make_to_order holds no stock, so it cannot meet a fill rate. Give these "
+            f"products a backorder_cost instead: {listed(names)}"
         )
         raise InputError([Fault("params.yaml", problem)])
     if names:
         warnings.append(
-            f"Fill-rate targets do not apply to {counted(len(names), 'product')} made to order, "
-            f"where waiting is free unless the product has a backorder cost: {listed(names)}."
+            f"Fill-rate targets do not apply to {counted(len(names), 'product')} made to order: "
+            f"{listed(names)}. The plan counts no cost for making their customers wait, unless "
+            "you give them a backorder_cost."
         )
     if model.replays:
         warnings += net.replay_warnings
@@ -53,13 +54,13 @@ def check_rules(net: Network, model: Model) -> list[str]:
         noise = np.sqrt(net.rate_variance) @ net.demand_rate / net.demand_rate.sum()
         if noise > _NOISY_RATES:
             warnings.append(
-                f"A product's demand rate is typically uncertain by {noise:.0%}, but stock levels "
-                "take it as true, so service will tend to fall short. Setting model.stock_levels "
-                "to cautious allows for that."
+                f"A typical product's demand rate is uncertain by {noise:.0%}. The stock levels "
+                "take the rates as exact, so the real fill rate will tend to be lower than "
+                "predicted. Set model.stock_levels to cautious to hold extra stock against this."
             )
     if model.classes == "rationing" and terms.mix.shape[1] == 1:
         warnings.append(
-            "Rationing has no effect: it needs a product with several customer classes, and "
-            "their terms in the classes table."
+            "Rationing has no effect on this plan. It needs a product that has several customer "
+            "classes, and a backorder_cost or fill_rate for them in the classes table."
         )
     return warnings

@@ -74,8 +74,8 @@ class Model(Settings):
             )
         if self.base_stock == "continuous" and self.stock_levels not in ("auto", "formula"):
             raise ValueError(
-                f"cannot have continuous base_stock with stock_levels from {self.stock_levels}: "
-                "fractions of a unit exist only in the formulas"
+                f"cannot have continuous base_stock with stock_levels from {self.stock_levels}, "
+                "because only the formulas can price a fraction of a unit"
             )
         return self
 

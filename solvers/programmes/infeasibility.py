@@ -52,7 +52,8 @@ def explain_overload(
         plants = _plants_of(net, group)
         lines.append(
             f"  {listed(_names(net, group))} would load {listed(_plant_names(net, plants))} to "
-            f"{peak(group) * limits[plants].max():.1%} at best, and may be made nowhere else."
+            f"{peak(group) * limits[plants].max():.1%} at best, and no other plant is "
+            "allowed for them."
         )
         in_conflict |= group
         left &= np.bincount(net.product, plants[net.facility]) < net.options
@@ -92,9 +93,9 @@ def explain_partition(
                 == np.inf
             ),
         )
-        cause = "cannot all be placed whole at"
+        cause = "cannot each be given a single plant among"
     else:
-        in_conflict, cause = splits, "could not be placed whole at"
+        in_conflict, cause = splits, "could not each be given a single plant among"
     plants = _plant_names(net, _plants_of(net, in_conflict))
     lines = (
         [f"  {listed(_names(net, in_conflict))} {cause} {listed(plants)}."]
@@ -103,10 +104,9 @@ def explain_partition(
     )
     error = _error(net, cap, in_conflict, lines, extra, least, proved)
     error.splits = tuple(_names(net, splits))
-    needed = f": only {listed(error.splits)} need be split" if error.splits else ""
-    error.args = (
-        f"{error}\nOr set model.sourcing to split{needed}{'' if fewest else ', perhaps fewer'}.",
-    )
+    needed = f". It is then enough to split {listed(error.splits)}" if error.splits else ""
+    needed += ", and fewer may do" if error.splits and not fewest else ""
+    error.args = (f"{error}\nOr set model.sourcing to split{needed}.",)
     return error
 
 
@@ -117,7 +117,9 @@ def mention_pins(error: InfeasibleError, net: Network) -> InfeasibleError:
     """
     pinned = {net.products[i] for i in net.product[net.pinned]}
     if names := [name for name in error.products if name in pinned]:
-        error.args = (f"{error}\nThe pins table limits {listed(names)}; easing it may do too.",)
+        error.args = (
+            f"{error}\nThe pins table limits {listed(names)}. Loosening those pins may also help.",
+        )
     return error
 
 
@@ -148,18 +150,22 @@ def _error(
     least: bool,
     proved: bool,
 ) -> InfeasibleError:
-    limit = "below 100%" if cap == 1 else f"within the cap of {cap * 100:g}%"
-    headline = f"No feasible plan exists: it is proved that utilisation cannot be kept {limit}."
+    limit = (
+        "below 100% utilisation" if cap == 1 else f"within the utilisation cap of {cap * 100:g}%"
+    )
+    headline = (
+        f"No feasible plan exists: it is proved that no allocation keeps every plant {limit}."
+    )
     if not proved:
-        headline = f"No feasible plan was found with utilisation {limit}, though one may exist."
+        headline = f"No plan was found that keeps every plant {limit}, though one may exist."
     more = {net.facilities[j]: float(extra[j]) for j in np.flatnonzero(extra > 1e-9)}
     amounts = ", ".join(f"{name!r} +{math.ceil(1000 * e) / 1000:.1%}" for name, e in more.items())
     mend = (
-        [f"{'The least e' if least else 'E'}xtra capacity that mends it: {amounts}."]
+        [f"{'The least' if least else 'Some'} extra capacity that would be enough: {amounts}."]
         if more
         else []
     )
-    advice = "Allowing other plants in the costs table, or lowering demand, may do instead."
+    advice = "You could instead allow more plants in the costs table, or lower the demand."
     plants = _plant_names(net, _plants_of(net, in_conflict))
     error = InfeasibleError(
         "\n".join([headline, *lines, *mend, advice]), _names(net, in_conflict), plants

@@ -60,17 +60,24 @@ def choose(network: Network, model: Model) -> Choice:
     load = _least_mean_load(network)
     heavy = not departures.keys() & {"single_units", "equal_times"} and _is_heavy(network, load)
     if model.queue != "auto":
-        queue, why = model.queue, "the parameters ask for it"
+        queue, why = model.queue, "model.queue asks for it"
         assumed = resolve_name(QUEUE_MODELS[queue]).assumes
         if unmet := next((text for kind, text in departures.items() if kind in assumed), None):
-            warnings.append(f"The {queue} queue model is only rough here: {unmet}.")
+            warnings.append(
+                f"The {queue} queue model does not fit these data well, because {unmet}. "
+                "Set model.queue to auto for more accurate stock levels."
+            )
         if queue == "heavy_traffic" and not heavy:
             warnings.append(
-                "The heavy_traffic queue model may be far out here: it needs single-unit "
-                "orders, nearly full plants and few products at each."
+                "The heavy_traffic queue model may give very wrong stock levels here. It needs "
+                "orders for single units, nearly full plants and few products at each plant. Set "
+                "model.queue to auto to use a model that fits."
             )
     elif not departures:
-        queue, why = "markov", "orders are single units and vary as the exact formulas assume"
+        queue, why = (
+            "markov",
+            "orders are for single units and vary just as its exact formulas assume",
+        )
     elif not beyond_mg1:
         queue, why = "mg1", f"single units are ordered at random and {first}"
     elif heavy and not network.estimated:
@@ -112,7 +119,7 @@ def _departures_from_markov(net: Network) -> dict[Assumption, str]:
         found["equal_times"] = "processing times differ by product"
     if not np.allclose(net.process_scv, 1):
         word = "more erratic" if net.process_scv.mean() > 1 else "steadier"
-        found["exponential_times"] = f"processing times are {word} than the exact formulas assume"
+        found["exponential_times"] = f"processing times are {word} than the markov model assumes"
     return found
 
 
