@@ -68,7 +68,7 @@ def network_from_tables(
     settings = params if isinstance(params, Params) else build_params(params or {})
     for key, unset in (("model", Model()), ("search", Search())):
         if getattr(settings, key) != unset:
-            problem = "has no effect on a network; give its keys to solve()"
+            problem = "has no effect on a network. Pass these settings to solve() instead."
             raise InputError([Fault("params", problem, value=key)])
     given = {
         "orders": orders,

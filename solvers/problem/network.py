@@ -269,8 +269,9 @@ class Network:
         if not len(altered):
             return []
         return [
-            f"The planned demand for {listed(self.products[i] for i in altered)} is not what the "
-            "orders show, so the replay drops real lines or adds generated ones to match it."
+            f"The planned demand for {listed(self.products[i] for i in altered)} differs from the "
+            "demand in the order history. The replay therefore drops some real order lines, or "
+            "adds generated ones, to match the planned demand."
         ]
 
     def unequal_times(self, pairs: Ints, tolerance: float) -> Bools:

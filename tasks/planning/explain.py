@@ -18,7 +18,7 @@ from basestock.tasks.common.step_data import Notes, StepData
 from basestock.tasks.planning.from_tables import policy_of, shares_on
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
-from basestock.tasks.planning.simulate import simulate_plan
+from basestock.tasks.planning.simulate import RUN_TOO_SHORT, simulate_plan
 
 PARTS = ("production", "opening", "congestion", "pooling", "lead_time")
 # An alarm is raised if the simulated fill rate's whole interval is this far below the prediction.
@@ -101,28 +101,40 @@ def _simulate(
     if network.history and 10 * network.line_rate * network.history.length <= _MOST_LINES:
         runs["replayed"] = simulate_plan(network, plan, True, None, params.search.seed, brief=True)
     remarks = notes.remarks
-    remarks += [f"{runs['generated'].orders:,} order lines were generated."]
-    if any("longer run" in warning for warning in runs["generated"].warnings):
+    remarks += [f"The simulation generated {runs['generated'].orders:,} order lines."]
+    if RUN_TOO_SHORT in runs["generated"].warnings:
         remarks.append(
-            "That is too few for the busiest plant to settle, which flatters the service."
+            "That is too few for the queue at the busiest plant to build up to its usual length, "
+            "so the simulated service looks better than it would be in the long run."
         )
-    for name, run in runs.items():
+    for run in runs.values():
         seen = run.summary()["figures"]["fill_rate"]
         if (
             seen["high"] is not None
             and plan.fill_rate - seen["high"] > _NOTABLE_SHORTFALL
             and not notes.alarms
         ):
-            where = "in simulation" if name == "generated" else "on the real orders"
-            notes.alarms.append(
-                f"The fill rate is only {percent(seen['simulated'])} {where}, against "
-                f"{percent(plan.fill_rate)} predicted: the queue model does not fit."
-            )
+            notes.alarms.append(_fill_rate_alarm(plan, seen["simulated"], run.replay))
     if plan.model.stock_levels == "cautious":
         remarks.append(
-            "The predictions allow for errors in the estimates, and the simulation has none."
+            "The cautious predictions allow for errors in the demand estimates. The simulation "
+            "takes the estimates as correct, so it may show better service than was predicted."
         )
     return {
         "simulated": pd.concat(run.totals.assign(orders=name) for name, run in runs.items()),
         "simulated_stock": runs["generated"].stock.query("figure == 'inventory'"),
     }
+
+
+def _fill_rate_alarm(plan: Plan, simulated: float, replay: bool) -> str:
+    """Say that a simulation served far fewer units at once than the plan predicts."""
+    test = "a replay of the real orders" if replay else "a simulation"
+    alarm = (
+        f"The fill rate is only {percent(simulated)} in {test}, but the plan predicts "
+        f"{percent(plan.fill_rate)}. The queue model does not fit this data, so service is likely "
+        "to be worse than predicted."
+    )
+    if plan.model.stock_levels in ("auto", "formula") and plan.model.base_stock == "integer":
+        setting = "replay" if replay else "simulation"
+        alarm += f" To set the stock levels from {test} instead, use model.stock_levels: {setting}."
+    return alarm

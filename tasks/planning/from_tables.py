@@ -92,7 +92,8 @@ def policy_of(
     mismatched |= set(point_classes.loc[point < 0, "product"])
     if mismatched or np.any(np.diff(point) < 0):
         which = f" for {listed(sorted(mismatched))}" if mismatched else ""
-        raise InputError([Fault("plan", f"does not fit the present inputs{which}; plan again")])
+        problem = f"does not match the current input tables{which}. Make a new plan from them."
+        raise InputError([Fault("plan", problem)])
 
     order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(stock), np.intp)
     point_pair[point[point_class]] = pair

@@ -48,9 +48,11 @@ def assemble(estimates: StepData, params: Params) -> Network:
     central_warnings = []
     if warehouse["blended"].any():
         central_warnings.append(
-            "The products table does not give the warehouse's terms for "
-            f"{listed(warehouse.loc[warehouse['blended'], 'product'])}, so it takes the plants' "
-            "mean costs, or their highest fill rate if any has one."
+            "The products table does not give the central warehouse's stock costs or service "
+            f"target for {listed(warehouse.loc[warehouse['blended'], 'product'])}. The plan uses "
+            "the average of the plants' costs instead. If any plant has a fill-rate target, it "
+            "uses the highest target. To give the warehouse its own values, fill in holding_cost "
+            "and either backorder_cost or fill_rate in the products table."
         )
     return Network(
         products=tuple(products),

@@ -127,11 +127,12 @@ class Plan:
         try:
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
             if summary["format_version"] > FORMAT_VERSION:
-                raise InputError([Fault(str(folder), "holds a plan from a newer basestock")])
+                problem = "holds a plan from a newer version of basestock. Upgrade to read it."
+                raise InputError([Fault(str(folder), problem)])
             return cls.of(summary, {name: read_table(folder / f"{name}.csv") for name in TABLES})
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
-                [Fault(str(folder), f"does not hold a whole plan ({error})")]
+                [Fault(str(folder), f"does not hold a complete, readable plan ({error})")]
             ) from None
 
     @classmethod

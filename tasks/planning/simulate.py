@@ -34,6 +34,11 @@ _RELAXATION_TIMES = 100
 _FEWEST_DEFAULT_ORDERS, _MOST_DEFAULT_ORDERS = 2e6, 2e7
 _MOST_ORDERS_AT_ONCE = 2e6
 
+RUN_TOO_SHORT = (
+    "The simulation was too short for the queue at the busiest plant to build up to its usual "
+    "length. The simulated backorders are therefore too low. Raise --orders for a longer run."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -138,17 +143,16 @@ def simulate_plan(
         warnings += network.replay_warnings
         replications = int(np.clip(replays, 5, _MOST_REPLAYS))
         warnings.append(
-            "A replay's intervals cover chance in processing and routing, not in the orders. The "
-            "plan has seen this history, so next month may go less well."
+            "A replay uses the same real orders in every run. Its intervals therefore allow for "
+            "chance in processing times and in which plant gets an order, but not for chance in "
+            "demand. The plan was also made from these orders, so it may do less well on future "
+            "ones."
         )
     if brief:
         replications = _BRIEF_REPLICATIONS
     experiment = Experiment.sized(network, policy, lines / replications, history)
     if not experiment.settles:
-        warnings.append(
-            "The busiest plant needs a longer run to settle, so simulated backorders are too low. "
-            "Raise --orders."
-        )
+        warnings.append(RUN_TOO_SHORT)
     # The spawned streams differ from the one that may have set the plan's stock levels.
     observed = observe(experiment, replications, np.random.SeedSequence(seed), progress)
     return Simulation(
@@ -167,7 +171,8 @@ def simulate_plan(
 def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
     """Return the plan's decisions as a policy, and warnings about how they fit the network."""
     if plan.time_unit != net.time_unit:
-        raise InputError([Fault("plan", "is in another time unit than the inputs; plan again")])
+        problem = "uses a different time unit from the current inputs. Make a new plan from them."
+        raise InputError([Fault("plan", problem)])
     tables = plan.allocation, plan.stock, plan.rationing
     policy, warnings = policy_of(net, plan.model.stock == "central", *tables), []
     if np.any(policy.level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
@@ -181,7 +186,11 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         plan.production_cost,
     )
     if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
-        warnings.append("The inputs have changed since this plan was made; present ones are used.")
+        warnings.append(
+            "The inputs have changed since this plan was made. The simulation uses the current "
+            "inputs, but the predictions come from the earlier ones, so the two may disagree. "
+            "Make a new plan to compare like with like."
+        )
     return policy, warnings
 
 

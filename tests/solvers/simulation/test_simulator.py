@@ -226,7 +226,7 @@ def test_the_command_simulates_the_stored_plan_and_repeats_with_its_seed(small, 
 
     assert "needs an orders table" in basestock(*options, "--replay", status=2).stderr
     (small / "data/raw/demand.csv").write_text("product,rate\nA,4\nB,3\n")
-    assert "'C'; plan again" in basestock(*options, status=2).stderr
+    assert "'C'. Make a new plan" in basestock(*options, status=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -242,4 +242,7 @@ def test_a_replay_is_brought_to_the_planned_rate_and_says_so(demand):
     plan = solve(network, stock_levels="replay", effort=0.1)
     result = simulate(network, plan, replay=True, orders=100_000)
     assert figure(result, "production_cost")["simulated"] == approx(demand["rate"], rel=0.03)
-    assert all(any("to match" in text for text in found.warnings) for found in (plan, result))
+    assert all(
+        any("to match the planned demand" in text for text in found.warnings)
+        for found in (plan, result)
+    )
