@@ -44,8 +44,9 @@ def find_period(orders: pd.DataFrame, source: Source, findings: Findings) -> Per
     dates = orders["date"].dt.normalize().drop_duplicates()
     if period is None and len(dates) >= _FEWEST_TO_SUSPECT and (step := spacing(dates)):
         findings.warn(
-            f"Orders are dated once a {step}, and are taken as single lines on those days. If "
-            f"they are totals, set inputs.orders.period to {step}; if not, to lines."
+            f"Orders are dated once a {step}, and each is read as a single order on that day. If "
+            f"they are totals for the {step}, set inputs.orders.period to {step}. If they are "
+            "single orders, set it to lines."
         )
     return period
 

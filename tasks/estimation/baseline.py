@@ -46,13 +46,16 @@ def baseline(
         ).days
         if days < _RERUN_DAYS:
             notes.warnings.append(
-                f"{previous.version} is only {counted(days, 'day')} older, and its moves are taken "
-                "as made. To replace it instead, run with its as_of."
+                f"{previous.version} is only {counted(days, 'day')} older than this run. It is "
+                "the baseline, so this plan assumes that its moves have been made. To replace "
+                "that version instead, run again with the same as_of as it has."
             )
     elif params.moves.against == "last_version":
-        instead = ", so the current table is the baseline" if len(today) else ""
+        instead = (", so the current table is the baseline") if len(today) else ""
         undated = "" if notes.as_of(params) else " With no orders, as_of must be set on each run."
-        notes.warnings.append(f"No published version has an earlier as_of{instead}.{undated}")
+        notes.warnings.append(
+            f"No published version has an earlier as_of than this run{instead}.{undated}"
+        )
     today = today.loc[today["product"].isin(products), [*PAIR, "share"]]
     total = today.groupby("product")["share"].transform("sum")
     return today.assign(share=today["share"] / total).sort_values(PAIR, ignore_index=True)
@@ -77,8 +80,8 @@ def current_shares(
     if len(unpriced):
         names = listed((unpriced["product"] + " at " + unpriced["facility"]), 3)
         warnings.append(
-            f"Today's allocation uses pairs with no row in costs ({names}), so it cannot be "
-            "priced and no saving can be given."
+            f"Today's allocation makes products at plants that have no row in costs ({names}). "
+            "Add those rows to see today's cost and the saving."
         )
     if len(unpriced) or today.empty:
         return pd.Series(np.nan, pairs.index)
@@ -102,7 +105,10 @@ def opening_costs(
     """
     cost = spread(costs["opening_cost"], params)
     if today.empty and cost.any():
-        warnings.append("Opening costs are not counted, as there is no baseline to move from.")
+        warnings.append(
+            "Opening costs are not counted, because there is no baseline allocation to move "
+            "from. Add the current table to count them."
+        )
     new = costs[PAIR].merge(today, on=PAIR, how="left")["share"].isna() & (not today.empty)
     return cost * new
 

@@ -119,9 +119,10 @@ def working_times(
             nights.append(name)
     for closed, plants in shut.items():
         warnings.append(
-            f"The log shows next to no work on {' or '.join(WEEKDAYS[d] for d in sorted(closed))} "
-            f"at {listed(plants)}, so speeds from it count {7 - len(closed)} days in 7. "
-            "calendar.working_days settles it."
+            "The production log shows almost no work on "
+            f"{' or '.join(WEEKDAYS[d] for d in sorted(closed))} at {listed(plants)}, so capacity "
+            f"there is based on {7 - len(closed)} working days in 7. To confirm or change this, "
+            "set calendar.working_days."
         )
     if nights:
         warnings.append(

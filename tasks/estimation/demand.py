@@ -135,8 +135,9 @@ def _arrival_scv(
     scv, portfolio = shrink_scv(observed, scv_variance)
     few = int((np.bincount(codes) < FEW_ORDERS).sum())
     text = (
-        f"Fewer than {FEW_ORDERS} order lines for {counted(few, 'product')}: rates and order "
-        f"sizes are rough, and arrival variability leans on the portfolio's ({portfolio:.2g})."
+        f"There are fewer than {FEW_ORDERS} order lines for {counted(few, 'product')}, so their "
+        "demand rates and order sizes are rough. These products mostly use the average order "
+        f"pattern of all products (variability {portfolio:.2g})."
     )
     notes.observe("few orders", few, text, warn=True)
     return pd.DataFrame(

@@ -81,12 +81,14 @@ def synthetic_lines(
     assumed = (
         f"of about {lot_size:g} units{', or more for the largest products' * raised}"
         if lot_size
-        else "whose size explains how much each product's totals vary (typically "
-        f"{number(float(np.median(order_size)), 2)} units)"
+        else (
+            "whose size is estimated from how much each product's totals vary (typically "
+            f"{number(float(np.median(order_size)), 2)} units)"
+        )
     )
     text = (
-        f"Orders are totals for each {window.period}, not order lines, so lot sizes are unknown. "
-        f"They are taken as orders at random times in lots {assumed}."
+        f"The history has totals for each {window.period}, not order lines, so order sizes are "
+        f"unknown. The plan assumes randomly timed orders {assumed}."
     )
-    advice = "" if lot_size else " Set inputs.orders.lot_size if you know it."
+    advice = "" if lot_size else (" If you know the usual order size, set inputs.orders.lot_size.")
     return lines, pd.Series(np.maximum(ratio / order_size, 1), names), text + advice

@@ -65,8 +65,9 @@ def estimate_process_times(
     part_day = [name for name in known.index[known["rate"].notna()] if stated[name].hours[1] < 24]
     if part_day and params.time_unit != "hour":
         warnings.append(
-            f"The rate of {listed(part_day)} is taken as per {params.time_unit} of nonstop work, "
-            "and is cut to the working hours. If it allows for them already, leave them out."
+            f"The rate of {listed(part_day)} is read as output per {params.time_unit} of nonstop "
+            "work, and is then reduced to the working hours. If the rate already allows for "
+            "those hours, remove the working_hours setting."
         )
     timed = costs["process_time"].notna().groupby(costs["facility"]).all().reindex(names).eq(True)
     availability = known["given"].where(known["rate"].notna() | timed, known["in_log"])
@@ -119,14 +120,15 @@ def _shrinkage_warnings(pairs: pd.DataFrame, hours: float) -> list[str]:
         per_hour, unit = handy_unit(most["process_time"] * hours)
         seen, used = (number(most[c] * hours * per_hour) for c in ("observed_time", "process_time"))
         warnings.append(
-            f"Time per unit rests on few runs for {counted(len(moved), 'pair')} and is drawn "
-            f"towards the plant's: {most['product']!r} at {most['facility']!r} shows "
-            f"{seen} {unit} each over {most['units']:g} units, and {used} is used. "
-            "See process_times.csv."
+            f"The log has few runs for {counted(len(moved), 'product-plant pair')}, so their time "
+            f"per unit is adjusted towards the plant's average. For example, {most['product']!r} "
+            f"at {most['facility']!r} took {seen} {unit} each over {most['units']:g} units, and "
+            f"the plan uses {used}. See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):
         warnings.append(
-            f"The log has no output for {counted(unseen, 'allowed pair')}, so time per unit comes "
-            "from the plant's other products and the product's other plants."
+            f"The log has no output for {counted(unseen, 'allowed product-plant pair')}. Their "
+            "time per unit is estimated from the plant's other products and the product's other "
+            "plants."
         )
     return warnings

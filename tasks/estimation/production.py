@@ -54,13 +54,13 @@ def estimate_production(
             # Rounding both ends down to a day adds a variance of 2/12 day², and no bias.
             log.loc[rows.index, "rounding_variance"] = (24 / hours_per_unit) ** 2 / 6
             warnings.append(
-                f"Runs at {plant!r} have dates but no times; each is taken to last from its "
-                "start date to its end date, without counting both days."
+                f"Runs at {plant!r} have dates but no times. Each run is taken to last its end "
+                "date minus its start date, so Monday to Wednesday is two days."
             )
     if logged > 1.001 * log["time"].sum():
         warnings.append(
             f"{1 - log['time'].sum() / logged:.1%} of the logged run time overlaps other runs at "
-            "the same plant. Overlapping runs share those hours."
+            "the same plant. Those hours are counted once, and split equally among the runs."
         )
 
     # Output that took no time says nothing about speed. With dates alone, that is only rounding.
@@ -69,7 +69,10 @@ def estimate_production(
     instant = no_time & (log["quantity"] > 0)
     if instant.any():
         names = listed((log["product"] + " at " + log["facility"])[instant].unique(), 3)
-        warnings.append(f"All runs of {names} end when they start, so they are not counted.")
+        warnings.append(
+            f"All runs of {names} have the same start and end time, so they are not used to "
+            "estimate process times."
+        )
         log = log[~instant]
 
     totals = log.groupby("facility").agg(

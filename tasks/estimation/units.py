@@ -33,7 +33,8 @@ def unit_warnings(
     """
     warnings, advice = (
         [],
-        f"That suggests mixed time units: is every rate and time per {time_unit}?",
+        f"That suggests mixed time units. Check that every rate is per {time_unit}, and every "
+        f"time is in {time_unit}s.",
     )
     rate = demand.groupby("product")["rate"].sum()
     load = pairs["process_time"] * pairs["product"].map(rate).astype(float)
@@ -41,7 +42,9 @@ def unit_warnings(
     count = pairs["facility"].nunique()
     if least / count > _OVERLOADED or most / count < _IDLE:
         mean, word = (least, "least") if least / count > _OVERLOADED else (most, "most")
-        warnings.append(f"Plants' mean load would be at {word} {mean / count:.1%}. {advice}")
+        warnings.append(
+            f"The plants' average utilisation would be at {word} {mean / count:.1%}. {advice}"
+        )
     ratio = (plants["rate"] / plants["availability"] / plants["observed_rate"]).set_axis(
         plants["facility"]
     )

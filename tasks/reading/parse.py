@@ -185,8 +185,9 @@ def _file_rows(
         totals, others = summing_rows(text, table.codes_and_dates, rows[summed])
         if others.any():
             findings.warn(
-                f"Counted {counted(int(others.sum()), 'row')} marked as a total, as the numbers "
-                f"are no sums. The first is {findings.locate(rows[others].iloc[0])}."
+                f"Kept {counted(int(others.sum()), 'row')} marked as a total, because the numbers "
+                "are not sums of other rows. The first is "
+                f"{findings.locate(rows[others].iloc[0])}. Delete any that are really totals."
             )
         rows = findings.leave_out(rows, pd.Series(totals, text.index), "with a total or a footer")
     for column, why in problems:

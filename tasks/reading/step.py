@@ -121,7 +121,10 @@ class _Reader:
                 data.notes.unreadable.append(table.name)
         if unread := [f for f in files_in(self._workspace / RAW) if f.resolve() not in opened]:
             names = [file.relative_to(self._workspace).as_posix() for file in unread]
-            data.notes.warnings.append(f"No table is read from {listed(names)}.")
+            data.notes.warnings.append(
+                f"No table is read from {listed(names)}. To use a file, name it after its "
+                "table, or set that table's path under inputs."
+            )
         return data
 
     def _read_location(

@@ -47,18 +47,25 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     _current_is_known(tables, wanted, findings)
     _pins_are_allowed(tables, findings)
     no_demand = sorted(set(tables["costs"]["product"].dropna()) - wanted)
-    text = f"No demand, so no plan, for {counted(len(no_demand), 'product')}: {listed(no_demand)}."
+    text = (
+        f"The plan leaves out {counted(len(no_demand), 'product')} with no demand: "
+        f"{listed(no_demand)}."
+    )
     findings.notes.observe("no orders", len(no_demand), text, warn=True)
     unknown_products = sorted(set(tables["products"]["product"].dropna()) - wanted - set(no_demand))
     if unknown_products:
         findings.warn(
-            f"The products table names {listed(unknown_products)}, with no demand and no costs."
+            f"The products table names {listed(unknown_products)}, with no demand and no costs. "
+            "Those rows are ignored, so check their spelling."
         )
     for name in ("facilities", "production"):
         if unused := sorted(
             set(tables[name]["facility"].dropna()) - set(tables["costs"]["facility"])
         ):
-            findings.warn(f"The {name} table has {listed(unused)}, where costs allows nothing.")
+            findings.warn(
+                f"The {name} table names {listed(unused)}, but the costs table does not. A "
+                "plant with no row in costs is given nothing to make."
+            )
     for name in ("costs", "products", "current", "pins"):
         idle = ~tables[name]["product"].isin(wanted)
         tables[name] = findings.leave_out(tables[name], idle, "for products with no demand")
@@ -175,7 +182,8 @@ def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> N
     unknown_products = sorted(set(current["product"].dropna()) - wanted - set(costs["product"]))
     if unknown_products:
         findings.warn(
-            f"The current table names {listed(unknown_products)}, with no demand and no costs."
+            f"The current table names {listed(unknown_products)}, with no demand and no costs. "
+            "Those rows are ignored, so check their spelling."
         )
 
 
@@ -197,7 +205,10 @@ def _current_adds_up(tables: Tables, findings: Findings) -> None:
         problem = f"the shares of {product!r} add up to {totals.iloc[0]:.6g}, not 1"
         findings.fault("current", totals.index[:1], "share", problem)
     if even := sorted(set(current.loc[fault_free, "product"][(given == 0) & (rows > 1)])):
-        findings.warn(f"Today's shares are not given for {listed(even)}, and are taken as equal.")
+        findings.warn(
+            f"The current table gives no shares for {listed(even)}, so today's volume is "
+            "assumed to be split equally among the plants listed."
+        )
 
 
 def _pins_are_allowed(tables: Tables, findings: Findings) -> None:
@@ -230,7 +241,10 @@ def _pins_add_up(tables: Tables, findings: Findings) -> None:
         ("max_share", totals["max_share"] < 1 - 1e-9, "at most"),
     ):
         for product, total in totals.loc[wrong, column].items():
-            problem = f"the pins give {product!r} {word} {total:.6g} of its demand in all, not 1"
+            problem = (
+                f"the pins give {product!r} {word} {total:.6g} of its demand in all, but its "
+                "shares must add up to 1"
+            )
             findings.fault("pins", pins.index[pins["product"] == product][:1], column, problem)
 
 

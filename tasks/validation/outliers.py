@@ -44,8 +44,8 @@ def drop_outlying_dates(orders: pd.DataFrame, params: Params, findings: Findings
     if count := int(outlying.sum()):
         row = orders[outlying].iloc[0]
         text = (
-            f"Left out {counted(count, 'order line')} dated a year or more from all the "
-            f"rest, and so perhaps mistyped: {row['date'].date()} in {findings.locate(row)} is one."
+            f"Left out {counted(count, 'order line')} dated a year or more from all the rest, "
+            f"such as {row['date'].date()} in {findings.locate(row)}. Check for mistyped dates."
         )
         findings.notes.observe("stray dates", count, text, warn=True)
     return findings.leave_out(orders, outlying, "with a stray date")
@@ -78,13 +78,15 @@ def screen_huge_orders(orders: pd.DataFrame, params: Params, findings: Findings)
     row = orders[huge].sort_values(["quantity", "product"]).iloc[-1]
     count, keep = int(huge.sum()), params.huge_orders == "keep"
     fate = (
-        "They are kept, and raise stock; `huge_orders: leave_out` drops them"
+        "Such orders are kept, and raise stock levels. If they will not recur, set `huge_orders: "
+        "leave_out`"
         if keep
-        else "They are left out"
+        else ("Such orders are left out, as `huge_orders` asks")
     )
     text = (
-        f"One order is over {_HUGE} times any other for {counted(count, 'product')}, "
-        f"such as {row['quantity']:,.10g} of {row['product']!r} on {row['date'].date()}. {fate}."
+        f"One order is over {_HUGE} times as large as any other for {counted(count, 'product')}. "
+        f"An example is {row['quantity']:,.10g} units of {row['product']!r} on "
+        f"{row['date'].date()}. {fate}."
     )
     findings.notes.observe("huge orders", count, text, warn=True)
     return findings.leave_out(orders, huge & (not keep), "with a huge quantity")
@@ -124,7 +126,10 @@ def warn_of_overlap(orders: pd.DataFrame, totals: bool, findings: Findings) -> N
         count, what = half, "Was the export pasted twice?"
     else:
         return
-    text = f"Orders are counted twice in {counted(count, 'repeated row')}. {what}"
+    text = (
+        f"Found {counted(count, 'repeated row')} in the orders. Repeats are kept, so that "
+        f"demand may be counted twice. {what}"
+    )
     findings.notes.observe("overlap", count, text, warn=True)
 
 

@@ -18,7 +18,9 @@ from basestock.tasks.common.step_data import Window
 # A pattern is reported only if it is statistically significant at this level, and also large.
 _SIGNIFICANCE = 1e-3
 _NOTABLE = 0.2  # what counts as large, as a share of mean demand or of the days with orders
-_REMEDY = "set half_life_days, or give rates in the demand table"
+_REMEDY = (
+    "set half_life_days to give recent orders more weight, or give the rates in the demand table"
+)
 
 
 def describe_history(
@@ -40,7 +42,10 @@ def describe_history(
     quantity = lines["quantity"].to_numpy()
     if window.period is None:
         single = names[np.bincount(product) == 1]
-        text = f"One order line only, so a very rough rate, for {_products(single)}."
+        text = (
+            "The demand rate is very rough, because it rests on a single order line, for "
+            f"{_products(single)}."
+        )
         findings.notes.observe("one order", len(single), text)
         _partial_last_day(lines, day, window, findings)
     if window.period in (None, "day"):
@@ -48,7 +53,10 @@ def describe_history(
     else:
         _empty_or_partial_periods(lines, window, findings)
     if (classless := int(lines["customer_class"].isna().sum())) < len(lines):
-        text = f"No customer class for {counted(classless, 'order line')}, so it is 'default'."
+        text = (
+            f"No customer class is given for {counted(classless, 'order line')}, so the class "
+            "'default' is used."
+        )
         findings.notes.observe("no class", classless, text, warn=True)
     changed = _launched_and_dropped(product, day, names, seen_before, window, findings)
     _trends(product, day, quantity, names, changed, window, findings)
@@ -73,9 +81,10 @@ def _partial_last_day(lines: pd.DataFrame, day: Ints, window: Window, findings: 
         findings.notes.observe(
             "partial last day",
             1,
-            f"The last day, {window.last_day}, may be partial: it has {counts[-1]:,} order lines "
-            f"against a usual {usual:,.0f}. That lowers rates by about "
-            f"{(usual - counts[-1]) / len(lines):.2%}; an as_of of {before} would leave it out.",
+            f"The last day, {window.last_day}, may be partial: it has {counts[-1]:,} order lines, "
+            f"where that weekday usually has {usual:,.0f}. That lowers demand rates by about "
+            f"{(usual - counts[-1]) / len(lines):.2%}. To leave the day out, set as_of to "
+            f"{before}.",
             warn=usual - counts[-1] > 0.01 * len(lines),
         )
 
@@ -101,14 +110,15 @@ def _empty_or_partial_periods(lines: pd.DataFrame, window: Window, findings: Fin
     totals = lines.groupby("date")["quantity"].sum().reindex(starts, fill_value=0)
     empty, before = totals.index[totals == 0], totals.iloc[:-1]
     text = (
-        f"There is no demand at all in {counted(len(empty), window.period)}, from "
-        f"{listed((str(day.date()) for day in empty), 4)}. If it is missing, rates are too low."
+        f"There is no demand at all in {counted(len(empty), window.period)}, starting on "
+        f"{listed((str(day.date()) for day in empty), 4)}. If data is missing there, the demand "
+        "rates are too low."
     )
     findings.notes.observe("empty periods", len(empty), text, warn=True)
     if len(before) >= 3 and 0 < totals.iloc[-1] < min(0.6 * before.median(), before.min()):
         text = (
-            f"The last {window.period} may be partial: it has {totals.iloc[-1]:,.0f} units against "
-            f"a usual {before.median():,.0f}. An earlier as_of would leave it out."
+            f"The last {window.period} may be partial: it has {totals.iloc[-1]:,.0f} units, where "
+            f"{before.median():,.0f} is usual. To leave it out, set an earlier as_of."
         )
         findings.notes.observe("partial last period", 1, text, warn=True)
 
@@ -140,8 +150,8 @@ def _launched_and_dropped(
         ("dropped", dropped, "stop early", "too high"),
     ):
         text = (
-            f"Orders {what} in the window for {_products(found)}. If they were {kind}, their "
-            f"rates are {effect}: {_REMEDY}."
+            f"Orders {what} in the history for {_products(found)}. If these products were {kind}, "
+            f"their demand rates are {effect}. To correct that, {_REMEDY}."
         )
         findings.notes.observe(kind, len(found), text, warn=True)
     return launched.union(dropped)
@@ -189,8 +199,9 @@ def _trends(
 
     overall = rise(np.zeros(count, np.intp), time, total, _SIGNIFICANCE)[0]
     text = (
-        f"Total demand {'rises' if overall > 0 else 'falls'} over the window by about "
-        f"{abs(overall):.0%} of its mean, and the plan takes it as steady: {_REMEDY}."
+        f"Total demand {'rises' if overall > 0 else 'falls'} by about {abs(overall):.0%} of its "
+        "average over the history, but the plan assumes steady demand. To follow the trend, "
+        f"{_REMEDY}."
     )
     findings.notes.observe("trend", int(overall != 0), text, warn=True)
     own = np.zeros(len(names))
@@ -215,8 +226,8 @@ def _trends(
         findings.notes.observe(
             "season",
             1,
-            f"Demand swings from month to month by more than chance, as with a season: at its "
-            f"peak it is {peak:.0%} above the mean. Service will be lower then, unless the demand "
-            "table gives the coming month's rates.",
+            f"Demand looks seasonal: at its peak it is {peak:.0%} above average. The plan assumes "
+            "steady demand, so service will be lower at the peak. To plan for it, give the "
+            "coming month's rates in the demand table.",
             warn=True,
         )

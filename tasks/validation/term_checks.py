@@ -29,8 +29,9 @@ def check_terms(
         return
     if len(free := costs[costs["unit_cost"] == 0]) and (costs["unit_cost"] > 0).any():
         findings.warn(
-            f"A unit cost of 0 makes a pair free, and stands in {counted(len(free), 'place')}, the "
-            f"first in {findings.locate(free.iloc[0])}. To rule a pair out, leave it out of costs."
+            f"The unit cost is 0 in {counted(len(free), 'row')}, starting with "
+            f"{findings.locate(free.iloc[0])}. The plan treats that production as free. If a "
+            "plant cannot make a product, delete that row from costs."
         )
     if unused := sorted(set(classes["customer_class"].dropna()) - set(customers["customer_class"])):
         known = listed(sorted(set(customers["customer_class"])))
@@ -38,7 +39,9 @@ def check_terms(
             f"The classes table names {listed(unused)}, but demand comes only from {known}."
         )
     if unused := sorted(set(classes["product"].dropna()) - set(customers["product"])):
-        findings.warn(f"The classes table names {listed(unused)}, with no demand.")
+        findings.warn(
+            f"The classes table names {listed(unused)}, with no demand. Those rows are ignored."
+        )
 
     own = terms.class_terms(customers, classes)
     inheriting = customers.loc[own.isna().all(axis=1), "product"]
@@ -68,7 +71,10 @@ def _holding_is_not_free(
 
     `backorder_priced` lists the products that have a customer class with a backorder cost.
     """
-    problem = "holding is free but backorders are not, so no stock level is enough"
+    problem = (
+        "holding is free but backorders are not, so more stock would always be better; give "
+        "a positive holding cost"
+    )
     factory = terms.factory_terms(costs, products, params).assign(product=costs["product"])
     central = terms.central_terms(costs, products, params).reset_index()
     at_plant, at_warehouse = (

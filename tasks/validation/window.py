@@ -60,7 +60,10 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
     if params.returns == "cancel" and not period:
         paired = _cancelled(orders)
         count = int((paired & (orders["quantity"] < 0) & (orders["date"] >= first)).sum())
-        text = f"Left out {counted(count, 'cancellation')}, each with the equal order before it."
+        text = (
+            f"Left out {counted(count, 'cancellation')}. Each is a negative line that matches "
+            "an earlier order, and that order is left out too."
+        )
         findings.notes.observe("cancellations", count, text)
         orders = findings.leave_out(orders, paired, "cancelled or cancelling")
     old = orders["date"] < first
@@ -95,8 +98,10 @@ def _returns(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.Dat
     text = {
         "net": f"Subtracted {lines} from demand.",
         "ignore": f"Left out {lines}.",
-        "cancel": f"Left out {lines} with no earlier equal order to cancel. `returns: net` would "
-        "subtract them from demand.",
+        "cancel": (
+            f"Left out {lines} with no earlier order of the same size to cancel. To subtract "
+            "such lines from demand, set `returns: net`."
+        ),
     }
     findings.notes.observe("returns", count, text[params.returns], warn=params.returns == "cancel")
     return findings.leave_out(
@@ -130,8 +135,9 @@ def _warn_of_gap(
         after = distinct[gaps.index[gaps == gap]].iloc[0]
         findings.warn(
             f"There are no {what} for {gap.days:,} days up to {after.date()}, and "
-            f"{int((days >= after).sum()):,} of {len(days):,} come after that. If a date is "
-            "mistyped, the estimates are wrong: correct it, or set as_of and history_days."
+            f"{int((days >= after).sum()):,} of the {len(days):,} {what} come after that gap. A "
+            "mistyped date would make the estimates wrong. Correct it, or choose the dates to "
+            "use with as_of and history_days."
         )
 
 

@@ -197,7 +197,9 @@ def _irregular(
     except csv.Error as error:
         problem = "a quotation mark in this row is not closed, or is not followed by a separator"
         if "field larger" in str(error):
-            problem = "has a cell of endless length; perhaps a quotation mark is not closed"
+            problem = (
+                "has a cell that is too long to read; check for a quotation mark that is not closed"
+            )
         raise InputError([Fault(name, problem, number + 1)]) from None
     flush()
     return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], overlong.warnings(name)

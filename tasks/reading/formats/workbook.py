@@ -124,7 +124,11 @@ class Workbook:
                 and len(g.row_numbers)
                 and (score(g.header) >= least or (score(g.header) < 1 and _continues(g, best)))
             ]:
-                warning = f"{self._name}: {listed(near)} may hold {table} too, but is not read."
+                warning = (
+                    f"{self._name}: {listed(near)} may hold {table} too, but is not read. To "
+                    f"read every sheet that has the right header, set inputs.{table}.sheet to "
+                    f"'{EVERY_SHEET}'."
+                )
                 chosen[0] = replace(chosen[0], warnings=[*chosen[0].warnings, warning])
         return chosen
 

@@ -82,8 +82,8 @@ def _days_covered(
         "forecast by period",
         len(starts),
         f"{reading.file} gives units for {counted(len(starts), period)}, from "
-        f"{starts.min():%Y-%m-%d}. Each rate is their mean over those {length.days:,} days; "
-        "remove the columns that this plan should not look ahead to.",
+        f"{starts.min():%Y-%m-%d}. Each demand rate is the average over those {length.days:,} "
+        "days. Remove the columns for any periods that this plan should not cover.",
         warn=True,
     )
     return int(length.days)

@@ -199,8 +199,8 @@ def _other_headers(
         theirs = match_columns(header, table, source)
         if theirs != found and sum(map(bool, theirs.values())) > 1:
             problem = (
-                f"is a header with other columns than row {grid.header_row}; put each export in "
-                "a file of its own, and the files in one folder"
+                f"is a header whose columns differ from those in row {grid.header_row}; put each "
+                "export in a file of its own, and the files in one folder"
             )
             row = int(grid.row_numbers[place])
             yield Fault(name, problem, row, value=", ".join(header), sheet=grid.sheet)
@@ -219,7 +219,11 @@ def _header_faults(
 ) -> list[Fault]:
     setting, row = f"inputs.{table.name}", grid.header_row or None
     faults = [
-        Fault(PARAMS_FILE, f"{setting}.columns takes our names: {listed(table.columns)}", value=key)
+        Fault(
+            PARAMS_FILE,
+            (f"the keys of {setting}.columns must be among {listed(table.columns)}"),
+            value=key,
+        )
         for key in source.columns
         if key not in table.columns
     ]

@@ -15,10 +15,14 @@ _PRICE_UNIT = "priceunit|per|costunit|preiseinheit"
 _UNIT = "uom|u/?m|su|bun|meins|unit|unitofmeasure|salesunit|baseunit|rateunit|einheit"
 # What is assumed when a column with such a header holds more than one value.
 _IF_VARIED = {
-    "currency|curr|crcy|ccy|währung": "Amounts are taken as all in one currency.",
-    _PRICE_UNIT: "Every cost is taken as for one unit.",
-    _UNIT: "Quantities are taken as they stand.",
-    "keyfigures?|measure|metric|kennzahl": "Rows of every kind are counted alike.",
+    "currency|curr|crcy|ccy|währung": (
+        "The column is not read, so all amounts are treated as one currency."
+    ),
+    _PRICE_UNIT: ("The column is not read, so every cost is taken as for one unit."),
+    _UNIT: ("The column is not read, so quantities are not converted to a common unit."),
+    "keyfigures?|measure|metric|kennzahl": (
+        "The column is not read, so rows of every kind are counted together."
+    ),
 }
 _STATUS = r"status|state|type|category|kind|art$"
 _VOID = r"(?i)cancel|reject|void|storn|delet|absage"
@@ -73,8 +77,8 @@ def side_column_warnings(
         return []
     return [
         f"{name}: counted {counted(int(text.isin(values[void]).sum()), 'row')} with "
-        f"{listed(values[void], 4)} in {header!r} like the others. inputs.{table.name}.where can "
-        "leave such rows out."
+        f"{listed(values[void], 4)} in {header!r} like any other row. To leave such rows out, set "
+        f"inputs.{table.name}.where."
     ]
 
 

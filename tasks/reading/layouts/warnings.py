@@ -44,7 +44,9 @@ def filter_warnings(
 
     warnings, others = [], pd.Series(values[~matches].unique(), dtype="str")
     if len(values) and len(missing := wanted[~wanted.isin(values[matches].unique())]):
-        warnings.append(f"{place}: no row has {listed(missing)}.")
+        warnings.append(
+            f"{place}: no row has {listed(missing)}, which the `where` filter asks for."
+        )
     if len(alike := others[loose(others).isin(loose(wanted)) & (others != "")]):
         warnings.append(
             f"{place}: rows with {listed(alike)} are left out, as `where` must match exactly."
@@ -85,20 +87,23 @@ def file_warnings(
         keys = [column for column in reading.columns if kind_of(column) in ("code", "date")]
         if table.name == "orders" and len(again := rows[rows.duplicated(keys)]):
             warnings.append(
-                f"{name}: several rows have {listed(again['product'].unique())}, and are added up. "
-                f"If some are sums, money or copies, remove them or set {setting}.where."
+                f"{name}: several rows have {listed(again['product'].unique())}, and their "
+                "quantities are added up. If some of those rows are subtotals, amounts of money "
+                f"or copies, remove them or set {setting}.where."
             )
     if table.name == "production":
         clocks = [c for c in reading.unused_columns if re.search("time|hour|zeit", c.lower())]
         if clocks and not rows["start"].str.contains(r"[1-9]0?:|^\d{5}[.,]\d").any():
             warnings.append(
-                f"{name}: runs have no time of day. If it is among {listed(clocks)}, join it on in "
-                f"{setting}.columns, as in 'Start date + Start time'."
+                f"{name}: runs have no time of day. If the time is in one of {listed(clocks)}, "
+                f"join that column to the date in {setting}.columns, as in 'Start date + Start "
+                "time'."
             )
     if table.name == "pins" and len(reading.columns) == 2 and reading.unused_columns:
         warnings.append(
-            f"{name} has no min_share or max_share, so each product is kept to the plants named. "
-            f"If they are among {listed(reading.unused_columns)}, set {setting}.columns."
+            f"{name} has no min_share or max_share column, so each product is kept to the plants "
+            f"named. If the shares are in {listed(reading.unused_columns)}, name those columns in "
+            f"{setting}.columns."
         )
     for ours in table.optional:
         if ours in reading.columns or ours in source.columns:
@@ -113,7 +118,7 @@ def file_warnings(
             )
         elif ours == "quantity" and reading.unused_columns:
             warnings.append(
-                f"{name} has no quantity column, so each line counts as one unit. If it is among "
-                f"{listed(reading.unused_columns)}, set {setting}.columns.quantity."
+                f"{name} has no quantity column, so each line counts as one unit. If the quantity "
+                f"is in one of {listed(reading.unused_columns)}, set {setting}.columns.quantity."
             )
     return warnings

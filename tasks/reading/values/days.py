@@ -115,14 +115,15 @@ class DayReader:
             self.detail = f"dates with the {'day' if self._day_first else 'month'} first"
         if short := [m for m in numeric if len(m[4]) == 2 and m[2] == "-"]:
             self.warning = (
-                f"{short[0][0]!r} was read with the year last. If not, set {self.setting}."
+                f"{short[0][0]!r} was read with the year last. If that is wrong, set "
+                f"{self.setting}."
             )
         enough = min(len(numeric), len(iso_days)) >= _FEWEST_TO_SUSPECT
         if enough and day_first + month_first == len(numeric) and iso_days.max() <= 12:
             self._refusal = (
-                "stayed text, while every date with a day up to 12 was converted. A spreadsheet "
-                "has probably swapped their day and month; export the file again, or if it has "
-                f"not, set {self.setting}"
+                "was left as text, while every date with a day up to 12 was converted. A "
+                "spreadsheet has probably swapped the day and month of those dates. Export the "
+                f"file again, or if the dates are right, set {self.setting}"
             )
         firsts, years = ({m[n] for m in numeric if len(m[4]) == 2} for n in (1, 4))
         if len(years) > max(len(firsts), 3):

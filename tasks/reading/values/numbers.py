@@ -162,7 +162,8 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Pa
             if len(assumed := text[unsure & ~refused & (has_comma | padded | (delimiter != ","))]):
                 example = assumed.iloc[0]
                 warning = (
-                    f"{example!r} was read with '.' as the decimal mark. If not, set {setting}."
+                    f"{example!r} was read with '.' as the decimal mark. If that is wrong, set "
+                    f"{setting}."
                 )
         elif (
             unsure.any()
@@ -171,7 +172,8 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Pa
             and (comma_only == 1 or rules.delimiter == ",")
         ):
             warning = (
-                f"{text[unsure].iloc[0]!r} was read with a decimal comma. If not, set {setting}."
+                f"{text[unsure].iloc[0]!r} was read with a decimal comma. If that is wrong, set "
+                f"{setting}."
             )
         problems[np.isinf(values) | text.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)").to_numpy()] = (
             "is infinite or too large"
@@ -182,7 +184,10 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Pa
             parts = "minutes and seconds" if columns[name].minutes_first else "hours and minutes"
             details.append(f"{name} converted from {parts}")
             if (~found.timed & ~np.isnan(values)).any():
-                warning = f"{name} has plain numbers among its durations; they count in time_unit."
+                warning = (
+                    f"{name} has both durations and plain numbers. The plain numbers are read "
+                    "in the unit that time_unit sets."
+                )
         index, faulty = columns[name].text.index, problems != ""
         bad = np.flatnonzero(faulty[found.codes])
         why = pd.Series(problems[found.codes[bad]], index[bad], dtype="str")
@@ -200,7 +205,9 @@ def _one_currency(found: _Candidates, problems: np.ndarray) -> str | None:
     signs = marked.str.extract(f"({CURRENCY})")[0].replace(_SAME_CURRENCY)
     rows = pd.Series(np.bincount(found.codes)[signs.index], signs.index)
     usual = str(rows.groupby(signs).sum().idxmax())
-    problems[signs.index[signs != usual]] = f"is not in {usual}, as the rest of the column is"
+    problems[signs.index[signs != usual]] = (
+        f"is in a different currency from the rest of the column, which is in {usual}"
+    )
     return usual
 
 

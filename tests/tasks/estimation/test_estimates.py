@@ -91,7 +91,7 @@ def test_a_rare_product_takes_the_portfolios_variability_but_keeps_its_rate():
     network = from_orders(pd.concat([*(order_lines(rng, p, 10, 3) for p in "AB"), rare]))
     assert network.demand_rate[2] == approx(0.1)
     assert network.arrival_scv[2] == approx(3, rel=0.2)
-    assert any("Fewer than 10 order lines for 1 product" in text for text in network.warnings)
+    assert any("fewer than 10 order lines for 1 product" in text for text in network.warnings)
 
 
 def test_the_interval_covers_the_true_rate_about_95_times_in_100(tmp_path):
@@ -226,4 +226,4 @@ def test_a_mistyped_year_is_pointed_out(stray):
 def test_output_that_took_no_time_does_not_speed_a_plant_up():
     network = from_log(logged(("A", 1, 3, 4), ("A", 4, 6, 4), ("X", 7, 7, 5000)))
     assert network.process_time == approx([0.5, 0.5])
-    assert any("'X at F' end when they start" in text for text in network.warnings)
+    assert any("'X at F' have the same start and end time" in text for text in network.warnings)

@@ -123,7 +123,12 @@ def test_durations_keep_their_minutes(tmp_path):
 @pytest.mark.parametrize(
     ("column", "cells", "row", "words"),
     [
-        ("unit_cost", ["$1", "$2", "3 €"], 4, "is not in $"),
+        (
+            "unit_cost",
+            ["$1", "$2", "3 €"],
+            4,
+            "a different currency from the rest of the column, which is in $",
+        ),
         ("unit_cost", ["1", "", "3"], 3, "needs a value"),
         ("unit_cost", ["1", "#DIV/0!", "3"], 3, "spreadsheet's error"),
         ("unit_cost", ["1", "inf", "3"], 3, "infinite"),
@@ -166,7 +171,7 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(tmp_path):
     """01/03 to 12/03 became the third of each month, and the later days stayed text."""
     dates = [f"2024-{day:02d}-03" if day <= 12 else f"{day}/03/2024" for day in range(1, 29)]
     with_orders(tmp_path, pd.DataFrame({"date": dates, "product": "A"}))
-    assert "swapped their day and month" in faults_of(tmp_path)[0].problem
+    assert "swapped the day and month" in faults_of(tmp_path)[0].problem
 
 
 def test_a_clock_change_moves_no_order_to_another_day_and_stretches_no_run(tmp_path):
@@ -260,7 +265,7 @@ def test_lines_dated_once_a_month_are_questioned(tmp_path):
     assert "inputs.orders.period" in check_workspace(tmp_path)["warnings"][0]
 
 
-def test_the_lot_behind_totals_is_recovered_from_their_variance(tmp_path):
+def test_the_order_size_behind_totals_is_recovered_from_their_variance(tmp_path):
     rng, weeks = np.random.default_rng(0), pd.date_range("2020-01-06", periods=300, freq="7D")
     totals = pd.DataFrame(rng.poisson(12, (300, 3)) * [1, 10, 50], weeks, list("ABC"))
     with_orders(tmp_path, totals.rename_axis("Week").to_csv(), "history_days: 2100")

@@ -80,7 +80,7 @@ LOG = "facility,product,start,end,quantity\n" + "".join(
             {"orders": "x," + HEADER + ",2024-01-01,A,1\nTotal,2024-01-01,A,7\n"},
             "marked as a total",
         ),
-        ({"costs": "product,North,South\nA,1,0\nB,1,1\nC,1,1\n"}, "makes a pair free"),
+        ({"costs": "product,North,South\nA,1,0\nB,1,1\nC,1,1\n"}, "treats that production as free"),
         ({"pins": "product,facility,At most\nA,North,0\n"}, "kept to the plants named"),
         ({"production": LOG + "North,A,2023-06-02 06:00,2024-06-02 14:00,100\n"}, "row 21 of"),
         (
@@ -131,7 +131,7 @@ def test_a_possible_misreading_gets_a_warning(tmp_path, tables, words):
         ),
         (
             {"orders": "date,sku,qty,price\n2024-01-01,A,1,9\ndate,sku,price,qty\n"},
-            "a header with other columns",
+            "a header whose columns differ",
         ),
         ({"orders": "product,2024-01,2024-02,2024-01,2024-02\nA,1,1,9,9\n"}, "stands twice"),
         ({"orders": '"date,product,quantity"\n"2024-01-01,A,1"\n'}, "a whole line in one cell"),

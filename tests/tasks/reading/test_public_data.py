@@ -71,7 +71,7 @@ def test_supply_graph(tmp_path):
     assert (found["window"]["days"], found["files"][0]["rows"]) == (221, 221 * 41)
     assert found["order_units"] == approx(7_753_183.79, abs=0.005)
     assert found["demand_rate"] == approx(7_753_183.79 / 221)
-    assert any("lot sizes are unknown" in warning for warning in found["warnings"])
+    assert any("order sizes are unknown" in warning for warning in found["warnings"])
 
 
 def test_frepple(tmp_path):

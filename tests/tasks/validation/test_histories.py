@@ -72,7 +72,7 @@ def part_time(first, last):
         (history(1 + 0.4 * np.cos(np.linspace(0, 2 * np.pi, 364))), {"season": 1}),
     ],
 )
-def test_each_oddity_is_counted(orders, expected):
+def test_each_anomaly_is_counted(orders, expected):
     assert flags(orders) == expected
 
 
