@@ -10,6 +10,12 @@ from typing import Any
 from basestock.tasks.common import paths
 from basestock.tasks.common.formatting import number, per_unit, percent
 
+_METHODS = {
+    "exact": "from formulas that are exact for the model",
+    "approximate": "from approximate formulas",
+    "simulated": "from simulation",
+}
+
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """Return the figures of the summary.json in `folder`."""
@@ -32,16 +38,16 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
     return {
         "Cost": f"{cost} ({parts})" if parts else cost,
         "Saving": saving(summary),
-        "Fill rate": percent(summary["fill_rate"]),
-        "Figures": f"stock and service are {stock_method(summary)}",
+        "Fill rate": f"{percent(summary['fill_rate'])} (predicted)",
+        "Figures": f"stock and service predictions are {stock_method(summary)}",
         "Proof": proof(summary),
     }
 
 
 def stock_method(summary: Mapping[str, Any]) -> str:
     """Say whether the stock figures of `summary` are exact, approximate, simulated or a mix."""
-    methods = summary["stock_method"].split(" and ")
-    return " and ".join(f"partly {m}" for m in methods) if len(methods) > 1 else str(methods[0])
+    methods = [_METHODS[method] for method in summary["stock_method"].split(" and ")]
+    return " and ".join(f"partly {m}" for m in methods) if len(methods) > 1 else methods[0]
 
 
 def saving_sign(summary: Mapping[str, Any]) -> int:
@@ -57,31 +63,44 @@ def saving(summary: Mapping[str, Any]) -> str:
     """Say what the plan of `summary` saves per time unit, compared with today's allocation."""
     baseline, amount = summary["baseline_cost"], summary["saving"]
     if baseline is None:
-        return "not known, as today's allocation is not given or cannot be priced"
+        if summary.get("baseline"):
+            return "not known: the cost of today's allocation cannot be worked out"
+        return "not known: to see it, add current.csv with the plant that makes each product today"
     if not saving_sign(summary):
         return "none: today's allocation costs the same"
     size = f"{number(abs(amount))} {per_unit(summary['time_unit'])}"
     if baseline:
         size += f" ({percent(abs(amount) / baseline)})"
-    noise = ", give or take simulation noise" if "simulated" in summary["stock_method"] else ""
+    noise = (
+        ", give or take the random error of simulation"
+        if "simulated" in summary["stock_method"]
+        else ""
+    )
     if amount < 0:
         return f"none: the plan costs {size} more than today's allocation{noise}"
-    return f"{size} against today's allocation{noise}"
+    return f"{size} compared with today's allocation{noise}"
 
 
 def proof(summary: Mapping[str, Any]) -> str:
     """Say whether the plan of `summary` is proved optimal, or else how far from it it may be."""
-    if summary["formula_cost"] != summary["total_cost"] and summary["status"] != "optimal":
-        return (
-            f"not proved optimal (gap {percent(summary['gap'])}); before simulation set the "
-            f"stock levels, the gap by formula was {percent(summary['formula_gap'])}"
-        )
+    gap = summary["gap"]
     if summary["status"] == "optimal":
-        within = f" to within {percent(summary['gap'], 3)}" if summary["gap"] else ""
-        return f"proved optimal{within} for this queue model"
-    basis = "" if summary["bound_basis"] == "proved" else "by a numerical bound, "
+        better = f"saves more than {percent(gap, 3)}" if gap else "is cheaper"
+        return f"proved optimal: under this model of lead times, no other plan {better}"
+    if summary["formula_cost"] != summary["total_cost"]:
+        return (
+            f"not proved optimal: a better plan could save at most {percent(gap)} of the cost. "
+            "That limit is loose, because simulation set the stock levels. With levels set by "
+            f"formula, it was estimated at {percent(summary['formula_gap'])}"
+        )
+    basis = (
+        "under this model of lead times"
+        if summary["bound_basis"] == "proved"
+        else "by a numerical estimate, which is not a proof"
+    )
     return (
-        f"{basis}no plan costs less than {number(summary['lower_bound'], 4)} "
-        f"{per_unit(summary['time_unit'])}: a gap of {percent(summary['gap'], 2)}, or "
-        f"{percent(summary['avoidable_gap'])} of the cost above the cheapest production"
+        f"{basis}, no plan costs less than {number(summary['lower_bound'], 4)} "
+        f"{per_unit(summary['time_unit'])}. A better plan could then save at most "
+        f"{percent(gap, 2)} of the total cost. That is {percent(summary['avoidable_gap'])} of "
+        "what this plan costs above the cheapest possible production"
     )

@@ -180,7 +180,7 @@ def curve(
         The chart's SVG element.
     """
     with _chart(f"{y_label} against {x_label}", 3.1, 0.9, True) as chart:
-        chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="One target for everything")
+        chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="Same target for all products")
         chart.axes.plot(*point, "D", color=ORANGE, markersize=7, label="This plan")
         chart.axes.set_ylim(bottom=0)
         _axis(chart.axes.xaxis, x_label, share)
@@ -239,7 +239,7 @@ def lines(
             )
         if predicted is not None:
             chart.axes.plot(
-                np.asarray(predicted, float), "--", color=INK, linewidth=1, label="Promised"
+                np.asarray(predicted, float), "--", color=INK, linewidth=1, label="Predicted"
             )
         every = -(-len(steps) // 6)
         chart.axes.set_xticks(range(0, len(steps), every), steps[::every])

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from basestock.tasks.common import formatting
 from basestock.tasks.common import summary as plan_summary
 from basestock.tasks.common.paths import OUTPUT_TABLES
 from basestock.tasks.common.step_data import StepData
@@ -42,10 +41,7 @@ def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
     tables["process_times"] = tables["process_times"].merge(in_use, on=PAIR)
     facts = [
         ("As of", summary["as_of"] or "not given"),
-        (
-            "Units",
-            f"Rates and costs are {formatting.per_unit(summary['time_unit'])}; stock is in units.",
-        ),
+        ("Units", f"Rates and costs are per {summary['time_unit']}. Stock is in units."),
         ("Model", summary["reason"]),
         *plan_summary.headlines(summary).items(),
         *(("Check", warning) for warning in (*plan.notes.alarms, *summary["warnings"])),

@@ -27,7 +27,7 @@ function enhance(box) {
       row.forEach((text, i) => Object.assign(line.insertCell(), { textContent: text, className: numeric[i] ? "n" : "" }));
     }
     const all = found.length.toLocaleString("en"), seen = Math.min(most, found.length);
-    let text = seen < found.length || words.length ? `${seen.toLocaleString("en")} of ${all} ${words.length ? "matching " : ""}rows.` : "";
+    let text = seen < found.length || words.length ? `Showing ${seen.toLocaleString("en")} of ${all} ${words.length ? "matching " : ""}rows.` : "";
     if (rows.length < total) text += ` The CSV file has all ${total.toLocaleString("en")}.`;
     count.replaceChildren(text, ...(seen < found.length ? [more] : []));
   }

@@ -8,22 +8,28 @@ from basestock.tasks.reporting.pages import numbers
 from basestock.tasks.reporting.sections.view import Parts, PlanView
 
 # The words for each value of `held_by` that leaves a product with no next best plant.
-_HELD_BY = {"only plant": "No other allowed", "pinned": "Pinned", "no room": "No room"}
+_HELD_BY = {
+    "only plant": "No other plant allowed",
+    "pinned": "Fixed by your pins",
+    "no room": "No other has capacity",
+}
 
 
 def parts(view: PlanView) -> Parts:
-    """Return a table of the products in `view`, and whether its congestion is approximate."""
+    """Return a table of the products in `view`, and what the text needs to explain it."""
     rates = view.shares.groupby("product")["rate"].sum()
     reasons = view.tables["reasons"].join(rates, on="product")
     reasons = reasons.sort_values("rate", ascending=False, kind="stable")
     plants = plan_diff.plants_by_product(view.shares)
     choices = reasons[["held_by", "next_best", "share_moved"]].itertuples(index=False)
+    has_opening_costs = bool(reasons["opening"].any())
 
     def costs(column: str) -> tuple[str, ...]:
         return numbers(view.without_noise(reasons[column]), signed)
 
     return {
         "approximate": bool((reasons["method"] == "first order").any()),
+        "has_opening_costs": has_opening_costs,
         "table": view.page.table(
             {
                 "Product": reasons["product"],
@@ -32,10 +38,10 @@ def parts(view: PlanView) -> Parts:
                 "Next best plant": [_next_best(*choice) for choice in choices],
                 f"Extra cost {view.per}": costs("extra_cost"),
                 "Production": costs("production"),
-                "Opening": costs("opening") if reasons["opening"].any() else None,
-                "Congestion": costs("congestion"),
-                "Pooling": costs("pooling"),
-                "Own stock": costs("lead_time"),
+                "Opening": costs("opening") if has_opening_costs else None,
+                "Other products' stock": costs("congestion"),
+                "Splitting its stock": costs("pooling"),
+                "Its stock at that plant": costs("lead_time"),
             }
         ),
     }

@@ -21,8 +21,8 @@ def parts(view: PlanView) -> Parts:
             {
                 "Product": [row["product"] for row in stock],
                 "Held at": [row["location"] for row in stock],
-                "Base stock was, units": numbers((row["from"] for row in stock), level),
-                "Is now, units": numbers((row["to"] for row in stock), level),
+                "Old base stock, units": numbers((row["from"] for row in stock), level),
+                "New base stock, units": numbers((row["to"] for row in stock), level),
             }
         )
     return found
@@ -34,6 +34,6 @@ def _moves(view: PlanView, moves: list[dict[str, Any]], from_title: str, to_titl
             "Product": [move["product"] for move in moves],
             from_title: [formatting.plants(move["from"]) for move in moves],
             to_title: [formatting.plants(move["to"]) for move in moves],
-            f"Units {view.per} that move": numbers(move["units"] for move in moves),
+            f"Units moved {view.per}": numbers(move["units"] for move in moves),
         }
     )

@@ -12,11 +12,11 @@ def parts(view: PlanView) -> Parts:
     summary = view.summary
     least = min(summary["least_production_cost"], summary["production_cost"])
     costs = {
-        "Cheapest production that fits": least,
-        "Making at dearer plants": round(summary["production_cost"] - least, 6),
+        "Cheapest possible production": least,
+        "Extra for using dearer plants": round(summary["production_cost"] - least, 6),
         "Holding stock": summary["holding_cost"],
         "Backorders": summary["backorder_cost"],
-        "Opening new pairs": summary["opening_cost"],
+        "Starting at new plants": summary["opening_cost"],
     }
     costs = {name: cost for name, cost in costs.items() if cost}
     if not costs:

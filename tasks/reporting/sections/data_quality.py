@@ -17,8 +17,8 @@ def parts(view: PlanView) -> Parts:
                 "File": [reading.file for reading in readings],
                 "Read as": ["; ".join([reading.form, *reading.details]) for reading in readings],
                 "Rows": numbers((reading.rows for reading in readings), level),
-                "Used": numbers((reading.used for reading in readings), level),
-                "Left out": [
+                "Rows used": numbers((reading.used for reading in readings), level),
+                "Rows left out, and why": [
                     "; ".join(f"{rows:,} {why}" for why, rows in reading.left_out.items())
                     for reading in readings
                 ],

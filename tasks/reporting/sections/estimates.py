@@ -26,12 +26,12 @@ def _demand(view: PlanView) -> Table:
             "Product": demand["product"],
             "Customer class": demand["customer_class"] if view.has_classes else None,
             "Order lines": numbers(demand["orders"], level),
-            f"Units {view.per}": numbers(demand["rate"]),
-            "Rate interval": _intervals(demand, "rate"),
-            "Mean order, units": numbers(demand["mean_lot"]),
-            "Size interval": _intervals(demand, "mean_lot"),
-            "Burstiness": numbers(demand["scv"], formatting.rough),
-            "Its interval": _intervals(demand, "scv", formatting.rough),
+            f"Demand, units {view.per}": numbers(demand["rate"]),
+            "Likely range of demand": _intervals(demand, "rate"),
+            "Average order, units": numbers(demand["mean_lot"]),
+            "Likely range of order size": _intervals(demand, "mean_lot"),
+            "Irregularity": numbers(demand["scv"], formatting.rough),
+            "Likely range of irregularity": _intervals(demand, "scv", formatting.rough),
         }
     )
 
@@ -51,11 +51,11 @@ def _process_times(view: PlanView) -> Table:
         {
             "Product": times["product"],
             "Plant": times["facility"],
-            "Runs": numbers(times["runs"], level),
+            "Runs in the log": numbers(times["runs"], level),
             f"Time per unit, {unit}": numbers(times["process_time"], scaled),
-            "Time interval": _intervals(times, "process_time", scaled),
+            "Likely range of time": _intervals(times, "process_time", scaled),
             "Variability": numbers(times["process_scv"], formatting.rough),
-            "Its interval": _intervals(times, "process_scv", formatting.rough),
+            "Likely range of variability": _intervals(times, "process_scv", formatting.rough),
         }
     )
 

@@ -20,7 +20,7 @@ def parts(view: PlanView) -> Parts:
     base_stock = view.tables["stock"].groupby("product")["base_stock"].sum()
     return {
         "month": MONTH[view.time_unit],
-        "saving": plan_summary.saving(summary).removeprefix("none: "),
+        "saving": plan_summary.saving(summary).removeprefix("none: ").removeprefix("not known: "),
         "saving_sign": plan_summary.saving_sign(summary),
         "proof": plan_summary.proof(summary),
         "products": len(base_stock),

@@ -24,28 +24,28 @@ def parts(view: PlanView) -> Parts:
 
     return {
         "load_chart": charts.bars(
-            "Share of time that the plant is busy",
+            "Load (share of time that the plant is busy)",
             names,
-            {"Plan": busiest["utilisation"]},
+            {"This plan": busiest["utilisation"]},
             charts.share,
             {"Today": busiest["baseline_utilisation"]} if has_today else {},
-            ("Cap", cap),
+            ("Load limit", cap),
         ),
         "lead_time_chart": charts.bars(
-            f"Lead time, {view.time_unit}s", names, {"Plan": busiest["lead_time"]}
+            f"Predicted lead time, {view.time_unit}s", names, {"Plan": busiest["lead_time"]}
         ),
         "table": view.page.table(
             {
                 "Plant": plants["facility"],
                 "Products": numbers(products, level),
                 f"Output, units {view.per}": numbers(plants["output"]),
-                "Load": numbers(plants["utilisation"], percent),
+                "Planned load": numbers(plants["utilisation"], percent),
                 "Load today": numbers(plants["baseline_utilisation"], percent)
                 if has_today
                 else None,
                 f"Lead time, {view.time_unit}s": numbers(plants["lead_time"]),
-                f"Saving {view.per} from 1% more capacity": savings("estimate"),
-                "By solving again": savings("solved_again"),
+                f"Saving {view.per} if 1% faster": savings("estimate"),
+                f"Saving {view.per} after replanning": savings("solved_again"),
             }
         ),
     }

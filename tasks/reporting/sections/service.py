@@ -17,7 +17,7 @@ def parts(view: PlanView) -> Parts:
     chart = None
     if len(curve):
         chart = charts.curve(
-            "Fill rate", label, curve["fill_rate"], curve["holding_cost"], this_plan
+            "Predicted fill rate", label, curve["fill_rate"], curve["holding_cost"], this_plan
         )
     rows = curve[_SKIPPED_TARGETS:]
     return {

@@ -25,9 +25,13 @@ def parts(view: PlanView) -> Parts:
     chart = None
     if len(points):
         chart = charts.agreement(
-            "Predicted units on hand", "Simulated", points["predicted"], points["simulated"]
+            "Predicted units on hand",
+            "Simulated units on hand",
+            points["predicted"],
+            points["simulated"],
         )
-    return {"table": _totals(view), "chart": chart}
+    has_replay = "replayed" in set(view.tables["simulated"]["orders"])
+    return {"table": _totals(view), "chart": chart, "has_replay": has_replay}
 
 
 def _totals(view: PlanView) -> Table:
@@ -52,7 +56,7 @@ def _totals(view: PlanView) -> Table:
             "Figure": names,
             "Predicted": column(generated, "predicted"),
             "Simulated": column(generated, "simulated"),
-            "Its interval": tuple(map(" to ".join, intervals)),
-            "On the real orders": None if replayed is None else column(replayed, "simulated"),
+            "Likely range": tuple(map(" to ".join, intervals)),
+            "On your past orders": None if replayed is None else column(replayed, "simulated"),
         }
     )

@@ -58,7 +58,7 @@ def _reserves(view: PlanView) -> Table:
             "Product": rows["product"],
             "Held at": rows["location"],
             "Customer class": rows["customer_class"],
-            "Served while stock is above, units": numbers(rows["reserve"], level),
+            "Ship while stock is above, units": numbers(rows["reserve"], level),
             "Fill rate": numbers(rows["fill_rate"], percent),
         }
     )

@@ -21,10 +21,14 @@ from basestock.tasks.studies.jobs import Runner, in_turn
 _WARM_UP_DAYS = 365
 _NOTABLE_MISS = 0.03
 _ADVICE = (
-    "Setting model.stock_levels to cautious allows for swings in demand and errors in estimates.",
-    "Demand has outrun what its history allowed for: raise the targets, or give a forecast.",
+    "Try setting model.stock_levels to cautious, which adds stock for swings in demand and for "
+    "errors in the estimates.",
+    "Demand was higher than its history suggested. Raise the fill-rate targets, or give a "
+    "forecast in the demand table.",
 )
-_OTHER_QUEUE = "The queue model that the parameters ask for may not fit; try model.queue auto."
+_OTHER_QUEUE = (
+    "The queue model that you chose may not fit your data. Try setting model.queue to auto."
+)
 _COSTS = ["production_cost", "holding_cost", "backorder_cost"]
 _SUMS = [
     "units",
@@ -125,11 +129,14 @@ class Backtester:
             )
         ):
             findings.append(
-                f"Moves are counted from the second month. The first plan is "
-                f"{counted(away, 'move')} away from today's allocation."
+                "Moves are counted from the second month on. Getting from today's allocation to "
+                f"basestock's first plan would take another {counted(away, 'move')}."
             )
         if self._history.has_forecast:
-            findings.append("The demand table was left out, as it was not known at the time.")
+            findings.append(
+                "The backtest ignores your demand table, because that forecast was not known in "
+                "the months tested."
+            )
         return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
 
     def _decide(self, run: Runner) -> dict[str, dict[str, Decisions | str]]:
@@ -191,7 +198,10 @@ def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
         present.groupby("month")["policy"].transform("size") == present["policy"].nunique()
     ]
     if left := sorted(set(present["month"]) - set(shared["month"])):
-        findings.append(f"The totals leave out {', '.join(left)} for every policy.")
+        findings.append(
+            f"The totals leave out {', '.join(left)} for every policy, so that all policies are "
+            "compared on the same months."
+        )
     weight = shared["units"] - shared["unplanned_units"]
     sums = shared[_SUMS].assign(months=1, promised=shared["promised"] * weight, weight=weight)
     totals = sums.groupby(shared["policy"], sort=False).sum().reset_index()
@@ -199,15 +209,16 @@ def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
     for row in totals[totals["policy"] == PLAN].to_dict("records"):
         if row["unplanned_units"]:
             findings.append(
-                f"{percent(row['unplanned_units'] / row['units'])} of the units were of products "
-                "with no order in the window before, which no policy had stock of."
+                f"{percent(row['unplanned_units'] / row['units'])} of the units were for products "
+                "that had no recent orders when the month was planned. No policy had stock of them."
             )
         if row["promised"] - row["planned_fill_rate"] > _NOTABLE_MISS:
             findings.append(
-                f"For the products that it planned, basestock promised {percent(row['promised'])} "
-                f"and achieved {percent(row['planned_fill_rate'])}. Of all units, "
-                f"{percent(row['outsize_units'] / row['units'], 0)} came in lines larger than any "
-                f"before, and {percent(row['overloaded_units'] / row['units'], 0)} went to a plant "
-                f"that got more than a month's work that month. {advice}"
+                "For the products that it planned, basestock predicted a fill rate of "
+                f"{percent(row['promised'])} but achieved {percent(row['planned_fill_rate'])}. "
+                f"Of all units ordered, {percent(row['outsize_units'] / row['units'], 0)} came in "
+                "order lines larger than any that the plan had seen for that product. "
+                "Plants that received more work than they could do in the month had "
+                f"{percent(row['overloaded_units'] / row['units'], 0)} of the units. {advice}"
             )
     return totals, findings

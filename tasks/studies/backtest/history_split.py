@@ -60,7 +60,7 @@ class HistorySplit:
         present = self._select(self._tables, params)
         if present.notes.window is None:
             raise InputError(
-                [Fault("orders", "a backtest needs an order history, and there is none")]
+                [Fault("orders", "a backtest needs an order history, and this workspace has none")]
             )
         self._window, self.today = present.notes.window, estimate(present, params).tables["today"]
         self.has_forecast = not self._tables["demand"].empty
@@ -84,7 +84,8 @@ class HistorySplit:
         )
         if starts.empty:
             problem = (
-                "a backtest needs four weeks of orders and then a calendar month; there are fewer"
+                "the order history is too short for a backtest, which needs four weeks of orders "
+                "followed by a calendar month to test"
             )
             raise InputError([Fault("orders", problem)])
         return [Month(start, min(start + pd.DateOffset(months=1), end)) for start in starts[-most:]]
@@ -128,7 +129,9 @@ class HistorySplit:
             costs["process_time"].notna() | costs["facility"].isin({*timed.unique(), *rated})
         ]
         if costs.empty:
-            raise InputError([Fault("production", "has no runs yet, so no plant's speed is known")])
+            raise InputError(
+                [Fault("production", "has no runs before this month, so no plant's speed is known")]
+            )
         tables |= {
             "orders": orders[(orders["date"] < day) & orders["product"].isin(costs["product"])],
             "production": log,

@@ -35,12 +35,12 @@ def write_backtest(backtest: Backtest, out: Path) -> dict[str, Any]:
     def columns(rows: pd.DataFrame) -> dict[str, Any]:
         return {
             "Policy": rows["policy"],
-            "Cost": numbers(rows["total_cost"], lambda cost: number(cost, 4)),
-            "Production": numbers(rows["production_cost"], lambda cost: number(cost, 4)),
-            "Stock": numbers(rows["holding_cost"] + rows["backorder_cost"]),
-            "Fill rate promised": numbers(rows["promised"], percent),
-            "Achieved": numbers(rows["planned_fill_rate"], percent),
-            "With unforeseen products": numbers(rows["fill_rate"], percent),
+            "Total cost": numbers(rows["total_cost"], lambda cost: number(cost, 4)),
+            "Production cost": numbers(rows["production_cost"], lambda cost: number(cost, 4)),
+            "Stock cost": numbers(rows["holding_cost"] + rows["backorder_cost"]),
+            "Fill rate predicted": numbers(rows["promised"], percent),
+            "Fill rate achieved": numbers(rows["planned_fill_rate"], percent),
+            "Achieved, all products": numbers(rows["fill_rate"], percent),
             "Moves": numbers(rows["moves"], level),
         }
 
@@ -50,6 +50,7 @@ def write_backtest(backtest: Backtest, out: Path) -> dict[str, Any]:
         "backtest.html",
         findings=backtest.findings,
         steps=steps,
+        has_today=TODAY in set(months["policy"]),
         compared=int(backtest.totals["months"].max()) if len(backtest.totals) else 0,
         totals=page.table(columns(backtest.totals)),
         months=page.table(
@@ -67,7 +68,7 @@ def write_backtest(backtest: Backtest, out: Path) -> dict[str, Any]:
             by_policy(months["promised"])[PLAN],
         ),
         cost_chart=charts.lines(
-            "Cost against basestock's", steps, by_policy(unit_cost / ours - 1), charts.share
+            "Cost compared with basestock", steps, by_policy(unit_cost / ours - 1), charts.share
         ),
     )
     data = {

@@ -32,6 +32,12 @@ _RULES = (
     ("sourcing", "single", "split", "Splitting"),
     ("classes", "fcfs", "rationing", "Rationing"),
 )
+# How the findings describe each rule.
+_RULE_SUBJECTS = {
+    "stock": "Holding stock in one central warehouse",
+    "sourcing": "Splitting products between plants",
+    "classes": "Reserving stock for priority customers (rationing)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +99,25 @@ def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[st
             results.get(_rule_name(base, key, having, name)),
             getattr(base.plan.model, key) == having,
         )
+        subject = _RULE_SUBJECTS[key]
         if result is None:
-            sentences.append(f"{name} does not apply, as no stocked class has terms of its own.")
+            sentences.append(
+                f"{subject} does not apply, because no customer class that is served from stock "
+                "has its own fill-rate target or backorder cost."
+            )
+        elif result.plan is None and in_use:
+            sentences.append(f"{subject} is needed: without it, no plan was found.")
         elif result.plan is None:
-            sentences.append(f"{name} is needed: without it no plan was found.")
+            sentences.append(f"{subject} was tried, but no plan was found with it.")
         else:
             saving = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
-            verb = "saves" if in_use else "would save"
-            dearer = key == "stock" and saving < -1e-9 * base.plan.total_cost
-            why = (
-                " The warehouse has terms of its own, by default the mean over a product's plants."
-            )
-            sentences.append(f"{name} {verb} {_amount(base, saving)}." + why * dearer)
+            sentence = f"{subject} {'saves' if in_use else 'would save'} {_amount(base, saving)}."
+            if key == "stock" and saving < -1e-9 * base.plan.total_cost:
+                sentence += (
+                    " The warehouse can be dearer because it has its own stock costs and targets."
+                    " By default these are the averages over each product's plants."
+                )
+            sentences.append(sentence)
     return sentences
 
 
@@ -114,8 +127,10 @@ def _amount(base: Base, saving: float) -> str:
         extra = f", and costs {formatting.number(-saving)} {base.per} more"
         return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)
     share = saving / base.plan.total_cost
-    unproved = ", less than the base plan's gap" * (share < base.plan.gap)
-    return f"{formatting.number(saving)} {base.per} ({formatting.percent(share, 2)}{unproved})"
+    amount = f"{formatting.number(saving)} {base.per} ({formatting.percent(share, 2)} of the cost)"
+    if share < base.plan.gap:
+        return f"{amount}. That is uncertain, as a better base plan might save as much"
+    return amount
 
 
 def _new_pairs(base: Base) -> dict[str, Scenario]:
@@ -172,12 +187,15 @@ def _best_candidate(
             n: base.plan.total_cost - r.plan.total_cost for n, r in results.items() if r.plan
         }
         if not savings:
-            return [f"There is no {what} to try."]
-        best, tried = max(savings, key=savings.__getitem__), counted(len(savings), "candidate")
+            return [f"The study found no way to {what}."]
+        best, tried = max(savings, key=savings.__getitem__), counted(len(savings), "option")
         if savings[best] <= 1e-9 * base.plan.total_cost:
-            return [f"No {what} pays, among {tried}.{remark}"]
+            return [f"It does not pay to {what}, judging by the {tried} tried.{remark}"]
         amount = _amount(base, savings[best])
-        return [f"The {what} that pays most, among {tried}, is {best}: {amount}.{remark}"]
+        return [
+            f"Of the {tried} tried, the best way to {what} is {best}. "
+            f"It would save {amount}.{remark}"
+        ]
 
     return describe
 
@@ -187,9 +205,10 @@ BUILT_IN_STUDIES = {
     "qualification": BuiltInStudy(
         _new_pairs,
         _best_candidate(
-            "new pair",
-            " Costs and speeds are inferred from each product's and plant's others.",
+            "qualify a product at another plant",
+            " Costs and speeds at the new plant are inferred from the product's other plants and"
+            " the plant's other products, so check them before you act.",
         ),
     ),
-    "capacity": BuiltInStudy(_more_capacity, _best_candidate("added capacity", "")),
+    "capacity": BuiltInStudy(_more_capacity, _best_candidate("add capacity", "")),
 }

@@ -145,7 +145,9 @@ class Scenarios:
                 describe = built_in.findings if built_in else uncertainty.findings
                 findings[study] = describe(base, results[study])
         if self._studies and not first.plan:
-            findings["base"] = ["The built-in studies need a base plan, and there is none."]
+            findings["base"] = [
+                "The built-in studies did not run, because there is no base plan to compare with."
+            ]
         return Comparison(self._params.time_unit, findings, *_tables(results, first.plan))
 
     def _propose(self, study: str, base: Base) -> dict[str, ScenarioJob | ScenarioResult]:
@@ -181,7 +183,9 @@ class Scenarios:
         try:
             params = load_params(self._workspace, [*self._overrides, *named.scenario.overrides])
             if params.time_unit != self._params.time_unit:
-                raise InputError([Fault("--set", "time_unit cannot differ between scenarios")])
+                raise InputError(
+                    [Fault("--set", "time_unit cannot be changed, as all scenarios must share it")]
+                )
             return self._job(apply(self._estimates_for(params), named, params), params)
         except InfeasibleError as error:
             return ScenarioResult(None, str(error))

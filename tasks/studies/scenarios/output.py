@@ -44,6 +44,7 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
     html = page.render(
         "scenarios.html",
         findings=comparison.findings,
+        has_base_plan=not pd.isna(base),
         chart=charts.bars(
             label, list(bars["scenario"]), {label: bars[measure]}, notes=notes, width=8
         )
@@ -54,19 +55,19 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
             {
                 "Scenario": rows["scenario"],
                 f"Cost {per}": numbers(rows["total_cost"], lambda cost: number(cost, 4)),
-                f"Change {per}": numbers(rows["change"], signed),
+                f"Change in cost {per}": numbers(rows["change"], signed),
                 f"Stock cost {per}": numbers(rows["stock_cost"]),
                 "Fill rate": numbers(rows["fill_rate"], percent),
                 "Units on hand": numbers(rows["inventory"]),
-                "Busiest plant": busiest.fillna("No feasible plan"),
+                "Busiest plant and its load": busiest.fillna("No feasible plan"),
                 "Products moved": numbers(rows["products_moved"], level),
-                f"Saving {per} from that": numbers(
+                f"Saving {per} from moving": numbers(
                     (rows["unmoved_cost"] - rows["total_cost"])
                     .where(rows["products_moved"] > 0)
                     .round(6)
                     .clip(lower=0)
                 ),
-                "Gap": numbers(rows["gap"], lambda gap: percent(gap, 2)),
+                "Room to improve": numbers(rows["gap"], lambda gap: percent(gap, 2)),
             }
         ),
     )

@@ -145,7 +145,14 @@ def load_scenarios(file: Path) -> list[NamedScenario]:
         try:
             if name == BASE:
                 raise InputError(
-                    [Fault(str(file), "is a name that is taken", own[()].row, value=name)]
+                    [
+                        Fault(
+                            str(file),
+                            "this name is taken by the plan with no changes; choose another",
+                            own[()].row,
+                            value=name,
+                        )
+                    ]
                 )
             if not isinstance(changes, dict | None):
                 problem = f"{name!r} should hold changes, like `demand: +10%`"

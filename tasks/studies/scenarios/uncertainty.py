@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from basestock.errors import counted
 from basestock.tasks.common.formatting import number, percent
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.studies.scenarios.built_in import Base
@@ -65,7 +66,10 @@ def findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
         Sentences on how often the base plan overloads a plant, on its fill rate, and on its cost.
     """
     if not results:
-        return ["Every rate is given and none estimated, so there is no uncertainty to draw from."]
+        return [
+            "There is no uncertainty to study, because you gave every demand rate and production "
+            "time, and basestock estimated none."
+        ]
     rates = pd.Series([r.kept_fill_rate for r in results.values()], dtype=float).dropna()
     costs = pd.DataFrame(
         [
@@ -76,19 +80,22 @@ def findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
         columns=["kept", "best"],
     )
     sentences = [
-        f"In {len(results)} draws from the estimates' intervals, the plan overloads a plant in "
-        f"{len(results) - len(rates)}."
+        "The true demand rates and production times may differ from their estimates. The base "
+        f"plan was tested on {counted(len(results), 'random set')} of plausible values, and "
+        f"overloaded a plant in {len(results) - len(rates)} of them."
     ]
     if len(rates):
         sentences.append(
-            f"Where it does not, its simulated fill rate is typically {percent(rates.median())}, "
-            f"and at worst {percent(rates.min())}, against {percent(base.plan.fill_rate)} promised."
+            "In the tests with no overload, its simulated fill rate was typically "
+            f"{percent(rates.median())}, and at worst {percent(rates.min())}. The plan predicts "
+            f"{percent(base.plan.fill_rate)}."
         )
     if len(costs):
         regret = (costs["kept"] / costs["best"] - 1).clip(lower=0)
         sentences.append(
-            f"Its allocation costs from {number(costs['kept'].min())} to "
-            f"{number(costs['kept'].max())} {base.per}: typically {percent(regret.median(), 2)}, "
-            f"and at worst {percent(regret.max(), 2)}, more than a plan made with the true rates."
+            "With its stock levels reset for each test, the base plan's allocation cost between "
+            f"{number(costs['kept'].min())} and {number(costs['kept'].max())} {base.per}. That is "
+            f"typically {percent(regret.median(), 2)} more than a plan made for that test's "
+            f"values, and at worst {percent(regret.max(), 2)} more."
         )
     return sentences

@@ -57,7 +57,7 @@ def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData
     _set_target(tables["classes"], target.where(own))
     tables = _without_idle_products(tables, named)
     if stuck := sorted(set(pinned) & set(tables["demand"]["product"])):
-        message = f"No feasible plan exists: pins keep {listed(stuck)} at a plant that closes."
+        message = f"No feasible plan exists: your pins keep {listed(stuck)} at a plant that closes."
         raise InfeasibleError(message, stuck)
     return StepData(tables, estimates.notes)
 
@@ -144,7 +144,9 @@ def _without_idle_products(
 ) -> dict[str, pd.DataFrame]:
     kept = tables["demand"]["rate"] > 0
     if not kept.any():
-        raise InputError([replace(named.origin, problem=f"{named.name!r} leaves no demand")])
+        raise InputError(
+            [replace(named.origin, problem=f"{named.name!r} leaves no demand to plan for")]
+        )
     for name in ("demand", "classes"):
         tables[name] = tables[name][kept].reset_index(drop=True)
     products = tables["demand"]["product"].drop_duplicates()
@@ -152,7 +154,9 @@ def _without_idle_products(
         tables[name] = tables[name][tables[name]["product"].isin(products)].reset_index(drop=True)
     room = tables["pairs"].groupby("product")["max_share"].sum().reindex(products).fillna(0)
     if len(unplaced := room.index[room < 1 - 1e-9]):
-        message = f"No feasible plan exists: no plant that is left may make {listed(unplaced)}."
+        message = (
+            f"No feasible plan exists: none of the remaining plants may make {listed(unplaced)}."
+        )
         raise InfeasibleError(message, unplaced)
     return tables
 
@@ -172,7 +176,7 @@ def _check_names(estimates: StepData, named: NamedScenario) -> None:
         (
             (plant.like for plant in change.add.values()),
             set(estimates.tables["pairs"]["facility"]),
-            "a plant in use",
+            "a plant that may make any product",
         ),
         ((pair.product for pair in change.allow), products, "a product with demand"),
         (
@@ -181,7 +185,11 @@ def _check_names(estimates: StepData, named: NamedScenario) -> None:
             "a product with demand",
         ),
     ]
-    problems = [(name, "is a plant already") for name in change.add if name in old]
+    problems = [
+        (name, "is a plant already, so the new plant needs another name")
+        for name in change.add
+        if name in old
+    ]
     for names, known, what in wanted:
         for name in names:
             if name not in known:

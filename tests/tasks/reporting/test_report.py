@@ -72,14 +72,14 @@ def test_the_first_screen_answers_a_planners_questions(browser, folder):
     page, _ = open_page(browser, folder / "reports/current/report.html")
     for words in (
         "Saving against today",
-        "Service to expect",
+        "Predicted fill rate",
         "Room to improve",
         "What to change",
-        "deserves doubt",
+        "What to check",
     ):
         box = page.locator(".card, .box").filter(has_text=words).bounding_box()
         assert box["y"] + box["height"] < page.viewport_size["height"]
-    assert "Against plan-0001, as of 2026-10-31" in page.locator("#since + p").text_content()
+    assert "was plan-0001, as of 2026-10-31" in page.locator("#since + p").text_content()
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
@@ -213,4 +213,7 @@ def test_actions_lift_reserves_and_follow_the_current_table(small):
         ["Set base stock", "South", ""],
         ["Run down any stock", "North", ""],
     ]
-    assert "elsewhere than plan-0001" in (small / "reports/current/report.html").read_text()
+    assert (
+        "at other plants than plan-0001 chose"
+        in (small / "reports/current/report.html").read_text()
+    )

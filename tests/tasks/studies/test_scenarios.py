@@ -158,11 +158,11 @@ def test_the_studies_find_what_trying_everything_finds(tmp_path):
         cost_of(folder, "model.classes=rationing", "model.stock_levels=formula")
     )
     assert (
-        f"Rationing would save {-rows.loc['With rationing', 'change']:.3g}"
+        f"(rationing) would save {-rows.loc['With rationing', 'change']:.3g}"
         in found.findings["rules"][2]
     )
     assert (
-        found.findings["rules"][0] == "Central stock would save nothing."
+        found.findings["rules"][0] == "Holding stock in one central warehouse would save nothing."
     )  # each product has one plant
     assert list(rows[rows["study"] == "qualification"].index) == ["C at North"]
 
@@ -174,7 +174,7 @@ def test_the_studies_find_what_trying_everything_finds(tmp_path):
         "South": saving("South", PLANTS.replace("6", "6.6")),
     }
     assert (
-        f"is {max(savings, key=savings.get)} +10%: {max(savings.values()):.3g}"
+        f"is {max(savings, key=savings.get)} +10%. It would save {max(savings.values()):.3g}"
         in found.findings["capacity"][0]
     )
     assert "no uncertainty" in found.findings["uncertainty"][0]
