@@ -78,7 +78,10 @@ class InputError(BasestockError):
                 lines.append(f"  {fault}")
         for (file, column, problem), count in seen.items():
             if count > _SHOWN_PER_KIND:
-                rest = f"{count - _SHOWN_PER_KIND:,} more rows (see --json): {problem}"
+                rest = (
+                    f"{count - _SHOWN_PER_KIND:,} more rows have this fault (--json lists them "
+                    f"all): {problem}"
+                )
                 lines.append(f"  {Fault(file, rest, column=column)}")
         return "\n".join(lines)
 
@@ -91,7 +94,7 @@ class GuardError(InputError):
             "\n  ".join(
                 ["A guard stopped the run, and nothing was published:", *map(str, self.faults)]
             )
-            + "\nIf the data is right, run once with `--set guards=null`."
+            + "\nIf the data is right, add `--set guards=null` to skip the guards for one run."
         )
 
 

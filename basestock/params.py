@@ -80,18 +80,26 @@ class Source(Settings):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         if self.query and self.path:
-            raise ValueError("has both a path and a query; give one")
+            raise ValueError("has both a path and a query. Remove one of them")
         if bool(self.query) != bool(self.url_env):
-            raise ValueError("needs both query and url_env, the variable that holds the URL")
+            raise ValueError(
+                "needs both query and url_env. url_env names the environment variable that holds "
+                "the database's URL"
+            )
         if self.url_env and not re.fullmatch(r"[A-Za-z_]\w*", self.url_env):
-            raise ValueError("needs the name of an environment variable as url_env, not the URL")
+            raise ValueError(
+                "has a url_env that is not the name of an environment variable. Put the URL in a "
+                "variable, and give that variable's name"
+            )
         return self
 
     @field_validator("date_format")
     @classmethod
     def _names_a_day(cls, pattern: str | None) -> str | None:
         if pattern and not (re.search("%[YyGcx]", pattern) and re.search("%[mbBjUWVcx]", pattern)):
-            raise ValueError("needs a year and a month, as in '%d/%m/%Y' (%M is the minute)")
+            raise ValueError(
+                "needs a year and a month, as in '%d/%m/%Y' (%m is the month, and %M is the minute)"
+            )
         return pattern
 
     @field_validator("encoding")
@@ -261,7 +269,9 @@ def load_params(workspace: Path, overrides: Sequence[str] = ()) -> Params:
             row in params.yaml, or `--set`.
     """
     if not workspace.is_dir():
-        raise InputError([Fault(str(workspace), "is not a folder; `basestock init` makes one")])
+        raise InputError(
+            [Fault(str(workspace), "is not a folder. To make a workspace, run `basestock init`")]
+        )
     origins: Origins = {}
     faults: list[Fault] = []
     data: Any = None

@@ -16,8 +16,8 @@ from basestock.cli import operation, planning, studies, versions
 app = typer.Typer(
     help="Decide which plant makes what, and how much stock to hold.",
     epilog=(
-        "Exit status: 0 done, 2 bad input or usage, 3 no feasible plan, 4 audit mismatch, "
-        "1 anything else."
+        "The exit status is 0 on success, 2 for bad input or usage, 3 if there is no feasible "
+        "plan, 4 if an audit fails, and 1 for any other failure."
     ),
     no_args_is_help=True,
     add_completion=False,
@@ -38,7 +38,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool, typer.Option("--version", callback=_show_version, help="Print basestock's version.")
     ] = False,
 ) -> None:
     pass

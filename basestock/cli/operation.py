@@ -26,16 +26,23 @@ def serve(
     workspace: Workspace = Path(),
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help="For a local server; by default 4200, or a free one."),
+        typer.Option(
+            min=0,
+            max=65535,
+            help="The port for a local Prefect server. By default, 4200 or else a free port.",
+        ),
     ] = None,
     ui: Annotated[bool, typer.Option("--ui", help="Serve Prefect's web pages too.")] = False,
     work_pool: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Leave the runs to this pool's workers.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Have the workers of this Prefect work pool do the runs."
+        ),
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run on a monthly schedule, and whenever a trigger asks."""
+    """Replan on a schedule and on triggers. By default, the schedule is monthly."""
 
     def ready(found: dict[str, Any]) -> None:
         terminal.show(found, as_json, terminal.show_serving, workspace)
@@ -51,10 +58,15 @@ def serve(
 def trigger(
     workspace: Workspace = Path(),
     wait: Annotated[
-        bool, typer.Option("--wait", help="Wait, and exit with the run's own status.")
+        bool, typer.Option("--wait", help="Wait for the run to end, and exit with its status.")
     ] = False,
     timeout: Annotated[
-        float | None, typer.Option(min=0, metavar="SECONDS", help="Wait no longer than this.")
+        float | None,
+        typer.Option(
+            min=0,
+            metavar="SECONDS",
+            help="Wait for the run, but no longer than this. The run itself is not stopped.",
+        ),
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,

@@ -14,15 +14,17 @@ from basestock.cli.terminal import ProgressLine, progress_line, show_failure
 from basestock.errors import BasestockError
 
 Workspace = Annotated[
-    Path, typer.Argument(metavar="[DIR]", help="The workspace; by default the current folder.")
+    Path, typer.Argument(metavar="[DIR]", help="The workspace folder. By default, this folder.")
 ]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a parameter, like model.stock=central."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Replace a value of params.yaml, as in model.stock=central. You can repeat this.",
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 @contextmanager

@@ -26,7 +26,7 @@ app = typer.Typer()
 def demo(
     workspace: Workspace = Path(), overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
-    """Make a workspace with generated history, and run it."""
+    """Try basestock on a made-up manufacturer, in a new workspace."""
     from basestock.tasks.workspace.demo import make_demo
 
     with expected_failures(as_json):
@@ -42,15 +42,19 @@ def demo(
 def init(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[DIR]", help="The workspace; by default the current folder."),
+        typer.Argument(metavar="[DIR]", help="The workspace folder. By default, this folder."),
     ] = None,
     exports: Annotated[
         list[Path] | None,
-        typer.Option("--from", metavar="FILE...", help="Your exports, to map and to copy in."),
+        typer.Option(
+            "--from",
+            metavar="FILE...",
+            help="Your own data files. They are copied in, and their columns are recognised.",
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a workspace with commented templates: empty, or around your own exports."""
+    """Make a workspace, either empty or from your own data files."""
     # An option takes one value, so the other files after --from arrive as arguments.
     more = [path for path in paths or [] if exports and path.is_file()]
     workspace, *others = [path for path in paths or [] if path not in more] or [Path()]
@@ -86,12 +90,12 @@ def check(
 def solve(
     workspace: Workspace = Path(),
     out: Annotated[
-        Path | None, typer.Option(help="The folder for the plan; by default DIR/reports/current.")
+        Path | None, typer.Option(help="The folder for the plan. By default, DIR/reports/current.")
     ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a plan, with no Prefect, DVC or git."""
+    """Make a plan without storing a version. This needs no Prefect, DVC or git."""
     from basestock.tasks.workspace.solve import solve_workspace
 
     with showing_progress(as_json) as line:
@@ -120,17 +124,25 @@ def simulate(
     ] = False,
     plan: Annotated[
         Path | None,
-        typer.Option(help="A plan's folder; by default DIR/reports/current, or else a new plan."),
+        typer.Option(
+            help="The folder of the plan to simulate. By default, DIR/reports/current. A new "
+            "plan is made instead if that has none, or if you use --set."
+        ),
     ] = None,
     orders: Annotated[
         int | None, typer.Option(min=1000, help="About how many order lines to simulate in all.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="By default search.seed.")] = None,
-    out: Annotated[Path | None, typer.Option(help="A folder for the detailed tables.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="The random seed. By default, search.seed.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Write tables by stock point, class and plant to this folder."),
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check a plan by simulation: predicted beside simulated."""
+    """Simulate a plan, and compare the results with its predictions."""
     with showing_progress(as_json) as line:
         from basestock.tasks.workspace.simulate import simulate_workspace
 

@@ -28,7 +28,7 @@ def show_comparison(found: Mapping[str, Any], folder: Path) -> None:
         if row["study"] != "uncertainty"
     ]
     cost = f"Cost {per_unit(found['time_unit'])}"
-    header = ["Scenario", cost, "Change", "Fill rate", "Top load", "Moved", "Gap"]
+    header = ["Scenario", cost, "Change", "Fill rate", "Highest load", "Products moved", "Gap"]
     show_table(header, rows, right=range(1, 7))
     for answers in found["findings"].values():
         say("\n" + "\n".join(answers))
@@ -49,7 +49,15 @@ def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
         ]
         for row in found["totals"]
     ]
-    header = ["Policy", "Months", "Cost", "Of it stock", "Fill rate promised", "Achieved", "Moves"]
+    header = [
+        "Policy",
+        "Months",
+        "Cost",
+        "Of which stock",
+        "Fill rate promised",
+        "Achieved",
+        "Moves",
+    ]
     show_table(header, rows, right=range(1, 7))
     page = folder / "backtest.html"
-    say("\n" + "\n".join([*found["findings"], f"Each month is in {page}."]))
+    say("\n" + "\n".join([*found["findings"], f"The results for each month are in {page}."]))

@@ -28,7 +28,7 @@ _CAUSES = {
 def show_history(versions: Sequence[Mapping[str, Any]]) -> None:
     """Print one line for each of the `versions` that `history` returned."""
     if not versions:
-        say("There are no versions yet; `basestock run` makes one.")
+        say("There are no versions yet. Run `basestock run` to make one.")
         return
     rows = [
         [v["version"], "its record is missing or damaged"]
@@ -58,11 +58,12 @@ def show_diff(found: Mapping[str, Any]) -> None:
     ]
     old, new = number(cost["from"], 4), number(cost["to"], 4)
     say(f"From {names[0]} to {names[1]}\n")
-    say(f"Cost goes from {old} to {new} {per}: {signed(cost['change'])}")
+    say(f"Cost goes from {old} to {new} {per}, a change of {signed(cost['change'])}.")
     if causes := cost["causes"]:
+        say("This much of the change is due to each cause:")
         show_table([], [[k, signed(v), _CAUSES[k]] for k, v in causes.items()], right={1})
     fill_rate = found["fill_rate"]
-    say(f"Fill rate goes from {percent(fill_rate['from'])} to {percent(fill_rate['to'])}")
+    say(f"Fill rate goes from {percent(fill_rate['from'])} to {percent(fill_rate['to'])}.")
 
     def change(row: Mapping[str, Any]) -> str:
         relative = f" ({row['to'] / row['from'] - 1:+.1%})" if row["from"] else ""
@@ -106,7 +107,7 @@ def show_diff(found: Mapping[str, Any]) -> None:
         "Files": [f"{how}: {listed(files)}" for how, files in found["inputs"].items() if files],
     }
     if not moves:
-        say("\nNo product moves.")
+        say("\nNo product moves to another plant.")
     for title, lines in sections.items():
         if lines:
             say(f"\n{title}" + (f" ({len(lines):,})" if title != "Files" else ""))
@@ -125,7 +126,7 @@ def show_audits(results: Sequence[Audit]) -> None:
             last = (
                 "recomputing gives the same bytes"
                 if result.reproduced
-                else "it was not reproduced byte for byte"
+                else "recomputing does not give the same bytes, for the reasons below"
             )
             say(
                 f"{result.version}: passed. {counted(result.files, 'file')} match their hashes, "
@@ -143,14 +144,14 @@ def show_export(found: Mapping[str, Any], out: Path) -> None:
     """Say that the version in `found` was written to `out`, and how to make its plan again."""
     options = [part for override in found["overrides"] for part in ("--set", override)]
     again = shlex.join(["basestock", "solve", str(out), *options])
-    say(f"{found['version']} is in {out}, and every hash matches.")
-    say(f"Its plan is in {out / CURRENT}; `{again}` makes it again.")
+    say(f"{found['version']} was written to {out}. Every file matches its stored hash.")
+    say(f"Its plan is in {out / CURRENT}. To make the plan again, run `{again}`.")
 
 
 def show_push(found: Mapping[str, Any]) -> None:
     """Say what `push` sent, and what else a clone needs."""
     say(
-        f"Sent {counted(found['files_sent'], 'file')}; {found['remote']!r} now has "
-        f"{counted(found['versions'], 'version')}. A clone also needs .dvc/config committed, "
-        "and `git push --follow-tags`."
+        f"Sent {counted(found['files_sent'], 'file')}. The remote {found['remote']!r} now has "
+        f"{counted(found['versions'], 'version')}.\nTo make the versions available in a clone, "
+        "also commit .dvc/config and run `git push --follow-tags`."
     )

@@ -19,9 +19,16 @@ from basestock.tasks.common.paths import BACKTEST, SCENARIOS
 
 app = typer.Typer()
 
-Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one a core.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, help="How many local processes to use. By default, one for each core."),
+]
 Dask = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, like tcp://host:8786.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster whose scheduler has this address, like tcp://host:8786.",
+    ),
 ]
 
 
@@ -29,20 +36,29 @@ Dask = Annotated[
 def scenarios(
     workspace: Workspace = Path(),
     file: Annotated[
-        Path | None, typer.Option(help="Named what-ifs; by default DIR/scenarios.yaml.")
+        Path | None,
+        typer.Option(help="The file that lists your scenarios. By default, DIR/scenarios.yaml."),
     ] = None,
     study: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="rules, qualification, capacity, uncertainty or all."),
+        typer.Option(
+            metavar="NAME",
+            help="A built-in study to run: rules, qualification, capacity, uncertainty or all.",
+        ),
     ] = None,
-    draws: Annotated[int, typer.Option(min=1, help="For the study of uncertainty.")] = 20,
-    out: Annotated[Path | None, typer.Option(help=f"By default DIR/{SCENARIOS}.")] = None,
+    draws: Annotated[
+        int,
+        typer.Option(min=1, help="How many sets of possible rates the uncertainty study draws."),
+    ] = 20,
+    out: Annotated[
+        Path | None, typer.Option(help=f"The folder for the results. By default, DIR/{SCENARIOS}.")
+    ] = None,
     workers: Workers = None,
     dask: Dask = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare what-ifs: your own, or with none given, the built-in studies."""
+    """Compare what-if scenarios. If you define none, the built-in studies run."""
     quiet_prefect()
     with showing_progress(as_json) as line:
         from basestock.flows.studies import scenarios
@@ -57,18 +73,29 @@ def scenarios(
 def backtest(
     workspace: Workspace = Path(),
     months: Annotated[
-        int, typer.Option(min=1, max=600, help="How many of the latest months.")
+        int, typer.Option(min=1, max=600, help="How many of the latest months to test.")
     ] = 12,
     cap: Annotated[
-        float, typer.Option(min=0.01, max=0.99, help="The utilisation cap of usual practice.")
+        float,
+        typer.Option(
+            min=0.01,
+            max=0.99,
+            help="The plan is compared with usual practice, which fills the cheapest plants up "
+            "to this utilisation.",
+        ),
     ] = 0.85,
-    out: Annotated[Path | None, typer.Option(help=f"By default DIR/{BACKTEST}.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help=f"The folder for the results. By default, DIR/{BACKTEST}.")
+    ] = None,
     workers: Workers = None,
     dask: Dask = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Plan each past month from what was known then, and replay its real orders."""
+    """Test basestock on your own past orders.
+
+    Each month is planned from what was known at the time, and its real orders are then replayed.
+    """
     quiet_prefect()
     with showing_progress(as_json) as line:
         from basestock.flows.studies import backtest

@@ -138,7 +138,9 @@ def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
 
 def show_publication(found: Mapping[str, Any], workspace: Path) -> None:
     """Print the plan, version and notes `found` by a run of the `workspace`."""
-    version = found["version"] + ("" if found["new_version"] else " (nothing has changed since)")
+    version = found["version"]
+    if not found["new_version"]:
+        version += " (nothing has changed since this version)"
     show_plan(found, workspace / CURRENT, Version=version)
     for note in found["notes"]:
         say(f"\n{note}")
@@ -156,7 +158,7 @@ def show_serving(found: Mapping[str, Any], workspace: Path) -> None:
             "Command": f"basestock trigger {workspace} --wait",
             "Event": f"{found['event']}, for the resource {found['resource']}",
             "REST": f"POST {url}/deployments/{found['deployment_id']}/create_flow_run",
-            "Guards": guards or "none; `guards` in params.yaml stop stale or broken exports",
+            "Guards": guards or "none. Set `guards` in params.yaml to stop runs on stale data.",
             "Runs on": f"the workers of the pool {pool}" if pool else "this machine, until Ctrl-C",
         }
     )
@@ -166,11 +168,11 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
     """Print the figures `found` by a simulation, and name the `folder` of its tables, if any."""
     what = "replays of the order history" if found["replay"] else "runs on generated demand"
     say(
-        f"{found['replications']} {what}: {found['orders']:,} order lines, with a warm-up of "
-        f"{formatting.number(found['warm_up'])} {found['time_unit']}s each, "
-        f"and seed {found['seed']}."
+        f"Simulated {found['orders']:,} order lines in {found['replications']} {what}, with seed "
+        f"{found['seed']}.\nEach had a warm-up of {formatting.number(found['warm_up'])} "
+        f"{found['time_unit']}s, which is left out of the figures."
     )
-    say(f"Costs are {formatting.per_unit(found['time_unit'])}; stock is in units.\n")
+    say(f"Costs are per {found['time_unit']}, and stock is in units.\n")
     rows = [(name.replace("_", " "), row) for name, row in found["figures"].items()]
     rows += [(f"fill rate: {name}", row) for name, row in found["fill_rate_by_class"].items()]
     rows += [(f"load: {name}", row) for name, row in found["utilisation"].items()]
@@ -201,10 +203,13 @@ def show_init(found: Mapping[str, Any]) -> None:
     for note in found.get("notes", []):
         say(note)
     if "tables" in found:
-        say(f"\nThe mapping is in {workspace / 'params.yaml'}.")
+        say(f"\nYou can correct these column names in {workspace / 'params.yaml'}.")
     else:
-        say(f"Fill in or replace the tables in {workspace / RAW}; params.yaml explains them.")
-    say(f"Then try `basestock check {workspace}`.")
+        say(
+            f"Fill in or replace the tables in {workspace / RAW}. params.yaml explains their "
+            "columns."
+        )
+    say(f"Then run `basestock check {workspace}`.")
 
 
 def show_check(found: Mapping[str, Any]) -> None:
@@ -232,9 +237,8 @@ def show_check(found: Mapping[str, Any]) -> None:
         )
     say(
         f"Valid: {counted(found['products'], 'product')}, {counted(found['facilities'], 'plant')}, "
-        f"{counted(found['pairs'], 'allowed pair')}; demand is "
-        f"{found['demand_rate']:,.7g} "
-        f"units {formatting.per_unit(found['time_unit'])}."
+        f"{counted(found['pairs'], 'allowed pair')} of product and plant. Total demand is "
+        f"{found['demand_rate']:,.7g} units {formatting.per_unit(found['time_unit'])}."
     )
     say("\nData quality:" + ("" if found["quality"] else " nothing unusual was found."))
     for item in found["quality"]:

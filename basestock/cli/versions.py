@@ -14,9 +14,9 @@ from basestock.errors import AuditError, Fault, InputError, listed
 
 app = typer.Typer()
 
-_NAMING = "A name like plan-0003, or its number"
+_NAMING = "Give a name like plan-0003, or a number. By default, the latest."
 Version = Annotated[
-    str | None, typer.Option("--version", metavar="V", help=f"{_NAMING}; by default the latest.")
+    str | None, typer.Option("--version", metavar="V", help=f"The version. {_NAMING}")
 ]
 
 
@@ -34,14 +34,19 @@ def history(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
 def diff(
     workspace: Workspace = Path(),
     old: Annotated[
-        str | None, typer.Option("--from", metavar="V", help="By default the one before --to.")
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="V",
+            help="The version to compare from. By default, the one before --to.",
+        ),
     ] = None,
     new: Annotated[
-        str | None, typer.Option("--to", metavar="V", help=f"{_NAMING}; by default the latest.")
+        str | None, typer.Option("--to", metavar="V", help=f"The version to compare to. {_NAMING}")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say what changed between two versions, and why the cost did."""
+    """Compare two versions, and explain the change in cost."""
     from basestock.tasks.versions.diff import diff
 
     with expected_failures(as_json):
@@ -51,12 +56,12 @@ def diff(
 
 @app.command()
 def export(
-    out: Annotated[Path, typer.Option(help="A new or empty folder.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to. It must be new or empty.")],
     workspace: Workspace = Path(),
     version: Version = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write out a version's inputs and outputs."""
+    """Copy a version's inputs and outputs into a folder."""
     from basestock.tasks.versions.restore import export
 
     with expected_failures(as_json):
@@ -71,12 +76,12 @@ def audit(
     every: Annotated[bool, typer.Option("--all", help="Audit every version.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Check a version's files against their hashes, recompute it, and compare."""
+    """Check that a version is intact, and gives the same plan again."""
     from basestock.tasks.workspace.audit import audit
 
     with showing_progress(as_json) as line:
         if every and version:
-            raise InputError([Fault("--all", "cannot go with --version")])
+            raise InputError([Fault("--all", "cannot be used together with --version")])
         results = audit(workspace, version, every, line)
     passed = all(result.passed for result in results)
     if as_json:
@@ -89,14 +94,15 @@ def audit(
 
 @app.command()
 def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
-    """Send every version's files to the DVC remote, and check them there."""
+    """Send all versions to the DVC remote, and check them there."""
     from basestock.tasks.versions.push import push
 
     with expected_failures(as_json):
         result = push(workspace)
         if result.incomplete:
             raise AuditError(
-                f"Files of {listed(result.incomplete)} are missing or damaged both in the cache "
-                "and on the remote; `basestock audit` names them. Everything else was sent."
+                f"Some files of {listed(result.incomplete)} are missing or damaged, both in DVC's "
+                "cache and on the remote. Every other file was sent. Run `basestock audit --all` "
+                "to see which files are affected."
             )
     terminal.show(asdict(result), as_json, show_versions.show_push)

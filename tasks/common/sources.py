@@ -74,5 +74,5 @@ def refuse_if_not_pulled(workspace: Path) -> None:
     That is the state of a fresh clone. Call this when no input was found.
     """
     if (workspace / f"{paths.RAW}.dvc").exists() and not (workspace / paths.RAW).exists():
-        problem = "is stored by DVC and is not here; run `dvc pull`"
+        problem = "is stored in DVC, but is not in this folder yet. To fetch it, run `dvc pull`"
         raise InputError([Fault(paths.RAW.as_posix(), problem)])

@@ -87,8 +87,9 @@ class Window(BaseModel):
         if (self.last_day - today).days <= 1:
             return []
         return [
-            f"The history runs to {self.last_day}, in the future. Orders that are not all in yet "
-            "make demand look low: set as_of to the last day that is complete."
+            f"The order history runs to {self.last_day}, which is in the future. If more orders "
+            "are still to come for those days, demand is underestimated. Set as_of to the last "
+            "day whose orders are complete."
         ]
 
 

@@ -135,7 +135,10 @@ def check_covers_inputs(workspace: Path, params: Params) -> None:
     DVC would not notice a change to such an input.
     """
     listed = _load(workspace, DVC_FILE)["stages"].get(STEPS[0].name, {}).get("deps", [])
-    problem = "is an input that the ingest stage does not depend on; `basestock run` adds it"
+    problem = (
+        "does not list this input under the ingest stage, so DVC would miss changes to it. Run "
+        "`basestock run` once to add it"
+    )
     inputs = [path.as_posix() for path in input_paths(workspace, params.inputs)]
     if missing := [path for path in inputs if _escaped(path) not in listed]:
         raise InputError(Fault(str(DVC_FILE), problem, value=path) for path in missing)
@@ -149,7 +152,11 @@ def _load(folder: Path, name: Path) -> dict[str, Any]:
     except yaml.YAMLError as error:
         raise InputError([Fault(str(name), f"is not valid YAML: {error}")]) from None
     if not isinstance(document, dict) or not isinstance(document.get("stages") or {}, dict):
-        raise InputError([Fault(str(name), "is not a DVC pipeline; delete it to start anew")])
+        problem = (
+            "is not a valid DVC pipeline file. Correct it, or delete it so that "
+            "`basestock run` writes a new one"
+        )
+        raise InputError([Fault(str(name), problem)])
     return {**document, "stages": document.get("stages") or {}}
 
 

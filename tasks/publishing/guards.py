@@ -69,7 +69,7 @@ def _age_faults(context: StepContext, estimates: StepData, today: date) -> Itera
     validated = StepData.load(context.root / paths.VALIDATED).tables
     dates = {"orders": validated["orders"]["date"], "production": validated["production"]["end"]}
     newest = {
-        _file_of(estimates, table): ("its newest row in use is from", stamps.max().date())
+        _file_of(estimates, table): ("the newest row in use is dated", stamps.max().date())
         for table, stamps in dates.items()
         if len(stamps)
     }
@@ -86,7 +86,10 @@ def _age_faults(context: StepContext, estimates: StepData, today: date) -> Itera
                 )
     for name, (what, day) in newest.items():
         if (age := (today - day).days) < -1:  # One day ahead may be due to time zones.
-            problem = f"cannot be checked for age: {what} {day}, which is in the future; set as_of"
+            problem = (
+                f"cannot be checked for age: {what} {day}, which is in the future. Set as_of to "
+                "the last day whose data is complete"
+            )
             yield Fault(name, problem)
         elif age > limit:
             problem = f"is stale: {what} {day}, {age:,} days ago (guards.max_age_days is {limit})"

@@ -29,5 +29,8 @@ def refuse_to_replace_foreign_files(workspace: Path) -> None:
     if settings.is_file() and b"basestock" not in settings.read_bytes():
         foreign.append(paths.SETTINGS)
     if foreign:
-        problem = "is where a run writes its own files, and would be lost; move it elsewhere"
+        problem = (
+            "is where a run writes its own files, so a run would delete it. Nothing was changed. "
+            "Move it to another folder"
+        )
         raise InputError(Fault(path.as_posix(), problem) for path in foreign)

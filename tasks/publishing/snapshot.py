@@ -69,7 +69,10 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
         shutil.copyfile(file, build / copy)
         os.utime(build / copy, ns=(before[copy][0],) * 2)
     if _times_and_sizes(_sources(workspace, params)) != before:
-        raise TransientError("The input files were still being written. Run again when they rest.")
+        raise TransientError(
+            "The input files were still being written when the run copied them, so nothing was "
+            "published. Run again when they are complete."
+        )
     for path in input_paths(workspace, params.inputs):
         if not is_external(path) and (workspace / path).is_dir():
             (build / path).mkdir(parents=True, exist_ok=True)
@@ -104,9 +107,12 @@ def _refuse_outputs_as_inputs(params: Params) -> None:
     for table, source in params.inputs:
         path = Path(source.path) if source.path else paths.RAW
         if any(path.is_relative_to(own) or own.is_relative_to(path) for own in _WRITTEN_BY_A_RUN):
-            problem = f"inputs.{table}.path overlaps a folder that a run writes"
+            problem = (
+                f"inputs.{table}.path overlaps a folder that every run replaces. Keep the input "
+                "somewhere else"
+            )
             if table == "current":
-                problem += "; to start from the last plan, set moves.against to last_version"
+                problem += ". To start from the last plan, set moves.against to last_version"
             raise InputError([Fault(PARAMS_FILE, problem, value=source.path)])
 
 

@@ -166,16 +166,22 @@ def finish(repository: Repository, build: Path) -> tuple[str, ...]:
     try:
         notes = _install(repository.workspace, build, journal.pointers)
         if repository.is_merging():
-            notes.append("A merge or rebase is under way, so the version is on no branch.")
+            notes.append(
+                "The version is stored and tagged. It was not added to your git branch, because "
+                "a merge or rebase is under way."
+            )
         else:
             _advance_branch(repository, build, journal)
             if journal.new and not repository.try_git("symbolic-ref", "--quiet", "HEAD"):
-                notes.append("git has no branch checked out, so the version is on none.")
+                notes.append(
+                    "The version is stored and tagged. It is not on a git branch, because no "
+                    "branch is checked out."
+                )
         (build / _JOURNAL).unlink()
     except (OSError, BasestockError) as error:
         raise TransientError(
             f"{journal.version} is stored, but the workspace could not be brought up to date "
-            f"({error}). The next run will finish that."
+            f"({error}). The next run will finish updating it."
         ) from None
     return tuple(notes)
 
@@ -202,7 +208,10 @@ def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str
     if file.exists() and file.read_bytes() == loadable:
         return []
     write_file(file, loadable)
-    return [f"{PARAMS_FILE} was saved as DVC needs it, with dates in quotes; it means the same."]
+    return [
+        f"{PARAMS_FILE} was saved in the form that DVC needs: as UTF-8, with dates in quotes. "
+        "Your settings have not changed."
+    ]
 
 
 def _advance_branch(repository: Repository, build: Path, journal: _Journal) -> None:

@@ -1,67 +1,93 @@
-# Every key is optional; the values shown are the defaults or examples.
+# Every key is optional. The values shown are defaults, and those after a # are examples.
 #
-# Put the tables in data/raw as CSV, xlsx or Parquet. Columns in brackets are optional.
-#   orders      date, product, [quantity, customer_class]        one row an order line
-#   demand      product, rate, [customer_class, scv]             known rates; overrides orders
-#   production  facility, product, start, end, quantity          one row a production run
-#   facilities  facility, rate, [scv, availability]              known rates; overrides production
-#   costs       product, facility, unit_cost, [holding_cost,     one row for each allowed pair
-#               backorder_cost or fill_rate, process_time, process_scv, opening_cost]
-#   products    product, [holding_cost, backorder_cost or fill_rate, make_to_order]
-#   classes     customer_class, [product], backorder_cost or fill_rate
-#   current     product, facility, [share]                       today's allocation
-#   pins        product, facility, [min_share, max_share]        decisions that are fixed
-# A plan needs costs, orders or demand, and production or facilities. Delete the rest.
+# Put your tables in data/raw, as CSV, xlsx or Parquet files. A plan needs three things:
+#   - the demand, from orders or from demand
+#   - the plants' speeds, from production or from facilities
+#   - the costs
+# Delete the files that you do not use. The columns in brackets are optional.
+#
+#   orders      Your order history, with one row for each order line.
+#               date, product, [quantity, customer_class]
+#   demand      Demand rates that you already know. They replace the estimates from orders.
+#               product, rate, [customer_class, scv]
+#   production  Your production log, with one row for each production run.
+#               facility, product, start, end, quantity
+#   facilities  Production rates that you already know. They replace the estimates from production.
+#               facility, rate, [scv, availability]
+#   costs       One row for each product and each plant that may make it.
+#               product, facility, unit_cost, [holding_cost, backorder_cost or fill_rate,
+#               process_time, process_scv, opening_cost]
+#   products    Stock costs and service levels, for each product.
+#               product, [holding_cost, backorder_cost or fill_rate, make_to_order]
+#   classes     Service levels, for each class of customer.
+#               customer_class, [product], backorder_cost or fill_rate
+#   current     Which plant makes each product today. Add this to see what the plan saves.
+#               product, facility, [share]
+#   pins        Decisions that the plan must keep, such as a product that must stay at a plant.
+#               product, facility, [min_share, max_share]
+#
+# scv measures variability. It is the variance divided by the square of the mean.
 
-time_unit: day            # hour | day | week: the unit of every rate, time and stock cost
-# as_of: "2026-11-30"     # the last day of history to use; otherwise the last order's day
-history_days: 365
-returns: cancel           # a negative line cancels an earlier equal order | ignore | net
-huge_orders: keep         # keep | leave_out: one order that dwarfs a product's others
-# half_life_days: 90      # weigh recent orders more
+time_unit: day            # The unit of every rate, time and stock cost: hour, day or week.
+# as_of: "2026-11-30"     # The last day of history to use. By default, the day of the last order.
+history_days: 365         # How many days of history to use.
+returns: cancel           # cancel: a negative order line cancels an earlier order of the same size.
+                          # ignore: it is left out. net: it is subtracted from demand.
+huge_orders: keep         # leave_out drops an order that is far larger than the product's others.
+# half_life_days: 90      # An order that is this many days older than another counts half as much.
 
-calendar:                 # otherwise around the clock, less weekdays that the log shows closed
+# When the plants work. By default they work around the clock, except on days of the week that the
+# production log shows to be closed.
+calendar:
   # working_days: Mon-Fri
   # working_hours: "06:00-22:00"
   # holidays: ["2026-12-25"]
 
+# How to read a table whose file or columns have other names than those above.
 inputs:
   # orders:
   #   path: data/raw/export.xlsx
   #   sheet: Order lines
-  #   columns: {date: Order Date, product: Material, quantity: Qty}   # ours: theirs
-  #   where: {Status: [Open, Shipped]}                                # rows to keep
+  #   columns: {date: Order Date, product: Material, quantity: Qty}   # Our name, then your header.
+  #   where: {Status: [Open, Shipped]}                                # Use only these rows.
   #   date_format: "%d/%m/%Y"
   #   decimal: ","
   #   encoding: cp1252
 
-defaults:                 # used where the tables are silent
-  holding_rate_per_year: 0.25   # of unit_cost
-  fill_rate: 0.95               # share of units to ship at once from stock
+# These apply where your tables give no value.
+defaults:
+  holding_rate_per_year: 0.25   # The cost of holding a unit for a year, as a share of unit_cost.
+  fill_rate: 0.95               # The share of units to ship at once from stock.
 
 model:
-  sourcing: split         # split | single: may several plants make one product?
-  stock: factory          # factory | central: where stock is held
-  classes: fcfs           # fcfs | rationing: keep reserves for demanding customers?
-  queue: auto             # auto | markov | mg1 | heavy_traffic | general
-  stock_levels: auto      # auto | formula | simulation | replay | cautious
-  make_to_order: false
-  max_utilisation: 0.98
+  sourcing: split         # split lets several plants make a product. single allows only one.
+  stock: factory          # factory holds stock at each plant. central holds it in one warehouse.
+  classes: fcfs           # fcfs serves all customers first come, first served.
+                          # rationing reserves stock for the more demanding classes.
+  queue: auto             # The model of lead times. auto picks one to suit your data.
+                          # The choices are markov, mg1, heavy_traffic and general.
+  stock_levels: auto      # How stock levels are set: auto, formula, simulation, replay (on your
+                          # own orders) or cautious (with extra stock for errors in the estimates).
+  make_to_order: false    # true holds no stock at all.
+  max_utilisation: 0.98   # No plant is loaded beyond this share of its capacity.
 
-moves:                    # keep the plan still unless a move pays
-  # opening_cost: 5000    # once, to start a product at a plant
-  # payback_days: 365
-  # against: last_version # current | last_version
+# Give moves a cost, so that a product changes plant only when the saving pays for the move.
+moves:
+  # opening_cost: 5000    # The one-off cost of starting to make a product at a plant.
+  # payback_days: 365     # The saving must repay that cost within this many days.
+  # against: last_version # Count moves from the last_version of the plan, or the current table.
 
-guards:                   # `run` publishes nothing past these limits
-  # max_age_days: 40
-  # max_shrink: 0.2       # against the last version
-  # max_growth: 0.5
+# `basestock run` publishes nothing if the data is beyond one of these limits.
+guards:
+  # max_age_days: 40      # The newest data may be at most this many days old.
+  # max_shrink: 0.2       # Rows and demand may fall by at most this share since the last version.
+  # max_growth: 0.5       # They may rise by at most this share.
 
-schedule:                 # for `basestock serve`
-  cron: "0 6 1 * *"       # 06:00 on the first of the month
+# When `basestock serve` starts a run.
+schedule:
+  cron: "0 6 1 * *"       # This means 06:00 on the first day of each month.
   timezone: UTC
 
 search:
-  effort: 1               # 2 searches twice as long
-  seed: 0
+  effort: 1               # An effort of 2 searches twice as long.
+  seed: 0                 # The same inputs and seed give the same plan.

@@ -54,7 +54,10 @@ def split_cost_change(
         up to the whole change. They are None if the versions have different time units.
     """
     if old.plan.time_unit != new.plan.time_unit:
-        return None, ["The time units differ, so the change in cost is not split."]
+        return None, [
+            "The two versions have different time units, so the change in cost is not split by "
+            "cause."
+        ]
 
     @cache
     def price(updated: frozenset[str]) -> tuple[float, float]:
@@ -70,13 +73,14 @@ def split_cost_change(
     if order is None:
         order = _CAUSES
         notes.append(
-            "Neither allocation fits the other version's data, so the change in stock cost "
-            "cannot be split and is counted under decisions."
+            "Neither version's allocation fits the other version's demand and capacity. The change "
+            "in stock cost therefore cannot be split by cause, and all of it is counted under "
+            "decisions."
         )
     elif order != _CAUSES:
         notes.append(
-            "The old allocation would overload a plant under the new data, so the causes were "
-            f"taken in this order: {', '.join(order)}."
+            "The change in cost is split by applying one cause at a time. The usual order would "
+            f"overload a plant along the way, so this order was used: {', '.join(order)}."
         )
     all_feasible = all(math.isfinite(stock) for _, stock in costs_along(order))
     totals = [

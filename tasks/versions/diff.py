@@ -49,7 +49,8 @@ def diff(
     repository, versions = open_versions(Path(workspace))
     second = find_version(versions, new, "--to")
     if old is None and second is versions[0]:
-        raise InputError([Fault(second.name, "is the first version, so nothing comes before it")])
+        problem = "is the first version, so there is no earlier one to compare it with"
+        raise InputError([Fault(second.name, problem)])
     first = (
         versions[versions.index(second) - 1]
         if old is None

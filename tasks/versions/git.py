@@ -181,7 +181,8 @@ class Repository:
             )
         except FileNotFoundError:
             raise BasestockError(
-                "git is not installed. `basestock solve` plans without it."
+                "git is not installed, and basestock needs it to store versions. Install git, or "
+                "use `basestock solve` to make a plan without storing it."
             ) from None
 
     def _checked(self, arguments: Sequence[str | Path], stdin: str, index: Path | None) -> bytes:

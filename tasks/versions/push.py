@@ -57,7 +57,7 @@ def push(workspace: Path | str = ".", read_back: bool = True) -> Pushed:
     require_versions(versions, str(workspace))
     cache = DvcCache(repository)
     if cache.remote is None:
-        problem = "has no DVC remote; add one with `dvc remote add --default NAME URL`"
+        problem = "has no DVC remote to push to. Add one with `dvc remote add --default NAME URL`"
         raise InputError([Fault(str(workspace), problem)])
     needed = {
         version.name: {f.md5 for f in (*record.files.values(), *record.folders.values()) if f.md5}

@@ -48,7 +48,9 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
         except (AuditError, TransientError) as error:
             if params.moves.against == "last_version":
                 kind = TransientError if isinstance(error, TransientError) else BasestockError
-                raise kind(f"moves.against needs the last version, but {error}") from None
+                raise kind(
+                    f"moves.against is last_version, but that version cannot be read. {error}"
+                ) from None
     # The default "9" sorts after every date, so a copy with no as_of is never taken as earlier.
     elif not versions and as_of and read_origin(recorded).get("as_of", "9") < as_of.isoformat():
         origin = read_origin(recorded)

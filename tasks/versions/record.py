@@ -159,8 +159,9 @@ def refuse_without_history(head: Record, versions: list[Version]) -> None:
     """
     if name := missing_tag(head, versions):
         problem = (
-            "names a version that has no tag here. In a clone, run `git fetch --tags`. If the "
-            "workspace has moved, move it back; or remove this file from git to start afresh"
+            "names a version whose git tag is missing, so a run could reuse that name. Nothing was "
+            "published. If this is a clone, run `git fetch --tags`. If you moved the workspace, "
+            "move it back. To start a new series of versions, remove this file from git"
         )
         raise InputError([Fault(RECORD.as_posix(), problem, value=name)])
 
@@ -168,7 +169,7 @@ def refuse_without_history(head: Record, versions: list[Version]) -> None:
 def require_versions(versions: list[Version], workspace: str) -> None:
     """Raise `InputError`, naming the `workspace`, if `versions` is empty."""
     if not versions:
-        raise InputError([Fault(workspace, "has no versions yet; `basestock run` makes one")])
+        raise InputError([Fault(workspace, "has no versions yet. Run `basestock run` to make one")])
 
 
 def open_versions(workspace: Path) -> tuple[Repository, list[Version]]:
@@ -199,7 +200,10 @@ def find_version(
     for version in versions:
         if version.name == wanted or (short and version.number == int(short[1])):
             return version
-    problem = f"is not a version; they run from {versions[0].name} to {versions[-1].name}"
+    problem = (
+        f"is not a version of this workspace. Its versions run from {versions[0].name} to "
+        f"{versions[-1].name}"
+    )
     raise InputError([Fault(option, problem, value=str(wanted))])
 
 
@@ -249,7 +253,7 @@ def parse_record(name: str, raw: bytes | None) -> Record | None:
     except (ValueError, KeyError, TypeError):
         return None
     problem = (
-        f"is stored in format {data['format_version']} by a newer basestock, and this one reads "
-        f"up to format {FORMAT_VERSION}. Upgrade basestock; nothing was changed"
+        f"is stored in format {data['format_version']} by a newer basestock. The one installed "
+        f"here reads up to format {FORMAT_VERSION}. Nothing was changed. Upgrade basestock to go on"
     )
     raise InputError([Fault(name, problem)])

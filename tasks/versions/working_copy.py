@@ -14,7 +14,7 @@ from basestock.tasks.versions.record import Record, Version, parse_record
 from basestock.tasks.versions.unpublished import is_unpublished
 
 _SUMMARY = (paths.CURRENT / paths.SUMMARY_FILE).as_posix()
-_PULL = "run `dvc pull`, or `dvc checkout` if there is no remote"
+_PULL = "To update the workspace, run `dvc pull`, or `dvc checkout` if there is no remote"
 
 
 def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str], list[str]]:
@@ -37,17 +37,23 @@ def compare_outputs(workspace: Path, versions: list[Version]) -> tuple[list[str]
     found = _digests(workspace, hashes)
     if changed := [name for name in found if hashes[name] not in found[name]]:
         if other := _matching_record(found, records):
-            behind = f"; {_PULL}" * (hashes[_SUMMARY] in found.get(_SUMMARY, ()))
-            notes.append(f"{current} holds {other.version}, and not this version{behind}.")
+            behind = f" {_PULL}." * (hashes[_SUMMARY] in found.get(_SUMMARY, ()))
+            notes.append(
+                f"{current} holds the plan of {other.version}, not of this version.{behind}"
+            )
         elif is_unpublished(workspace):
-            notes.append(f"{current} holds an unpublished plan, from `solve` or `dvc repro`.")
+            notes.append(
+                f"{current} holds an unpublished plan, which `basestock solve` or `dvc repro` "
+                "wrote. The stored version is not affected."
+            )
         else:
             problems += [
-                f"{name} has changed in the workspace; `basestock run` puts it back"
+                f"{name} has changed in the workspace since it was published. Run `basestock run` "
+                "to write it again"
                 for name in changed
             ]
     elif set(found) - {_SUMMARY} and (absent := sorted(set(hashes) - set(found))):
-        notes.append(f"The workspace lacks {listed(absent)}, which the version has.")
+        notes.append(f"The version has {listed(absent)}, but the workspace does not.")
     return problems, notes
 
 
@@ -80,7 +86,10 @@ def refuse_stale_inputs(workspace: Path, record: Record, versions: list[Version]
         if is_users and file.md5 and was.get(name) != now.get(name):
             here = digest(workspace / name) if (workspace / name).is_file() else None
             if was.get(name) == here:
-                problem = f"is as in {old.version}, but git has {record.version}; {_PULL}"
+                problem = (
+                    f"is out of date. It is still as in {old.version}, but git has moved on to "
+                    f"{record.version}. Nothing was published. {_PULL}"
+                )
                 raise InputError([Fault(name, problem)])
 
 

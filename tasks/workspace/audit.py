@@ -105,7 +105,7 @@ def audit(
     gaps = set(range(1, versions[-1].number)) - {audited.number for audited in versions}
     absent = {tag_name(repository, number) for number in gaps if every}
     absent |= {untagged} if untagged and version in (None, "latest") else set()
-    problems = ["its tag is missing; in a clone, run `git fetch --tags`"]
+    problems = ["The version's git tag is missing. If this is a clone, run `git fetch --tags`."]
     return results + [Audit(name, problems=problems) for name in sorted(absent)]
 
 
@@ -125,7 +125,7 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
         check_plan(network, Plan.read(stored / paths.CURRENT))
         result.plan_checked = True
     except PlanCheckError as error:
-        result.problems += [f"the stored plan fails its check: {p}" for p in error.problems]
+        result.problems += [f"The stored plan fails its check: {p}" for p in error.problems]
 
     differences = [
         f"{name} {was} (now {environment().get(name, 'not used')})"
@@ -133,7 +133,10 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
         if name not in ORCHESTRATION_LIBRARIES and environment().get(name) != was
     ]
     if differences:
-        result.notes.append(f"It was made under other versions: {', '.join(differences)}.")
+        result.notes.append(
+            "This version was made with other software or hardware, so recomputing it may give a "
+            f"different result. It used {', '.join(differences)}."
+        )
     # Other libraries may change a last digit, so under them a difference is only a note.
     findings = result.notes if differences else result.problems
     context, result.reproduced = StepContext(stored, folder / "recomputed", params), False
@@ -141,7 +144,7 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
         for step in STEPS:
             step.run(context)
     except BasestockError as error:
-        findings.append(f"Its inputs now give no plan: {error}")
+        findings.append(f"Recomputing the plan from the stored inputs failed: {error}")
         return
     differing = [
         name for name, old in record.hashes("output").items() if _differs(context.root / name, old)
@@ -151,8 +154,9 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
         was = record.plan["total_cost"]
         now = read_summary(context.root / paths.CURRENT)["total_cost"]
         findings.append(
-            f"Recomputing gives other bytes in {listed(differing)}, and a cost of "
-            f"{formatting.number(now, 7)} against the stored {formatting.number(was, 7)}."
+            f"Recomputing the plan gives different contents for {listed(differing)}. The "
+            f"recomputed cost is {formatting.number(now, 7)}, and the stored cost is "
+            f"{formatting.number(was, 7)}."
         )
 
 

@@ -71,7 +71,7 @@ def make_demo(workspace: Path) -> None:
     if params.is_file() and params.read_bytes().startswith(_MARK.encode()):
         return
     if any((workspace / RAW).glob("*")):
-        problem = "holds files already, which are left as they are; choose another folder"
+        problem = "already holds files. Nothing was changed. Choose another folder for the demo"
         raise InputError([Fault(str(workspace / RAW), problem)])
     create_workspace(workspace, generate(DEMO))
     # Its own repository keeps the demo's commits out of any that it happens to be inside.

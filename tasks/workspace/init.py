@@ -52,7 +52,7 @@ def create_workspace(workspace: Path, files: Mapping[Path, bytes]) -> None:
     if workspace.exists() and not workspace.is_dir():
         raise InputError([Fault(str(workspace), "is a file, not a folder")])
     if taken := [path for path in files if (workspace / path).exists()]:
-        problem = "exists already and is left as it is; choose another folder"
+        problem = "exists already. Nothing was changed. Choose another folder for the new workspace"
         raise InputError([Fault(str(workspace / taken[0]), problem)])
     (workspace / RAW).mkdir(parents=True, exist_ok=True)
     for path, content in files.items():

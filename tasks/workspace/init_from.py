@@ -50,14 +50,17 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
         except InputError as error:
             if len(files) == 1:
                 raise
-            notes.append(f"Left out {error.faults[0]}.")
+            notes.append(f"A file was left out because it cannot be read: {error.faults[0]}.")
             continue
         if not found:
-            notes.append(f"{file} looks like none of the tables, and was left out.")
+            notes.append(f"{file} was left out, because it looks like none of the input tables.")
         for match in found:
             matches[match.table].append(match)
     if not matches:
-        problem = "has no table that we know; `basestock init` alone explains the columns"
+        problem = (
+            "looks like none of the input tables. Run `basestock init` without --from to get "
+            "templates that show the columns"
+        )
         raise InputError(Fault(str(file), problem) for file in files or exports)
 
     contents: dict[Path, bytes] = {}
@@ -71,19 +74,23 @@ def init_from(workspace: Path, exports: Sequence[Path]) -> dict[str, Any]:
         first = replace(first, columns=shared)
         notes += [
             f"{m.file} {m.sheet or ''}".strip()
-            + f" has other columns than {table}, and was left out."
+            + f" was left out, because its columns differ from those of the first {table} file."
             for m in group
             if m not in alike
         ]
         sources = list(dict.fromkeys(match.file for match in alike))
         if len(sources) > 1:
             names = listed([file.name for file in sources], 12)
-            notes.append(f"{names} are all taken as {table}; remove any that holds something else.")
+            notes.append(
+                f"{names} are all read as the {table} table. Remove any of them that holds "
+                "something else."
+            )
         folder = RAW / table if len(sources) > 1 else RAW
         for file in sources:
             place = folder / file.name
             if place in contents and contents[place] != file.read_bytes():
-                raise InputError([Fault("--from", "has two files of one name", value=file.name)])
+                problem = "was given two different files with this name. Rename one of them"
+                raise InputError([Fault("--from", problem, value=file.name)])
             if (workspace / place).resolve() != file.resolve():
                 contents[place] = file.read_bytes()
         path = folder if len(sources) > 1 else folder / first.file.name
@@ -127,10 +134,9 @@ def _settings(match: Match, path: Path, sheet: str | None) -> list[str]:
     lines += [f"    across: {match.across}"] if match.across else []
     lines += ["    columns:"] if match.columns else []
     for ours, theirs in match.columns.items():
-        others = match.guesses.get(ours)
-        comment = (
-            "" if others is None else "   # a guess" + f"; or {listed(others, 4)}" * bool(others)
-        )
+        comment = "   # a guess: check it" if ours in match.guesses else ""
+        if others := match.guesses.get(ours):
+            comment += f". It could also be {listed(others, 4)}"
         lines.append(f"      {ours}: {quoted(theirs)}{comment}")
     return lines
 
@@ -174,7 +180,10 @@ def _write_templates(workspace: Path, present: set[str], plants: set[str]) -> di
             (p, plant) for p in sorted(set(products) - set(made["product"])) for plant in candidates
         ]
         pairs = pd.concat([made, pd.DataFrame(rest, columns=["product", "facility"])])
-        task = "each unit_cost, with one row for every plant that may make a product and no other"
+        task = (
+            "each unit_cost. Keep one row for each plant that may make a product, and delete the "
+            "other rows"
+        )
         wanted["costs"] = pairs.sort_values(["product", "facility"]).assign(unit_cost=""), task
     written = {}
     for name, (rows, task) in wanted.items():

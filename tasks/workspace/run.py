@@ -66,8 +66,16 @@ def run_once(
             return result
         context.announce("Pushing to the DVC remote")
         try:
-            lost = execute("push", partial(push, workspace, read_back=False)).incomplete
-            note = f"The remote lacks files of {listed(lost)}, and so does the cache." * bool(lost)
+            pushed = execute("push", partial(push, workspace, read_back=False))
+            if not pushed.incomplete:
+                return result
+            note = (
+                f"Some files of {listed(pushed.incomplete)} are missing or damaged, both in DVC's "
+                "cache and on the remote. Run `basestock audit --all` to see which."
+            )
         except (BasestockError, OSError) as error:
-            note = f"The version is not on the remote yet; the next run will send it. {error}"
-        return replace(result, notes=(*result.notes, note)) if note else result
+            note = (
+                "The version is published, but it is not on the remote yet. The next run or "
+                f"`basestock push` will send it. {error}"
+            )
+        return replace(result, notes=(*result.notes, note))

@@ -65,7 +65,8 @@ def simulate_workspace(
     )
     if plan_folder == current and plan.model != params.model:
         note = (
-            f"The plan in {paths.CURRENT} was made with other model settings than params.yaml has."
+            f"The plan in {paths.CURRENT} was made with model settings that differ from those now "
+            "in params.yaml. The simulation uses the plan as it was made."
         )
         result = replace(result, warnings=(*result.warnings, note))
     if out:

@@ -65,5 +65,5 @@ def _refuse_to_overwrite_inputs(workspace: Path, out: Path, inputs: Sequence[Pat
     written = [(out / name).resolve() for name in paths.OUTPUT_FILES]
     for path in inputs:
         if any(file.is_relative_to((workspace / path).resolve()) for file in written):
-            problem = f"would write over the inputs in {path.as_posix()}; choose another folder"
+            problem = f"would write over the inputs in {path.as_posix()}. Choose another folder"
             raise InputError([Fault("--out", problem, value=str(out))])
