@@ -1,3 +1,5 @@
+"""Run the command line as `python -m basestock`."""
+
 from basestock.cli import main
 
 if __name__ == "__main__":

@@ -36,8 +36,9 @@ from basestock.tasks.common.tables import TABLES
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.steps import STEPS
 from basestock.tasks.studies.backtest.backtester import Backtester
-from basestock.tasks.studies.output_files import write_backtest, write_comparison
+from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.studies.scenarios.comparison import Scenarios
+from basestock.tasks.studies.scenarios.output import write_comparison
 from basestock.tasks.versions.push import Pushed
 from basestock.tasks.versions.record import Record
 from basestock.tasks.workspace import demo

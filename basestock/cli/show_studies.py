@@ -54,7 +54,7 @@ def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
         "Months",
         "Cost",
         "Of which stock",
-        "Fill rate promised",
+        "Fill rate predicted",
         "Achieved",
         "Moves",
     ]

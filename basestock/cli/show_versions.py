@@ -149,7 +149,7 @@ def show_export(found: Mapping[str, Any], out: Path) -> None:
 
 
 def show_push(found: Mapping[str, Any]) -> None:
-    """Say what `push` sent, and what else a clone needs."""
+    """Say what `push` sent, which `found` lists, and what else a clone needs."""
     say(
         f"Sent {counted(found['files_sent'], 'file')}. The remote {found['remote']!r} now has "
         f"{counted(found['versions'], 'version')}.\nTo make the versions available in a clone, "

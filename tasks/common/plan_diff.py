@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from basestock.tasks.common.tables import PAIR, PLACE
+from basestock.tasks.common.tables import PAIR, STOCK_POINT
 
 _NOTABLE_SHARE = 0.005  # A smaller shift of a product's demand does not count as a move.
 
@@ -83,7 +83,7 @@ def stock_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, A
         One dictionary for each change, with the largest first. It has the `product`, the
         `location`, and the levels `from` and `to`, in units.
     """
-    return _level_changes(before, after, PLACE, "base_stock")
+    return _level_changes(before, after, STOCK_POINT, "base_stock")
 
 
 def reserve_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str, Any]]:
@@ -96,8 +96,8 @@ def reserve_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[dict[str,
     Returns:
         The same dictionaries as `stock_changes` gives, each with a `customer_class` too.
     """
-    kept = before.merge(after[PLACE].drop_duplicates(), on=PLACE)
-    return _level_changes(kept, after, [*PLACE, "customer_class"], "reserve")
+    kept = before.merge(after[STOCK_POINT].drop_duplicates(), on=STOCK_POINT)
+    return _level_changes(kept, after, [*STOCK_POINT, "customer_class"], "reserve")
 
 
 def _level_changes(

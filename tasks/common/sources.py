@@ -16,13 +16,13 @@ _MARK = (
 )
 
 
-def freeze(folder: Path) -> None:
+def mark_as_snapshot(folder: Path) -> None:
     """Mark a `folder` as a snapshot, so that steps read its copies and not the original sources."""
     (folder / paths.SNAPSHOT_MARK).write_text(_MARK)
 
 
-def is_frozen(folder: Path) -> bool:
-    """Return whether `freeze` has marked the `folder` as a snapshot."""
+def is_snapshot(folder: Path) -> bool:
+    """Return whether `mark_as_snapshot` has marked the `folder` as a snapshot."""
     return (folder / paths.SNAPSHOT_MARK).exists()
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 _FORMULA_START = r"'*[=+\-@\t\r]"
 
 
-def make_inert(names: pd.Series[str]) -> pd.Series[str]:
+def escape_formulas(names: pd.Series[str]) -> pd.Series[str]:
     """Put an apostrophe before each of `names` that a spreadsheet would take for a formula."""
     return names.mask(names.str.match(_FORMULA_START), "'" + names)
 
 
-def restore(names: pd.Series[str]) -> pd.Series[str]:
-    """Remove from `names` the apostrophes that `make_inert` added."""
+def unescape_formulas(names: pd.Series[str]) -> pd.Series[str]:
+    """Remove from `names` the apostrophes that `escape_formulas` added."""
     return names.mask(names.str.match("'" + _FORMULA_START), names.str[1:])

@@ -63,7 +63,7 @@ class WideForm(NamedTuple):
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
 PAIR = list(_PAIR)  # the columns that identify a product at a plant
-PLACE = ["product", "location"]  # the columns that identify a stock point
+STOCK_POINT = ["product", "location"]  # the columns that identify a stock point
 
 TABLES = {
     table.name: table

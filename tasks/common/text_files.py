@@ -7,13 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from basestock.tasks.common.spreadsheet_text import make_inert, restore
+from basestock.tasks.common.spreadsheet_text import escape_formulas, unescape_formulas
 
 
 def write_table(table: pd.DataFrame, file: Path) -> None:
     """Write `table` to the CSV `file`, escaping text that a spreadsheet would run as a formula."""
-    inert = {str(c): make_inert(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])}
-    table.assign(**inert).to_csv(file, index=False, lineterminator="\n")
+    escaped = {
+        str(c): escape_formulas(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])
+    }
+    table.assign(**escaped).to_csv(file, index=False, lineterminator="\n")
 
 
 def write_json(data: object, file: Path) -> None:
@@ -35,4 +37,6 @@ def read_table(file: Path) -> pd.DataFrame:
         keep_default_na=False,
         na_values=[""],
     )
-    return table.assign(**{column: restore(table[column]) for column in codes if column in table})
+    return table.assign(
+        **{column: unescape_formulas(table[column]) for column in codes if column in table}
+    )

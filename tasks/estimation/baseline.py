@@ -103,7 +103,7 @@ def opening_costs(
         The cost per time unit for each row of `costs`. It is 0 for a pair that is in use today, and
         for every pair if there is no baseline.
     """
-    cost = spread(costs["opening_cost"], params)
+    cost = amortise(costs["opening_cost"], params)
     if today.empty and cost.any():
         warnings.append(
             "Opening costs are not counted, because there is no baseline allocation to move "
@@ -113,7 +113,7 @@ def opening_costs(
     return cost * new
 
 
-def spread(once: pd.Series[float], params: Params) -> pd.Series[float]:
+def amortise(once: pd.Series[float], params: Params) -> pd.Series[float]:
     """Spread one-off opening costs evenly over `moves.payback_days`.
 
     Args:

@@ -9,7 +9,7 @@ from basestock.errors import Fault, InputError, listed
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
-from basestock.tasks.common.tables import PAIR, PLACE
+from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.planning.plan import WAREHOUSE
 
 CUSTOMER = ["product", "customer_class"]
@@ -85,8 +85,8 @@ def policy_of(
     customers = customer_names(net)
     routes = allocation.assign(location=WAREHOUSE if central else allocation["facility"])
     customer, pair = locate(customers, routes, CUSTOMER), locate(pair_names(net), routes, PAIR)
-    point_class = locate(point_classes, routes, [*PLACE, "customer_class"])
-    point = locate(stock, point_classes, PLACE)
+    point_class = locate(point_classes, routes, [*STOCK_POINT, "customer_class"])
+    point = locate(stock, point_classes, STOCK_POINT)
     mismatched = set(routes.loc[np.min([customer, pair, point_class], axis=0) < 0, "product"])
     mismatched |= set(customers["product"].drop(customer[customer >= 0]))
     mismatched |= set(point_classes.loc[point < 0, "product"])

@@ -22,7 +22,7 @@ from basestock.solvers.simulation.replications import (
     observe,
     relaxation_time,
 )
-from basestock.tasks.common.tables import PLACE
+from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.from_tables import policy_of
 from basestock.tasks.planning.plan import Plan
 
@@ -256,7 +256,7 @@ def _tables(
     return (
         totals,
         _compare(
-            stock[[*PLACE, "base_stock", "method"]],
+            stock[[*STOCK_POINT, "base_stock", "method"]],
             stock_cost=(
                 stock["holding_cost"] + stock["backorder_cost"],
                 holding + by_point(shortage),
@@ -267,7 +267,7 @@ def _tables(
             backorders=(stock["expected_backorders"], by_point(observed.backorders), None),
         ),
         _compare(
-            point_classes[[*PLACE, "customer_class", "reserve", "method"]],
+            point_classes[[*STOCK_POINT, "customer_class", "reserve", "method"]],
             fill_rate=(point_classes["fill_rate"], observed.served, observed.demanded),
             backorders=(point_classes["expected_backorders"], observed.backorders, None),
         ),

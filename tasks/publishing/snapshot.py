@@ -18,10 +18,10 @@ from basestock.tasks.common.atomic_files import digest, remove
 from basestock.tasks.common.settings_file import write_settings
 from basestock.tasks.common.sources import (
     copy_path,
-    freeze,
     input_paths,
     is_external,
-    is_frozen,
+    is_snapshot,
+    mark_as_snapshot,
     refuse_if_not_pulled,
 )
 from basestock.tasks.publishing import dvc_pipeline
@@ -77,13 +77,13 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
         if not is_external(path) and (workspace / path).is_dir():
             (build / path).mkdir(parents=True, exist_ok=True)
     for table, source in params.inputs:
-        if source.query and (result := copy_path(table, source)) and not is_frozen(workspace):
+        if source.query and (result := copy_path(table, source)) and not is_snapshot(workspace):
             from basestock.tasks.reading.formats.sql import run_query
 
             (build / result).parent.mkdir(parents=True, exist_ok=True)
             (build / result).write_bytes(run_query(table, source))
     write_settings(params, build)
-    freeze(build)
+    mark_as_snapshot(build)
     return params
 
 
@@ -122,8 +122,8 @@ def _sources(workspace: Path, params: Params) -> dict[Path, Path]:
     for table, source in params.inputs:
         if copy := copy_path(table, source):
             places.pop(copy, None)
-            if is_frozen(workspace) or source.path:
-                places[copy] = workspace / (copy if is_frozen(workspace) else source.path)
+            if is_snapshot(workspace) or source.path:
+                places[copy] = workspace / (copy if is_snapshot(workspace) else source.path)
     return {
         copy / file.relative_to(place): file
         for copy, place in places.items()

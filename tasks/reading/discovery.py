@@ -10,7 +10,7 @@ from pathlib import Path
 from basestock.errors import InputError
 from basestock.params import Source
 from basestock.tasks.common.paths import RAW
-from basestock.tasks.common.sources import copy_path, is_frozen
+from basestock.tasks.common.sources import copy_path, is_snapshot
 from basestock.tasks.reading.formats.detection import (
     SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -64,8 +64,8 @@ class TableFinder:
             requery: Whether to run SQL queries, and not read their stored results. A frozen
                 workspace always reads its stored copies.
         """
-        self._workspace, self._frozen = workspace, is_frozen(workspace)
-        self._requery = requery and not self._frozen
+        self._workspace, self._is_snapshot = workspace, is_snapshot(workspace)
+        self._requery = requery and not self._is_snapshot
 
     def find(self, table: str, source: Source) -> list[TableLocation]:
         """Find a table by its query, else its path, else by file and sheet names in data/raw.
@@ -82,7 +82,7 @@ class TableFinder:
             name = f"inputs.{table}.query"
             return [TableLocation(name, {name: None if self._requery else self._workspace / copy})]
         if source.path:
-            real = self._workspace / (copy if copy and self._frozen else source.path)
+            real = self._workspace / (copy if copy and self._is_snapshot else source.path)
             return [_location(Path(source.path), real)]
         named = [
             path

@@ -10,7 +10,7 @@ import pandas as pd
 from basestock.errors import counted
 from basestock.params import Params, Source
 from basestock.tasks.common.findings import Findings
-from basestock.tasks.common.spreadsheet_text import restore
+from basestock.tasks.common.spreadsheet_text import unescape_formulas
 from basestock.tasks.common.tables import (
     NUMERIC_KINDS,
     PER_TIME,
@@ -159,7 +159,7 @@ def _file_rows(
         found["quantity"] = pd.Series(1.0, text.index)
     for column, theirs in reading.columns.items():
         if kind_of(column) in ("code", "text"):
-            found[column] = by_distinct(text[column], lambda c: restore(c).where(c != ""))
+            found[column] = by_distinct(text[column], lambda c: unescape_formulas(c).where(c != ""))
             why = (
                 by_distinct(text[column], _code_problems)
                 if kind_of(column) == "code"

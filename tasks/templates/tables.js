@@ -28,7 +28,7 @@ function enhance(box) {
     }
     const all = found.length.toLocaleString("en"), seen = Math.min(most, found.length);
     let text = seen < found.length || words.length ? `Showing ${seen.toLocaleString("en")} of ${all} ${words.length ? "matching " : ""}rows.` : "";
-    if (rows.length < total) text += ` The CSV file has all ${total.toLocaleString("en")}.`;
+    if (rows.length < total) text += ` This page holds only the first ${rows.length.toLocaleString("en")} of ${total.toLocaleString("en")} rows. The CSV files hold the whole plan.`;
     count.replaceChildren(text, ...(seen < found.length ? [more] : []));
   }
   function filter() {

@@ -13,7 +13,7 @@ from basestock.params import Params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.common.previous_plan import Previous, read_origin
-from basestock.tasks.common.sources import is_frozen
+from basestock.tasks.common.sources import is_snapshot
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Version, read_versions
 from basestock.tasks.versions.restore import restore
@@ -36,7 +36,9 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
     """
     recorded, origin = workspace / paths.PREVIOUS, {}
     repository = Repository(workspace)
-    versions = [] if is_frozen(workspace) or not shutil.which("git") else read_versions(repository)
+    versions = (
+        [] if is_snapshot(workspace) or not shutil.which("git") else read_versions(repository)
+    )
     earlier = [
         v for v in versions if v.record_or_none and as_of and (v.record.as_of or as_of) < as_of
     ]

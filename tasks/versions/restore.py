@@ -11,7 +11,7 @@ from typing import Any
 from basestock.errors import AuditError, Fault, InputError
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest
-from basestock.tasks.common.sources import freeze
+from basestock.tasks.common.sources import mark_as_snapshot
 from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import StoredFile, Version, find_version, open_versions
@@ -101,6 +101,6 @@ def export(
         folder = Path(scratch, "version")
         restore(repository, chosen, folder, lambda name: files[name].role in ("input", "output"))
         (folder / paths.RECORD).write_text(chosen.record.model_dump_json(indent=1), "utf-8")
-        freeze(folder)
+        mark_as_snapshot(folder)
         shutil.copytree(folder, out, dirs_exist_ok=True)
     return {"version": chosen.name, "out": str(out), "overrides": chosen.record.overrides}

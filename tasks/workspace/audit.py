@@ -11,7 +11,7 @@ from basestock.tasks.common import formatting, paths
 from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.common.settings_file import read_settings
-from basestock.tasks.common.sources import freeze
+from basestock.tasks.common.sources import mark_as_snapshot
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.planning.checker import check_plan
@@ -118,7 +118,7 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
     result.files = len(record.files)
     if result.problems:
         return
-    freeze(stored)
+    mark_as_snapshot(stored)
     params = read_settings(stored)
     try:
         network = assemble(StepData.load(stored / paths.ESTIMATED), params)

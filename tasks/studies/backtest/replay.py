@@ -15,7 +15,7 @@ from basestock.solvers.problem.settings import Model
 from basestock.solvers.simulation.plants import Jobs, produce
 from basestock.solvers.simulation.replications import Experiment, observe
 from basestock.tasks.common.plan_diff import plant_shares
-from basestock.tasks.common.tables import PLACE
+from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.from_tables import (
     CUSTOMER,
     customer_names,
@@ -131,11 +131,17 @@ def _with_unforeseen_orders(
 
     placed = routes.assign(location=WAREHOUSE if central else routes["facility"])
     point_classes = (
-        placed[[*PLACE, CUSTOMER[1]]].drop_duplicates().sort_values(PLACE, kind="stable")
+        placed[[*STOCK_POINT, CUSTOMER[1]]]
+        .drop_duplicates()
+        .sort_values(STOCK_POINT, kind="stable")
     )
     point_classes = point_classes.merge(decisions.rationing, on=list(point_classes), how="left")
     for column, least in (("priority", 1), ("reserve", 0)):
-        last = point_classes.groupby(PLACE)[column].transform("max")
+        last = point_classes.groupby(STOCK_POINT)[column].transform("max")
         point_classes[column] = point_classes[column].fillna(last).fillna(least)
-    stock = point_classes[PLACE].drop_duplicates().merge(decisions.stock, on=PLACE, how="left")
+    stock = (
+        point_classes[STOCK_POINT]
+        .drop_duplicates()
+        .merge(decisions.stock, on=STOCK_POINT, how="left")
+    )
     return routes, stock.fillna({"base_stock": 0}), point_classes

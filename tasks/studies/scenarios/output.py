@@ -59,7 +59,7 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
                 f"Stock cost {per}": numbers(rows["stock_cost"]),
                 "Fill rate": numbers(rows["fill_rate"], percent),
                 "Units on hand": numbers(rows["inventory"]),
-                "Busiest plant and its load": busiest.fillna("No feasible plan"),
+                "Busiest plant and its load": busiest.fillna("No plan"),
                 "Products moved": numbers(rows["products_moved"], level),
                 f"Saving {per} from moving": numbers(
                     (rows["unmoved_cost"] - rows["total_cost"])

@@ -12,7 +12,7 @@ from basestock.errors import InfeasibleError, InputError, listed
 from basestock.params import Params
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.estimation.baseline import spread
+from basestock.tasks.estimation.baseline import amortise
 from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.studies.scenarios.scenario_file import EVERY, NamedScenario, NewPlant
 
@@ -112,7 +112,7 @@ def _new_plant_pairs(pairs: pd.DataFrame, name: str, plant: NewPlant) -> pd.Data
 
 def _as_new(rows: pd.DataFrame, estimates: StepData, params: Params) -> pd.DataFrame:
     """Mark pairs as new: they make nothing today, and they keep to their products' pins."""
-    opening = spread(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
+    opening = amortise(rows["stated_opening_cost"], params) * (not estimates.tables["today"].empty)
     return rows.assign(
         opening_cost=opening,
         min_share=0.0,

@@ -15,6 +15,7 @@ from basestock.solvers.simulation.plants import finish_times
 from basestock.solvers.simulation.stock_point import SamplePath, operate
 
 from networks import classed, figure, inside
+from sampling import sampled
 from workspaces import basestock
 
 STOCKED = {"unit_cost": 1, "holding_cost": 1}
@@ -114,15 +115,18 @@ def markov_network(**terms):
 
 @pytest.mark.parametrize(
     ("network", "model"),
-    [
-        (lambda: markov_network(backorder_cost=[9, 30, 2]), {}),
-        (lambda: markov_network(fill_rate=[0.9, 0.8, 0.7]), {}),
-        (lambda: markov_network(backorder_cost=9), {"stock": "central"}),
-        (lambda: markov_network(backorder_cost=9), {"make_to_order": True}),
-        (lambda: classed([[0.3, 0.3], [0.4, 0.4]], [40, 4], (1, 1)), {}),
-        (lambda: classed([[0.3, 0.3], [0.4, 0.4]], [40, 4], (1, 1)), {"stock": "central"}),
-        (lambda: classed([[0.25, 0.25, 0.3]], [90, 20, 4]), {"classes": "rationing"}),
-    ],
+    sampled(
+        [
+            (lambda: markov_network(backorder_cost=[9, 30, 2]), {}),
+            (lambda: markov_network(fill_rate=[0.9, 0.8, 0.7]), {}),
+            (lambda: markov_network(backorder_cost=9), {"stock": "central"}),
+            (lambda: markov_network(backorder_cost=9), {"make_to_order": True}),
+            (lambda: classed([[0.3, 0.3], [0.4, 0.4]], [40, 4], (1, 1)), {}),
+            (lambda: classed([[0.3, 0.3], [0.4, 0.4]], [40, 4], (1, 1)), {"stock": "central"}),
+            (lambda: classed([[0.25, 0.25, 0.3]], [90, 20, 4]), {"classes": "rationing"}),
+        ],
+        quick=3,
+    ),
     ids=["dap", "targets", "dap-c", "to-order", "classes", "central-classes", "rationing"],
 )
 def test_exact_models_fall_inside_the_intervals(network, model):
@@ -158,18 +162,21 @@ def test_mg1_is_the_corrected_44():
 
 @pytest.mark.parametrize(
     ("data", "model", "queue"),
-    [
-        ({"process_scv": 0.2}, {}, "mg1"),
-        ({"process_scv": 3}, {"stock": "central"}, "mg1"),
-        ({"arrival_scv": 0.2, "process_scv": 0.3}, {}, "general"),
-        ({"arrival_scv": 4}, {}, "general"),
-        ({"order_sizes": [[50], [5, 10, 90], [1]], "process_scv": 0.3}, {}, "general"),
-        (
-            {"order_sizes": [[5, 10, 90]] * 3, "arrival_scv": [3, 0.3, 1]},
-            {"stock": "central"},
-            "general",
-        ),
-    ],
+    sampled(
+        [
+            ({"process_scv": 0.2}, {}, "mg1"),
+            ({"process_scv": 3}, {"stock": "central"}, "mg1"),
+            ({"arrival_scv": 0.2, "process_scv": 0.3}, {}, "general"),
+            ({"arrival_scv": 4}, {}, "general"),
+            ({"order_sizes": [[50], [5, 10, 90], [1]], "process_scv": 0.3}, {}, "general"),
+            (
+                {"order_sizes": [[5, 10, 90]] * 3, "arrival_scv": [3, 0.3, 1]},
+                {"stock": "central"},
+                "general",
+            ),
+        ],
+        quick=1,
+    ),
 )
 def test_approximate_models_are_close(data, model, queue):
     for terms in ({"backorder_cost": 19}, {"fill_rate": 0.92}):
@@ -182,6 +189,7 @@ def test_approximate_models_are_close(data, model, queue):
         assert cost["predicted"] == approx(cost["simulated"], rel=0.1)
 
 
+@pytest.mark.long
 def test_central_rationing_is_simulated_by_default_because_the_formula_is_poor():
     network, model = classed([[0.85, 0.85]], [100, 10], (1, 1)), {"stock": "central", "effort": 0.3}
     formula = solve(network, classes="rationing", stock_levels="formula", **model)
@@ -215,6 +223,7 @@ def test_a_replay_follows_the_real_lines():
     assert found == approx([0.8, 2, 1.5], rel=1e-4)
 
 
+@pytest.mark.long
 def test_the_command_simulates_the_stored_plan_and_repeats_with_its_seed(small, tmp_path):
     summary = solve_workspace(small, overrides=["model.stock=central", "search.effort=0.1"])
     options = "simulate", small, "--orders", 50_000

@@ -7,6 +7,8 @@ from pytest import approx
 
 from basestock import network_from_tables, solve
 
+from sampling import sampled
+
 START = pd.Timestamp("2024-01-01")
 
 
@@ -51,7 +53,7 @@ def from_log(log, pairs=None, facilities=None, **columns):
 
 
 @pytest.mark.parametrize("times", [False, True])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), quick=1))
 def test_rates_lots_and_arrival_variability(seed, times):
     rng = np.random.default_rng(seed)
     truth = {"A": (20, 0.25), "B": (12, 1.0), "C": (30, 4.0)}
@@ -62,7 +64,7 @@ def test_rates_lots_and_arrival_variability(seed, times):
     assert network.arrival_scv == approx([0.25, 1, 4], rel=0.22)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8), quick=2))
 def test_noise_does_not_hide_the_papers_system(seed):
     rng = np.random.default_rng(seed)
     names = [f"P{i}" for i in range(8)]
@@ -94,6 +96,7 @@ def test_a_rare_product_takes_the_portfolios_variability_but_keeps_its_rate():
     assert any("fewer than 10 order lines for 1 product" in text for text in network.warnings)
 
 
+@pytest.mark.long
 def test_the_interval_covers_the_true_rate_about_95_times_in_100(tmp_path):
     from basestock import solve_workspace
 

@@ -18,6 +18,7 @@ from basestock.tasks.reading.parse import parse_table
 from basestock.tasks.reading.step import ingest
 
 import exports
+from sampling import sampled
 from workspaces import SMALL, faults_of, make_workspace
 
 WRITERS = [exports.as_text] * 8 + [exports.as_workbook, exports.as_parquet]
@@ -40,7 +41,7 @@ def parsed(folder):
     return rows, bundle.notes
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", sampled(range(120), quick=20))
 def test_a_table_in_any_form_reads_back_equal_and_every_row_is_accounted_for(tmp_path, seed):
     orders, _ = written(tmp_path, seed)
     rows, notes = parsed(tmp_path)
@@ -73,7 +74,7 @@ def mutate_inside(rng, raw):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", sampled(range(10), quick=2))
 def test_mutated_bytes_give_a_result_or_a_refusal_that_names_the_file(tmp_path, seed):
     _, file = written(tmp_path, seed)
     rng, raw, refused = np.random.default_rng(seed), file.read_bytes(), 0

@@ -56,6 +56,7 @@ def folder(tmp_path):
     return make_workspace(tmp_path / "plans", **{**SMALL, "demand": None, "params": PARAMS})
 
 
+@pytest.mark.long
 def test_a_query_gives_the_plan_of_a_file_and_is_stored_with_the_version(url, folder, monkeypatch):
     orders = pd.DataFrame(ROWS, columns=["date", "product", "quantity"])
     twin = make_workspace(folder.parent / "twin", **{**SMALL, "demand": None, "orders": orders})
@@ -92,6 +93,7 @@ def test_a_database_that_is_down_may_come_back(folder, monkeypatch):
     assert "hunter2" not in "".join(traceback.format_exception(caught.value))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "text", ["planner:hunter2", "postgresql://planner:a@hunter2@127.0.0.1/erp"]
 )

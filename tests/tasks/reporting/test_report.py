@@ -160,6 +160,7 @@ def with_classes(folder):
     return make_workspace(folder, **{**tables, "orders": orders}, classes=classes)
 
 
+@pytest.mark.long
 def test_a_promise_that_the_simulation_refutes_is_put_in_doubt(tmp_path):
     solve_workspace(
         with_classes(tmp_path), overrides=["model.sourcing=single", "model.queue=markov"]
@@ -169,6 +170,7 @@ def test_a_promise_that_the_simulation_refutes_is_put_in_doubt(tmp_path):
     assert "<ul><li>The fill rate is only" in first_screen
 
 
+@pytest.mark.long
 def test_cautious_reserves_keep_their_targets_and_are_among_the_actions(tmp_path):
     rules = ["sourcing=single", "classes=rationing", "stock_levels=cautious"]
     solve_workspace(
@@ -187,6 +189,7 @@ def test_cautious_reserves_keep_their_targets_and_are_among_the_actions(tmp_path
     )
 
 
+@pytest.mark.long
 def test_actions_lift_reserves_and_follow_the_current_table(small):
     def actions(*overrides, **tables):
         publish(small, *overrides, **tables)

@@ -13,13 +13,14 @@ from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.workspace import demo
 
+from sampling import sampled
 from workspaces import make_workspace
 
 SINGLE = ["model.sourcing=single"]
 SAMPLE = {path.stem: content.decode() for path, content in demo.generate(demo.SAMPLE).items()}
 
 
-@pytest.mark.parametrize("overrides", [[], ["moves.opening_cost=300"]])
+@pytest.mark.parametrize("overrides", sampled([[], ["moves.opening_cost=300"]], quick=1))
 def test_nothing_from_the_future_reaches_a_plan(tmp_path, overrides):
     def plans(folder):
         found = Backtester(folder, [*SINGLE, *overrides], months=3).compare()
@@ -106,10 +107,12 @@ def achieved(folder, *overrides):
     return Backtester(folder, overrides, months=6).compare().totals["planned_fill_rate"][0]
 
 
+@pytest.mark.long
 def test_the_promise_is_kept_on_a_long_steady_history(tmp_path):
     assert achieved(steady(tmp_path, 8, 4, seed=0)) == approx(0.9, abs=0.02)
 
 
+@pytest.mark.long
 def test_on_a_thin_history_it_takes_caution_to_keep_it(tmp_path):
     folder = steady(tmp_path, 0.04, 80, seed=0)
     plain, cautious = (

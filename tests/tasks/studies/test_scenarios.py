@@ -12,6 +12,7 @@ from basestock.tasks.studies.scenarios.comparison import Scenarios
 from basestock.tasks.studies.scenarios.what_if import likely_pairs
 from basestock.tasks.workspace import demo
 
+from sampling import sampled
 from workspaces import SMALL, make_workspace
 
 SINGLE = ["model.sourcing=single"]
@@ -50,7 +51,7 @@ def cost_of(folder, *overrides):
     return solve(estimate_workspace(folder, params), params).notes.summary["total_cost"]
 
 
-@pytest.mark.parametrize("change", TWINS)
+@pytest.mark.parametrize("change", sampled(TWINS, quick=2))
 def test_a_scenario_costs_what_its_twin_workspace_does(small, tmp_path, change):
     base, row = compare(small, f"What if: {{{change}}}").table.to_dict("records")
     assert row["total_cost"] == approx(
@@ -61,11 +62,14 @@ def test_a_scenario_costs_what_its_twin_workspace_does(small, tmp_path, change):
 
 @pytest.mark.parametrize(
     ("tables", "saves"),
-    [
-        ({}, True),
-        ({"pins": "product,facility\nC,South\n"}, False),
-        ({"costs": COSTS.replace("t\n", "t,opening_cost\n").replace("9\n", "9,1e6\n")}, False),
-    ],
+    sampled(
+        [
+            ({}, True),
+            ({"pins": "product,facility\nC,South\n"}, False),
+            ({"costs": COSTS.replace("t\n", "t,opening_cost\n").replace("9\n", "9,1e6\n")}, False),
+        ],
+        quick=1,
+    ),
 )
 def test_a_new_pair_keeps_to_pins_and_opening_costs(tmp_path, tables, saves):
     text = (
@@ -109,18 +113,21 @@ def test_scenarios_can_rescue_an_infeasible_base(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "row", "words"),
-    [
-        ("a: {}\nb:\n  demnd: 2\n", 3, "Did you mean demand?"),
-        ("a: {demand: 10%}", 1, "needs a sign"),
-        ("a: {}\nb: {close: Suoth}", 2, "is it 'South'?"),
-        ("a: {add: {North: {like: South}}}", 1, "a plant already"),
-        ("a: {set: {model.stock: centre}}", 1, "'factory' or 'central'"),
-        ("a: {demand: 0}", 1, "leaves no demand"),
-        ("a: {demand: +10}", 1, "needs a % sign"),
-        ("Base plan: {}", 1, "is taken"),
-        ("a: 5", 1, "should hold changes"),
-        ("a: [", 1, "not valid YAML"),
-    ],
+    sampled(
+        [
+            ("a: {}\nb:\n  demnd: 2\n", 3, "Did you mean demand?"),
+            ("a: {demand: 10%}", 1, "needs a sign"),
+            ("a: {}\nb: {close: Suoth}", 2, "is it 'South'?"),
+            ("a: {add: {North: {like: South}}}", 1, "a plant already"),
+            ("a: {set: {model.stock: centre}}", 1, "'factory' or 'central'"),
+            ("a: {demand: 0}", 1, "leaves no demand"),
+            ("a: {demand: +10}", 1, "needs a % sign"),
+            ("Base plan: {}", 1, "is taken"),
+            ("a: 5", 1, "should hold changes"),
+            ("a: [", 1, "not valid YAML"),
+        ],
+        quick=3,
+    ),
 )
 def test_a_fault_names_its_line(small, text, row, words):
     with pytest.raises(InputError) as caught:
@@ -148,6 +155,7 @@ def test_a_new_pair_takes_after_its_product_and_its_plant():
     assert [guess["unit_cost"][0], guess["process_time"][0]] == approx([14, 2], rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_studies_find_what_trying_everything_finds(tmp_path):
     demand = "product,class,rate\nA,key,1\nA,other,3\nB,other,3\nC,other,2\n"
     tables = {**SMALL, "demand": demand, "classes": "class,backorder_cost\nkey,900\nother,2\n"}
@@ -180,6 +188,7 @@ def test_the_studies_find_what_trying_everything_finds(tmp_path):
     assert "no uncertainty" in found.findings["uncertainty"][0]
 
 
+@pytest.mark.long
 def test_a_shorter_history_makes_the_plan_less_sure(tmp_path):
     make_workspace(
         tmp_path, **{p.stem: text.decode() for p, text in demo.generate(demo.SAMPLE).items()}

@@ -20,6 +20,7 @@ from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.workspace import demo
 from benchmarks.instances import instance
 
+from sampling import sampled
 from workspaces import CHECKOUT, SMALL, basestock, command, make_workspace, outputs
 
 QUICK = ["search.effort=0.1"]
@@ -54,10 +55,18 @@ def test_solve_writes_the_contract_and_prints_the_saving(small, tmp_path):
 
 @pytest.mark.parametrize(
     ("table", "text", "status", "words"),
-    [
-        ("demand", "product,rate\nA,four\n", 2, "demand.csv, row 2, column 'rate', value 'four'"),
-        ("demand", "product,rate\nA,1\nC,7\n", 3, "'C' would load 'South' to 116.7%"),
-    ],
+    sampled(
+        [
+            (
+                "demand",
+                "product,rate\nA,four\n",
+                2,
+                "demand.csv, row 2, column 'rate', value 'four'",
+            ),
+            ("demand", "product,rate\nA,1\nC,7\n", 3, "'C' would load 'South' to 116.7%"),
+        ],
+        quick=1,
+    ),
 )
 def test_a_failure_leaves_the_last_plan(small, table, text, status, words):
     solve_workspace(small, overrides=QUICK)
@@ -75,6 +84,7 @@ def test_outputs_never_replace_inputs(small):
     assert outputs(small / "data/raw") == before
 
 
+@pytest.mark.long
 def test_row_order_and_location_do_not_change_a_byte(tmp_path):
     files = demo.generate(demo.SAMPLE)
     for name, step in (("one", 1), ("two", -1)):
@@ -108,6 +118,7 @@ def test_names_stay_text_and_outputs_can_be_read_back(tmp_path):
     assert "\x1b" not in capped.stderr
 
 
+@pytest.mark.long
 def test_init_then_fill_in_then_check(tmp_path):
     basestock("init", cwd=tmp_path)
     assert "has no rows of costs" in basestock("check", tmp_path, status=2).stderr
@@ -153,6 +164,7 @@ def on_a_terminal(*arguments):
             os.close(ours)
 
 
+@pytest.mark.long
 def test_a_terminal_sees_progress(small):
     with on_a_terminal("solve", small) as (_, wait_for):
         assert b"Finding the plan" in wait_for(b"Writing the report")
@@ -171,6 +183,7 @@ def mid_sized(folder):
     )
 
 
+@pytest.mark.long
 def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
     options = "--set", "search.effort=1000", "--set", "search.gap=0"
     with on_a_terminal("solve", mid_sized(tmp_path), *options) as (process, wait_for):
@@ -182,6 +195,7 @@ def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
     assert "interrupted" in (tmp_path / "reports/current/report.html").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="cannot restrict cores")
 def test_the_number_of_cores_does_not_change_a_byte(tmp_path):
     folder, core = mid_sized(tmp_path), {min(os.sched_getaffinity(0))}
