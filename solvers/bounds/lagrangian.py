@@ -94,7 +94,7 @@ class Lagrangian:
             self._item_effort = tuning.compiled_item_effort
         products_per_plant = len(net.products) / self._plants
         self.binary = not evaluator.split and products_per_plant <= tuning.binary_products_per_plant
-        # A cheap queue model prices every item. A dear one prices only those near being chosen.
+        # A quick queue model prices every item. A slow one prices only those near being chosen.
         self._priced_items = items = len(self.intervals.route)
         if evaluator.queue.effort_per_pair > 1:
             per_plant = tuning.priced_items.at(products_per_plant)

@@ -14,6 +14,8 @@ from basestock.solvers.problem.network import Network
 from basestock.solvers.programmes.linear import LinearModel
 from basestock.solvers.runtime.tuning import Tuning
 
+_ONE_PLANT = " while making each product at one plant"
+
 
 def explain_overload(
     linear: LinearModel, limits: Floats, cap: float, single_sourced: bool, tuning: Tuning
@@ -52,8 +54,8 @@ def explain_overload(
         plants = _plants_of(net, group)
         lines.append(
             f"  {listed(_names(net, group))} would load {listed(_plant_names(net, plants))} to "
-            f"{peak(group) * limits[plants].max():.1%} at best, and no other plant is "
-            "allowed for them."
+            f"{peak(group) * limits[plants].max():.1%} at best, and this work may go to no other "
+            "plant."
         )
         in_conflict |= group
         left &= np.bincount(net.product, plants[net.facility]) < net.options
@@ -102,7 +104,7 @@ def explain_partition(
         if in_conflict.any()
         else []
     )
-    error = _error(net, cap, in_conflict, lines, extra, least, proved)
+    error = _error(net, cap, in_conflict, lines, extra, least, proved, _ONE_PLANT)
     error.splits = tuple(_names(net, splits))
     needed = f". It is then enough to split {listed(error.splits)}" if error.splits else ""
     needed += ", and fewer may do" if error.splits and not fewest else ""
@@ -149,10 +151,11 @@ def _error(
     extra: Floats,
     least: bool,
     proved: bool,
+    rule: str = "",
 ) -> InfeasibleError:
     limit = (
         "below 100% utilisation" if cap == 1 else f"within the utilisation cap of {cap * 100:g}%"
-    )
+    ) + rule
     headline = (
         f"No feasible plan exists: it is proved that no allocation keeps every plant {limit}."
     )

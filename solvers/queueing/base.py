@@ -66,7 +66,7 @@ class NewsvendorDemand(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LeastVariableSum:
-    """The kindest distribution that a warehouse's units on order can have, given their mean.
+    """The least variable distribution of a warehouse's units on order, given their mean.
 
     Attributes:
         mean_without_waiting: By pair: the mean units on order at a share of 1 and an empty plant.
@@ -145,8 +145,9 @@ class QueueModel(ABC):
         """Return the waits that a lower bound should try: those at which stock may be cheapest.
 
         Args:
-            low: For each entry, the least wait index W, in time units. See `residual_work`.
-            high: The greatest wait index.
+            low: For each entry, the least wait index W to consider, in time units. W is the
+                Pollaczek–Khinchine mean wait. A model whose delay is another must convert it.
+            high: The greatest W.
             plant: The entry's plant.
 
         Returns:

@@ -21,7 +21,9 @@ class LoadMoments(NamedTuple):
     """The columns with which every model's load moments begin. They add up over a plant's pairs."""
 
     utilisation: Floats  # the share of its time for which the plant is busy
-    second_moment: Floats  # of the work that arrives per time unit, in time units
+    # Σ ν·E[S²], for ν jobs per time unit that each take a time S. A model that stores a multiple
+    # of this must set `residual_work_scale` to match.
+    second_moment: Floats
 
 
 class Wait(NamedTuple):

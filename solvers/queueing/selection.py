@@ -97,8 +97,8 @@ def choose(network: Network, model: Model) -> Choice:
     elif model.classes == "rationing" and network.customers.own_terms.any():
         stock += ", with reserves for the most demanding customers"
     reason = (
-        f"{sourcing} and is {stock} ({model.problem}), and lead times follow the "
-        f"{queue.replace('_', '-')} queue model because {why}."
+        f"{sourcing} and is {stock} (this is called the {model.problem}), and lead times "
+        f"come from the {queue!r} queue model because {why}."
     )
     return Choice(model.problem, queue, reason, tuple(warnings))
 

@@ -43,10 +43,10 @@ class Tuning:
     a plan infeasible or a bound invalid. Changing one can change which plan is found, so compare
     with `python -m benchmarks.search` before and after.
 
-    Effort is counted and never timed, so that a run gives the same plan on any machine. One unit
-    of effort is about a microsecond. Budgets are for `search.effort: 1`, and most are multiplied
-    by that parameter. A `Budget` grows with the number of product-plant pairs, unless its comment
-    names another size.
+    Effort is counted and never timed, so that the plan does not depend on the machine's speed or
+    load. One unit of effort is about a microsecond. Budgets are for `search.effort: 1`, and most
+    are multiplied by that parameter. A `Budget` grows with the number of product-plant pairs,
+    unless its comment names another size.
     """
 
     # What each piece of work is counted as, in units of effort.
@@ -88,12 +88,14 @@ class Tuning:
     # Simulated annealing. A chain makes the lesser of two numbers of moves, which both grow with
     # the number of products that have a choice of plant.
     annealing_moves: tuple[Budget, ...] = (Budget(0, 3e5), Budget(7e7, 1e4, most=1.5e8))
-    annealing_runs: tuple[float, ...] = (0.15, 0.85)  # the first centres the second's cost table
+    # Each run's share of those moves. A run tabulates costs around the waits found before it.
+    annealing_runs: tuple[float, ...] = (0.15, 0.85)
     annealing_candidates: int = 7  # each product tries only this many of its best plants
     annealing_stages: int = 100
     temperatures: tuple[float, float] = (0.8, 0.03)  # first and last, over a product's mean regret
     annealing_tenths: tuple[int, int] = (2, 2)  # shifts and chains in ten moves; the rest are swaps
-    annealing_grid_points: tuple[int, int] = (96, 32)  # waits in the table: cheap and dear models
+    # The waits in that table, for a queue model that is quick to evaluate and for a slow one.
+    annealing_grid_points: tuple[int, int] = (96, 32)
     annealing_tracked_products: int = 300  # with more, the best plan is kept only between stages
 
     # Split sourcing (DAP and DAP-C). A warehouse splits most products, so it has more to search.
@@ -124,7 +126,8 @@ class Tuning:
     perturbation_draws: int = 60  # a perturbation takes the largest of this many random moves
     perturbation_moves: int = 5  # the most in a row, once the search has long been stuck
     perturbation_room: float = 0.9  # it prefers moves that take at most this part of idle time
-    # How often each kind of move is drawn, in the order of `neighbourhood.MoveKind`.
+    # A move is one to three transfers between plants, and each transfer is called a leg. These
+    # are the chances of drawing each kind of move, in the order of `neighbourhood.MoveKind`.
     move_odds: tuple[float, ...] = (0.24, 0.32, 0.14, 0.12, 0.12, 0.06)
     unbiased_legs: int = 12  # from a longer list of legs, the promising ones are drawn more often
     whole_move_odds: float = 0.3  # that the first leg moves all that it may
@@ -145,7 +148,8 @@ class Tuning:
     binary_products_per_plant: float = 15  # with more, binary knapsacks are slow and add little
     knapsack_nodes: int = 1_500  # after this many, a binary knapsack keeps its fractional bound
     thread_above_costs: int = 150_000  # with more stored costs, knapsacks run on two threads
-    priced_items: Budget = Budget(6, 2)  # for a dear queue model, by products for each plant
+    # A slow queue model prices only this many items of a knapsack, by the products per plant.
+    priced_items: Budget = Budget(6, 2)
     refinement_passes: int = 6
     # The first wait intervals, as multiples of a plant's wait under a known plan.
     first_waits: tuple[float, ...] = (0, 0.15, 0.4, 0.65, 0.85, 1, 1.2, 1.6, 2.5, 6, 30, math.inf)

@@ -88,8 +88,8 @@ def _cost_table(evaluator: CostEvaluator, shares: Floats, pairs: Ints, centre: F
     Each plant keeps its present mix of work, and an idle plant takes that of all its pairs.
     """
     net, plants = evaluator.network, len(centre)
-    for_cheap, for_dear = evaluator.tuning.annealing_grid_points
-    points = for_cheap if evaluator.effort_per_pair < 1 else for_dear
+    for_quick, for_slow = evaluator.tuning.annealing_grid_points
+    points = for_quick if evaluator.effort_per_pair < 1 else for_slow
     idle = (net.utilisation(shares) == 0)[net.facility]
     mix = np.flatnonzero(idle | (shares > 0))
     moments = group_sum(net.facility[mix], evaluator.load_moments(mix, np.ones(len(mix))), plants)

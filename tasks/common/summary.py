@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from basestock.tasks.common import paths
-from basestock.tasks.common.formatting import number, per_unit, percent
+from basestock.tasks.common.formatting import number, per_unit, percent, rounded
 
 _METHODS = {
     "exact": "from formulas that are exact for the model",
@@ -90,17 +90,22 @@ def proof(summary: Mapping[str, Any]) -> str:
     if summary["formula_cost"] != summary["total_cost"]:
         return (
             f"not proved optimal: a better plan could save at most {percent(gap)} of the cost. "
-            "That limit is loose, because simulation set the stock levels. With levels set by "
-            f"formula, it was estimated at {percent(summary['formula_gap'])}"
+            f"The true figure is probably nearer {percent(summary['formula_gap'])}, which was the "
+            "limit before simulation adjusted the stock levels"
         )
-    basis = (
-        "under this model of lead times"
-        if summary["bound_basis"] == "proved"
-        else "by a numerical estimate, which is not a proof"
-    )
+    per, bound = per_unit(summary["time_unit"]), summary["lower_bound"]
+    saving = f"{rounded(summary['total_cost'] - bound)} {per} ({percent(gap, 2)})"
+    if summary["bound_basis"] == "proved":
+        limit = (
+            f"a better plan could save at most about {saving}, because under this model of lead "
+            f"times no plan costs less than {number(bound, 4)} {per}"
+        )
+    else:
+        limit = (
+            f"a better plan is unlikely to save more than about {saving}, because the least "
+            f"possible cost is estimated at {number(bound, 4)} {per}"
+        )
     return (
-        f"{basis}, no plan costs less than {number(summary['lower_bound'], 4)} "
-        f"{per_unit(summary['time_unit'])}. A better plan could then save at most "
-        f"{percent(gap, 2)} of the total cost. That is {percent(summary['avoidable_gap'])} of "
-        "what this plan costs above the cheapest possible production"
+        f"not proved optimal: {limit}. That saving would be "
+        f"{percent(summary['avoidable_gap'])} of the cost that planning can influence"
     )

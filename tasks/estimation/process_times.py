@@ -120,15 +120,15 @@ def _shrinkage_warnings(pairs: pd.DataFrame, hours: float) -> list[str]:
         per_hour, unit = handy_unit(most["process_time"] * hours)
         seen, used = (number(most[c] * hours * per_hour) for c in ("observed_time", "process_time"))
         warnings.append(
-            f"The log has few runs for {counted(len(moved), 'product-plant pair')}, so their time "
-            f"per unit is adjusted towards the plant's average. For example, {most['product']!r} "
-            f"at {most['facility']!r} took {seen} {unit} each over {most['units']:g} units, and "
-            f"the plan uses {used}. See process_times.csv."
+            f"The production log has few runs for {counted(len(moved), 'product-plant pair')}, so "
+            "the time per unit is adjusted towards the plant's average. For example, "
+            f"{most['product']!r} at {most['facility']!r} took {seen} {unit} each over "
+            f"{most['units']:g} units, and the plan uses {used}. See process_times.csv."
         )
     if unseen := int(pairs["observed_time"].isna().sum()):
         warnings.append(
-            f"The log has no output for {counted(unseen, 'allowed product-plant pair')}. Their "
-            "time per unit is estimated from the plant's other products and the product's other "
-            "plants."
+            f"The production log has no output for {counted(unseen, 'allowed product-plant pair')}"
+            ". There, the time per unit is estimated from the plant's other products and the "
+            "product's other plants."
         )
     return warnings

@@ -24,7 +24,8 @@ def normalise_codes(codes: pd.Series[str]) -> pd.Series[str]:
 def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
     """Give one spelling to codes that differ only in case, leading zeros or a trailing .0.
 
-    Two spellings stay apart if any one file uses both, since that file tells them apart.
+    Two spellings stay apart if any one file uses both, since that file tells them apart. In the
+    order and production histories, a difference in case alone does not count as that.
 
     Args:
         tables: The parsed tables, by name. Those with respelled codes are replaced in place.

@@ -187,8 +187,11 @@ def find_version(
 
     Args:
         versions: The workspace's versions, oldest first.
-        wanted: A name like "plan-0003", or a number. None or "latest" means the latest.
+        wanted: A name like "plan-0003" or "v3", or a number. None or "latest" means the latest.
         option: The command-line option that a fault names.
+
+    Returns:
+        The matching version.
 
     Raises:
         InputError: There is no such version.

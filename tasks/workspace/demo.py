@@ -28,7 +28,7 @@ model:
   max_utilisation: 0.95
 """
 _LAST_DAY = pd.Timestamp("2026-11-30")
-# Each plant has a conversion cost, as a multiple of the average, and a utilisation today.
+# Each plant has a wage, as a multiple of the standard conversion cost, and a utilisation today.
 _PLANTS = {
     "Penang": (0.90, 0.88),
     "Guadalajara": (0.96, 0.84),

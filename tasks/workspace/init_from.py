@@ -180,9 +180,10 @@ def _write_templates(workspace: Path, present: set[str], plants: set[str]) -> di
             (p, plant) for p in sorted(set(products) - set(made["product"])) for plant in candidates
         ]
         pairs = pd.concat([made, pd.DataFrame(rest, columns=["product", "facility"])])
+        blank = "facility and unit_cost" if (pairs["facility"] == "").any() else "unit_cost"
         task = (
-            "each unit_cost. Keep one row for each plant that may make a product, and delete the "
-            "other rows"
+            f"each {blank}. Add or delete rows until there is one for each plant that may make "
+            "a product"
         )
         wanted["costs"] = pairs.sort_values(["product", "facility"]).assign(unit_cost=""), task
     written = {}

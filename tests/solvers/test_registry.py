@@ -19,23 +19,28 @@ from workspaces import CHECKOUT
 
 
 class Exponential(QueueModel):
-    """Q is exponential, with the exact mean for single units that arrive at random."""
+    """Q is exponential, with the exact mean for orders that arrive at random."""
 
     assumes = ("single_units", "poisson_arrivals")
 
+    def job_time(self, pair):
+        """The mean processing time of the order that a random unit belongs to."""
+        net, sizes = self.network, self.network.lots
+        return net.process_time[pair] * (sizes.mean_square / sizes.mean)[net.product[pair]]
+
     def load_moments(self, pair, share, thinning):
-        net, load = self.network, share * self.network.load[pair]
-        return pack(LoadMoments(load, load * net.process_time[pair] * (1 + net.process_scv[pair])))
+        load, scv = share * self.network.load[pair], self.network.process_scv[pair]
+        return pack(LoadMoments(load, second_moment=load * self.job_time(pair) * (1 + scv)))
 
     def wait(self, moments):
         utilisation, second_moment = unpack(LoadMoments, moments)
         return pack(Wait(utilisation, delay=second_moment / (2 * idle_share(utilisation))))
 
     def on_order(self, supply):
-        lead_time = unpack(Wait, supply.wait).delay + self.network.process_time[supply.pair]
+        lead_time = unpack(Wait, supply.wait).delay + self.job_time(supply.pair)
         means = supply.share * self.network.flow[supply.pair] * lead_time
-        zero = np.zeros(supply.points)
-        return AtomGamma.fit(zero + 1, supply.total(means), supply.total(means**2), zero, zero > 0)
+        mean, variance, zero = supply.total(means), supply.total(means**2), np.zeros(supply.points)
+        return AtomGamma.fit(zero + 1, mean, variance, smallest=zero, counted=zero > 0)
 
     def extreme_waits(self, low, high, plant):
         return [pack(Wait(utilisation=0 * low, delay=low))]
@@ -111,12 +116,15 @@ def test_it_is_not_taken_for_exact_or_proved_unless_it_says_so(registered):
     assert solve(NETWORK, classes="full_pallets", sourcing="single").status == "feasible"
 
 
-def test_a_planner_is_warned_where_the_data_contradict_its_assumptions(registered):
+@pytest.mark.parametrize(
+    ("change", "words"), [({"arrival_scv": 3}, "bursts"), ({"order_sizes": [[5, 40]]}, "lots")]
+)
+def test_a_planner_is_warned_where_the_data_contradict_its_assumptions(registered, change, words):
     data = {"demand_rate": [4], "production_rate": [8], "unit_cost": 1, "holding_cost": 1}
-    bursty = network_from_arrays(**data, backorder_cost=9, arrival_scv=3)
-    (warning,) = solve(bursty, queue="exponential").warnings
+    network = network_from_arrays(**data, backorder_cost=9, **change)
+    (warning,) = solve(network, queue="exponential").warnings
     assert "exponential" in warning
-    assert "bursts" in warning
+    assert words in warning
 
 
 def test_params_yaml_can_name_both_and_the_whole_report_is_written(registered, small):

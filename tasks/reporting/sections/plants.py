@@ -44,8 +44,8 @@ def parts(view: PlanView) -> Parts:
                 if has_today
                 else None,
                 f"Lead time, {view.time_unit}s": numbers(plants["lead_time"]),
-                f"Saving {view.per} if 1% faster": savings("estimate"),
-                f"Saving {view.per} after replanning": savings("solved_again"),
+                f"Saving if 1% faster, {view.per}": savings("estimate"),
+                f"Saving if 1% faster and replanned, {view.per}": savings("solved_again"),
             }
         ),
     }
