@@ -33,11 +33,18 @@ def solve_knapsacks(
 ) -> int:
     """Find each plant's best interval and items, and write the result into the last four arrays.
 
-    This is one function with plain loops, so that it runs both compiled and as it stands. The
-    arguments from `first_item` to `residual_weight` are the attributes of `WaitIntervals`.
+    This is one function with plain loops, so that it runs both compiled and as it stands.
 
     Args:
         plants: The plants to solve for.
+        first_item: By plant: where its items begin.
+        first_interval: By plant: where its intervals begin.
+        first_cost: By interval: where its costs begin.
+        cost: By interval and then item: its least cost per time unit.
+        load: By item: the utilisation that it adds.
+        residual_work: By item: what it adds to the numerator of the wait index.
+        load_weight: By interval: the weight of load in an item's size. A knapsack's room is 1.
+        residual_weight: By interval: the weight of residual work in an item's size.
         reward: By item: what the multipliers pay for it, per time unit.
         state: By item: `FREE`, `BANNED` or `FORCED`.
         binary: Whether items must be taken whole.

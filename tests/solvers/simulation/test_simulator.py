@@ -229,7 +229,7 @@ def test_the_command_simulates_the_stored_plan_and_repeats_with_its_seed(small, 
     options = "simulate", small, "--orders", 50_000
     found = json.loads(basestock(*options, "--json").stdout)
     assert found["figures"]["total_cost"]["predicted"] == summary["total_cost"]
-    assert "other model settings" in found["warnings"][-1]
+    assert "model settings that differ" in found["warnings"][-1]
     assert "95% interval" in basestock(*options, "--out", tmp_path / "out").stdout
     assert json.loads((tmp_path / "out/simulation.json").read_text()) == found
 

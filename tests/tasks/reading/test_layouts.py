@@ -302,7 +302,9 @@ def test_init_from_maps_exports_and_drafts_what_is_missing(tmp_path):
         "quantity": "Pieces ordered",
     }
     assert found["tables"]["production"]["columns"]["quantity"] == "Good"
-    assert "# a guess; or 'Wanted on'" in (folder / "params.yaml").read_text()
+    assert (
+        "# a guess: check it. It could also be 'Wanted on'" in (folder / "params.yaml").read_text()
+    )
     costs = folder / "data/raw/costs.csv"
     assert costs.read_text() == "product,facility,unit_cost\n0042,M1,\n'=B,M1,\n"
 

@@ -227,7 +227,7 @@ def test_init_from_joins_months_but_not_stock_or_budgets(tmp_path):
     for name, text in {**files, "costs.csv": SMALL["costs"], "f.csv": SMALL["facilities"]}.items():
         (tmp_path / name).write_text(text)
     found = init_from(tmp_path / "plans", sorted(tmp_path.iterdir()))
-    assert "'feb.csv', 'jan.csv' are all taken as orders" in found["notes"][-1]
+    assert "'feb.csv', 'jan.csv' are all read as the orders table" in found["notes"][-1]
     assert check_workspace(tmp_path / "plans")["demand_rate"] == 1
 
 

@@ -100,7 +100,7 @@ def test_a_database_that_is_down_may_come_back(folder, monkeypatch):
 def test_a_malformed_url_is_not_shown(folder, monkeypatch, text):
     monkeypatch.setenv("ERP_URL", text)
     assert "hunter2" not in basestock("check", folder, "--json", status=2).stdout
-    with pytest.raises(InputError, match="not the URL") as caught:
+    with pytest.raises(InputError, match="Put the URL in a variable") as caught:
         check_workspace(folder, [f"inputs.orders.url_env={text}"])
     assert "hunter2" not in str(caught.value)
 

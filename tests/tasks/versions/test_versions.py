@@ -177,7 +177,7 @@ def forge(folder, cost_factor, **environment):
 
 @pytest.mark.long
 def test_other_bytes_fail_an_audit_only_under_the_same_libraries(copy):
-    assert "Recomputing gives other bytes in 'reports/current/summary" in forge(copy, 1).problems[0]
+    assert "gives different contents for 'reports/current/summary" in forge(copy, 1).problems[0]
     result = forge(copy, 1, numpy="1.0")
     assert (result.passed, result.plan_checked, result.reproduced) == (True, True, False)
     assert "numpy 1.0 (now " in result.notes[0]
@@ -229,8 +229,11 @@ def test_a_run_refuses_inputs_that_git_has_left_behind(copy):
     git(copy, "checkout", "--quiet", "-")
     (result,) = audit(copy)
     assert result.passed
-    assert "holds plan-0004, and not this version; run `dvc pull`" in result.notes[0]
-    with pytest.raises(InputError, match=r"pins\.csv: is as in plan-0004, but git has plan-0005"):
+    assert "holds the plan of plan-0004, not of this version" in result.notes[0]
+    assert "run `dvc pull`" in result.notes[0]
+    with pytest.raises(
+        InputError, match=r"pins\.csv: .* as in plan-0004, .* moved on to plan-0005"
+    ):
         publish(copy)
 
 

@@ -8,7 +8,7 @@ import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -158,6 +158,9 @@ def on_a_terminal(*arguments):
         os.close(theirs)
         try:
             yield process, wait_for
+            with suppress(OSError):  # which is how a terminal says that its child has ended
+                while os.read(ours, 65536):  # or the child would block once the terminal is full
+                    pass
             process.wait(60)
         finally:
             process.kill()
@@ -187,7 +190,7 @@ def mid_sized(folder):
 def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
     options = "--set", "search.effort=1000", "--set", "search.gap=0"
     with on_a_terminal("solve", mid_sized(tmp_path), *options) as (process, wait_for):
-        assert b"gap" in wait_for(b"best cost")
+        assert b"best cost" in wait_for(b"gap")
         process.send_signal(signal.SIGINT)
         wait_for(b"Writing the report")
     summary = json.loads((tmp_path / "reports/current/summary.json").read_text())
