@@ -82,6 +82,7 @@ def test_principle_3_factory_stock_pools_each_product():
     assert len(plan_for([0.4] * 4, [1, 1]).allocation) == 4
 
 
+@pytest.mark.long
 def test_principle_4_a_warehouse_spreads_each_product():
     plan = plan_for([0.9] * 2, [1, 1], stock="central", effort=1)
     assert plan.allocation["share"].to_numpy() == approx([0.5] * 4, abs=0.02)

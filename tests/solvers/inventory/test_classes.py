@@ -158,7 +158,7 @@ def test_a_class_falls_back_from_its_product_row_to_its_own_to_the_products_term
     [
         ({"make_to_order": True, "classes": "rationing"}, "no stock to ration"),
         ({"make_to_order": True}, "cannot meet a fill rate"),
-        ({"base_stock": "continuous", "stock_levels": "simulation"}, "only in the formulas"),
+        ({"base_stock": "continuous", "stock_levels": "simulation"}, "only the formulas"),
         ({"stock_levels": "replay"}, "no orders"),
     ],
 )
@@ -167,7 +167,7 @@ def test_a_combination_with_no_meaning_is_refused(model, reason):
         solve(classed([[0.3, 0.3]], [0.99, 0.8], column="fill_rate"), **model)
 
 
-@pytest.mark.parametrize("queue", ["markov", "mg1", "heavy_traffic", "general"])
+@pytest.mark.parametrize("queue", sampled(["markov", "mg1", "heavy_traffic", "general"], quick=2))
 @pytest.mark.parametrize("stock", sampled(["factory", "central"], quick=1))
 @pytest.mark.parametrize("sourcing", sampled(["split", "single"], quick=1))
 def test_every_other_combination_gives_a_checked_plan(sourcing, stock, queue):

@@ -52,7 +52,7 @@ def test_one_product_made_to_order_holds_nothing_and_the_report_says_so(tmp_path
     )
     assert list(held > 0) == [True, False, True]
     assert (
-        "no stock, made to order:</b> B." in (tmp_path / "reports/current/report.html").read_text()
+        "to order, with no stock:</b> B." in (tmp_path / "reports/current/report.html").read_text()
     )
 
 

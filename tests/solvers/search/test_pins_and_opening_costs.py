@@ -114,15 +114,18 @@ def test_pins_that_cannot_be_kept_are_named():
 
 @pytest.mark.parametrize(
     ("rows", "place"),
-    [
-        ("A,Nrth,,", (2, "facility", "Nrth")),
-        ("Z,North,,", (2, "product", "Z")),
-        ("C,North,10%,", (2, "facility", "North")),
-        ("A,North,0.6,0.5", (2, "max_share", "0.5")),
-        ("A,North,0.6,\nA,South,0.6,", (2, "min_share", "0.6")),
-        ("B,South,,1\nC,South,,0.9", (3, "max_share", "0.9")),
-        ("A,North,1.5,", (2, "min_share", "1.5")),
-    ],
+    sampled(
+        [
+            ("A,Nrth,,", (2, "facility", "Nrth")),
+            ("Z,North,,", (2, "product", "Z")),
+            ("C,North,10%,", (2, "facility", "North")),
+            ("A,North,0.6,0.5", (2, "max_share", "0.5")),
+            ("A,North,0.6,\nA,South,0.6,", (2, "min_share", "0.6")),
+            ("B,South,,1\nC,South,,0.9", (3, "max_share", "0.9")),
+            ("A,North,1.5,", (2, "min_share", "1.5")),
+        ],
+        quick=3,
+    ),
 )
 def test_a_bad_pin_is_refused_by_row(tmp_path, rows, place):
     pins = f"product,facility,min_share,max_share\n{rows}\n"

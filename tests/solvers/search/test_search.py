@@ -79,7 +79,7 @@ def test_dpp_equals_enumeration(seed, exhaustive, monkeypatch):
     assert plan.status == "optimal"
 
 
-@pytest.mark.parametrize("central", [False, True])
+@pytest.mark.parametrize("central", sampled([False, True], quick=1))
 @pytest.mark.parametrize("seed", sampled(range(10), quick=1))
 def test_split_plans_are_as_good_as_a_fine_grid(seed, central):
     plants, products, steps = [(2, 2, 250), (2, 3, 40), (3, 2, 20)][seed // 2 % 3]
@@ -153,6 +153,7 @@ def test_a_mid_sized_plan_is_at_least_as_good_as_the_best_known():
     assert 31207.61 <= plan.total_cost <= 31563.16
 
 
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_plan():
     first, second = (plan_for(instance(4, 12, 0.85), effort=0.2, seed=3) for _ in range(2))
     assert first.allocation.equals(second.allocation)
@@ -219,6 +220,7 @@ def test_none_found_is_not_called_proved(monkeypatch):
     assert "one may exist" in str(error)
 
 
+@pytest.mark.long
 def test_a_warm_start_is_never_lost():
     data = instance(4, 12, 0.9)
     best = plan_for(data, effort=0.3)

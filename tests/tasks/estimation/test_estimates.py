@@ -129,16 +129,19 @@ HISTORY = lines(
 
 @pytest.mark.parametrize(
     ("params", "rate"),
-    [
-        ({}, 170 / 10),
-        ({"returns": "ignore"}, 200 / 10),
-        ({"returns": "net"}, 163 / 10),
-        ({"history_days": 6}, 70 / 6),
-        ({"as_of": "2024-01-05"}, 160 / 5),  # the cancellation is not known yet
-        ({"as_of": "2024-01-20"}, 170 / 20),
-        ({"time_unit": "hour"}, 170 / 240),
-        ({"time_unit": "week"}, 170 / 10 * 7),
-    ],
+    sampled(
+        [
+            ({}, 170 / 10),
+            ({"returns": "ignore"}, 200 / 10),
+            ({"returns": "net"}, 163 / 10),
+            ({"history_days": 6}, 70 / 6),
+            ({"as_of": "2024-01-05"}, 160 / 5),  # the cancellation is not known yet
+            ({"as_of": "2024-01-20"}, 170 / 20),
+            ({"time_unit": "hour"}, 170 / 240),
+            ({"time_unit": "week"}, 170 / 10 * 7),
+        ],
+        quick=3,
+    ),
 )
 def test_a_rate_is_the_windows_units_over_its_length(params, rate):
     assert from_orders(HISTORY, **params).demand_rate[0] == approx(rate)
@@ -160,7 +163,7 @@ def test_known_demand_overrides_its_rows_and_nothing_counts_twice(orders, given,
     assert from_orders(orders, pd.DataFrame(given)).customers.rate == approx(rates)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), quick=1))
 def test_time_per_unit_and_its_variability_by_pair(seed):
     """Plants idle half the time, so output per hour would be half the right answer."""
     rng = np.random.default_rng(seed)
@@ -217,7 +220,7 @@ def test_net_returns_come_off_the_product_whatever_their_class():
     assert (network.products, list(network.customers.rate)) == (("A",), approx([1.5, 0.5]))
 
 
-@pytest.mark.parametrize("stray", ["2062-03-01", "2023-03-01"])
+@pytest.mark.parametrize("stray", sampled(["2062-03-01", "2023-03-01"], quick=1))
 def test_a_mistyped_year_is_pointed_out(stray):
     rng = np.random.default_rng(0)
     usual = order_lines(rng, "A", 2, days=100)

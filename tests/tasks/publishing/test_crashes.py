@@ -43,6 +43,7 @@ def test_git_and_basestock_are_killed_while_git_holds_a_lock(small_published, re
     assert all(result.passed for result in audit(small_published, every=True))
 
 
+@pytest.mark.long
 def test_a_damaged_file_in_the_cache_is_mended_before_a_version_relies_on_it(small_published):
     for file in (small_published / ".dvc/cache/files").rglob("*"):
         if file.is_file():

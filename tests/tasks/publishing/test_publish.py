@@ -27,6 +27,7 @@ from workspaces import SMALL, command, git, make_workspace, outputs, publish
 MORE = "product,rate\nA,5\nB,3\nC,2\n"
 
 
+@pytest.mark.long
 def test_inside_a_users_repository_only_the_workspace_is_committed(tmp_path):
     git(tmp_path, "init", "--quiet")
     (tmp_path / "notes.txt").write_text("mine")
@@ -110,6 +111,7 @@ def test_a_version_records_how_it_was_made_even_with_no_git_identity(small):
     assert git(small, "status", "--porcelain") == ""
 
 
+@pytest.mark.long
 def test_an_input_edited_at_any_point_of_a_run_is_not_taken_for_the_plans(small):
     demand, seen = small / "data/raw/demand.csv", []
 

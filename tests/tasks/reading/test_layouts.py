@@ -15,6 +15,7 @@ from basestock.params import load_params
 from basestock.tasks.in_memory import estimate_workspace
 from basestock.tasks.reading.layouts.recognition import recognise
 
+from sampling import sampled
 from workspaces import SMALL, basestock, faults_of, make_workspace, outputs, places
 
 TABLES = {name: pd.read_csv(io.StringIO(text)) for name, text in SMALL.items() if name != "params"}
@@ -43,6 +44,7 @@ def test_one_workbook_with_a_sheet_for_each_table(tmp_path, clean_plan):
     assert plan_of(tmp_path) == clean_plan
 
 
+@pytest.mark.long
 def test_totals_rows_in_every_table(tmp_path, clean_plan):
     tables = {
         "demand": SMALL["demand"] + "Grand Total,9\n",
@@ -59,6 +61,7 @@ def test_a_total_that_is_no_sum_is_taken_for_a_product(tmp_path):
     assert places(faults_of(tmp_path)) == {("demand.csv", 5, "product", "Total")}
 
 
+@pytest.mark.long
 def test_costs_and_shares_as_matrices(tmp_path, clean_plan):
     tables = {
         "costs": "Item,North,South\nA,10,11\nB,12,12\nC,,9\n",
@@ -156,6 +159,7 @@ def with_orders(folder, orders, params=""):
     return make_workspace(folder, **{**SMALL, "demand": None, "orders": orders, "params": params})
 
 
+@pytest.mark.long
 def test_monthly_files_settle_each_others_spelling_and_overlap_is_noticed(tmp_path):
     folder = with_orders(tmp_path, None) / "data/raw/orders"
     folder.mkdir()
@@ -192,25 +196,30 @@ MONTHLY = pd.DataFrame(
 
 @pytest.mark.parametrize(
     ("table", "params"),
-    [
-        (MONTHLY.rename_axis("Date"), ""),
-        (MONTHLY.set_axis(MONTHLY.index + pd.offsets.MonthEnd(0)).rename_axis("Date"), ""),
-        (
-            MONTHLY.set_axis(MONTHLY.index.strftime("%b-%y")).T.assign(Total=0).rename_axis("SKU"),
-            "",
-        ),
-        (
-            MONTHLY.set_axis(MONTHLY.index.strftime("%Y-%m"))
-            .stack()
-            .rename_axis(["Month", "SKU"])
-            .rename("Qty"),
-            "",
-        ),
-        (
-            MONTHLY.stack().rename_axis(["date", "SKU"]).rename("Qty"),
-            "inputs: {orders: {period: month}}",
-        ),
-    ],
+    sampled(
+        [
+            (MONTHLY.rename_axis("Date"), ""),
+            (MONTHLY.set_axis(MONTHLY.index + pd.offsets.MonthEnd(0)).rename_axis("Date"), ""),
+            (
+                MONTHLY.set_axis(MONTHLY.index.strftime("%b-%y"))
+                .T.assign(Total=0)
+                .rename_axis("SKU"),
+                "",
+            ),
+            (
+                MONTHLY.set_axis(MONTHLY.index.strftime("%Y-%m"))
+                .stack()
+                .rename_axis(["Month", "SKU"])
+                .rename("Qty"),
+                "",
+            ),
+            (
+                MONTHLY.stack().rename_axis(["date", "SKU"]).rename("Qty"),
+                "inputs: {orders: {period: month}}",
+            ),
+        ],
+        quick=1,
+    ),
 )
 def test_monthly_totals_cover_whole_months(tmp_path, table, params):
     found = check_workspace(with_orders(tmp_path, table.to_csv(), params))
@@ -222,13 +231,16 @@ def test_monthly_totals_cover_whole_months(tmp_path, table, params):
 
 @pytest.mark.parametrize(
     ("periods", "days"),
-    [
-        ("Jan-27,Feb-27,Mar-27", 90),
-        ("31.01.2027,28.02.2027,31.03.2027", 90),
-        ("2027-W01,2027-W02,2027-W03", 21),
-        ("2027-Q1,2027-Q2,2027-Q4", 90 + 91 + 92),
-        ("2027-01-04,2027-01-05,2027-01-06", 3),
-    ],
+    sampled(
+        [
+            ("Jan-27,Feb-27,Mar-27", 90),
+            ("31.01.2027,28.02.2027,31.03.2027", 90),
+            ("2027-W01,2027-W02,2027-W03", 21),
+            ("2027-Q1,2027-Q2,2027-Q4", 90 + 91 + 92),
+            ("2027-01-04,2027-01-05,2027-01-06", 3),
+        ],
+        quick=1,
+    ),
 )
 def test_a_forecast_by_period_gives_its_mean_rate(tmp_path, periods, days):
     forecast = f"SKU,{periods},Total\nA,1,2,3,6\nB,4,0,5,9\nC,,,,\nTotal,5,2,8,15\n"
@@ -281,6 +293,7 @@ def test_an_ordinary_table_with_unknown_headers_is_not_taken_for_a_wide_one(tmp_
     assert "inputs.orders.columns.product" in faults_of(tmp_path)[0].problem
 
 
+@pytest.mark.long
 def test_init_from_maps_exports_and_drafts_what_is_missing(tmp_path):
     orders, log = tmp_path / "VA05 export.csv", tmp_path / "log.xlsx"
     orders.write_text(

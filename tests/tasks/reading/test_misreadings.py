@@ -9,6 +9,7 @@ from basestock.params import load_params
 from basestock.tasks.in_memory import estimate_workspace
 from basestock.tasks.workspace.init_from import init_from
 
+from sampling import sampled
 from workspaces import SMALL, faults_of, make_workspace
 
 HEADER = "date,product,quantity\n"
@@ -23,26 +24,37 @@ def workspace(folder, params="", **tables):
 
 @pytest.mark.parametrize(
     ("orders", "params", "rate"),
-    [
-        ("product,Name,2024-01,2024-02\nA,Bolt,31,29\nGrand Total,,31,29\n", "", 1),
-        ("product,Jan-24,Feb-24,Mar-24,Q1 2024,2024\nA,31,29,31,91,91\n", "", 1),
-        ("product,Customer,2024-01,2024-02\nA,X,31,29\nA,Y,31,29\nA,Total,62,58\n", "", 2),
-        ("product,2024-01-01,2024-02-01,Mar-24\nA,31,29,31\n", "", 1),
-        ("product,2024-01-31,2024-02-29,2024-03-29,2024-04-30\nA,31,29,31,30\n", "", 1),
-        (f"product,{','.join(f'{w:02d}.2024' for w in WEEKS)}\nA{',7' * 26}\n", "", 1),
-        ("week,product,quantity\n2024-01,A,7\n2024-02,A,7\n", "", 1),
-        (HEADER + "2024_01,A,31\n2024_02,A,29\n", "inputs: {orders: {date_format: '%Y_%m'}}", 1),
-        ("date,A,B,Total Qty\n2024-01-01,1,2,3\n2024-01-02,1,2,3\n", "", 3),
-        ("month,product,Region,qty\n2024-01,A,N,31\n2024-01,A,S,31\n2024-01,A,Total,62\n", "", 2),
-        ("x," + HEADER + ",2024-01-01,A,5\n*,,A,5\n,2024-01-02,B,5\n**,,,10\n", "", 5),
-        ("Sales,,Page 1\n" + HEADER + "2024-01-01,A,5\nSales,,Page 2\n2024-01-02,A,5\n", "", 5),
-        (HEADER + "----,---,---\n2024-01-01,A,5\n\n(1 row affected)\nPrinted 1.5.24\n", "", 5),
-        (HEADER + "2024-01-01,A,5\ndate,SKU,Qty\n2024-01-02,A,5\n", "", 5),
-        ("Buyer," + HEADER + "Acme,2024-01-01,A,5\nTotal,2024-01-01,B,5\n" * 2, "", 20),
-        (HEADER + "10124,A,5\n10224,A,5\n", "inputs: {orders: {date_format: '%m%d%y'}}", 5),
-        (HEADER + "202412,A,7\n202413,A,7\n", "", 1),
-        ("note," + HEADER + '"Rush,\nsee Al, then\nship",2024-01-01,A,5\n', "", 5),
-    ],
+    sampled(
+        [
+            ("product,Name,2024-01,2024-02\nA,Bolt,31,29\nGrand Total,,31,29\n", "", 1),
+            ("product,Jan-24,Feb-24,Mar-24,Q1 2024,2024\nA,31,29,31,91,91\n", "", 1),
+            ("product,Customer,2024-01,2024-02\nA,X,31,29\nA,Y,31,29\nA,Total,62,58\n", "", 2),
+            ("product,2024-01-01,2024-02-01,Mar-24\nA,31,29,31\n", "", 1),
+            ("product,2024-01-31,2024-02-29,2024-03-29,2024-04-30\nA,31,29,31,30\n", "", 1),
+            (f"product,{','.join(f'{w:02d}.2024' for w in WEEKS)}\nA{',7' * 26}\n", "", 1),
+            ("week,product,quantity\n2024-01,A,7\n2024-02,A,7\n", "", 1),
+            (
+                HEADER + "2024_01,A,31\n2024_02,A,29\n",
+                "inputs: {orders: {date_format: '%Y_%m'}}",
+                1,
+            ),
+            ("date,A,B,Total Qty\n2024-01-01,1,2,3\n2024-01-02,1,2,3\n", "", 3),
+            (
+                "month,product,Region,qty\n2024-01,A,N,31\n2024-01,A,S,31\n2024-01,A,Total,62\n",
+                "",
+                2,
+            ),
+            ("x," + HEADER + ",2024-01-01,A,5\n*,,A,5\n,2024-01-02,B,5\n**,,,10\n", "", 5),
+            ("Sales,,Page 1\n" + HEADER + "2024-01-01,A,5\nSales,,Page 2\n2024-01-02,A,5\n", "", 5),
+            (HEADER + "----,---,---\n2024-01-01,A,5\n\n(1 row affected)\nPrinted 1.5.24\n", "", 5),
+            (HEADER + "2024-01-01,A,5\ndate,SKU,Qty\n2024-01-02,A,5\n", "", 5),
+            ("Buyer," + HEADER + "Acme,2024-01-01,A,5\nTotal,2024-01-01,B,5\n" * 2, "", 20),
+            (HEADER + "10124,A,5\n10224,A,5\n", "inputs: {orders: {date_format: '%m%d%y'}}", 5),
+            (HEADER + "202412,A,7\n202413,A,7\n", "", 1),
+            ("note," + HEADER + '"Rush,\nsee Al, then\nship",2024-01-01,A,5\n', "", 5),
+        ],
+        quick=5,
+    ),
 )
 def test_orders_give_the_right_rate(tmp_path, orders, params, rate):
     assert check_workspace(workspace(tmp_path, params, orders=orders))["demand_rate"] == approx(
@@ -63,56 +75,80 @@ LOG = "facility,product,start,end,quantity\n" + "".join(
 
 @pytest.mark.parametrize(
     ("tables", "words"),
-    [
-        ({"orders": MONTHS.replace("03", "03*") + "A,1,1,1\n"}, "'2024-03*' are not periods"),
-        ({"orders": MONTHS.replace("03", "04") + "A,9,9,9\n"}, "no demand at all in 1 month"),
-        ({"orders": MONTHS[:-1] + ",2024-04\nA,90,90,90,3\n"}, "last month may be partial"),
-        ({"orders": HEADER + DAILY + HEADER + DAILY}, "pasted twice"),
-        ({"orders": HEADER + DAILY + "2199-01-01,A,1\n" * 5}, "in the future"),
-        ({"orders": HEADER + '2024-01-01,A,"1,200"\n2024-01-02,A,"2,5"\n'}, "a decimal comma"),
-        ({"orders": "UoM," + HEADER + "EA,2024-01-01,A,1\nPAL,2024-01-01,A,1\n"}, "'EA', 'PAL'"),
-        ({"orders": "Status," + HEADER + "Cancelled,2024-01-01,A,1\n"}, "inputs.orders.where"),
-        (
-            {"orders": "class," + HEADER + "Key,2024-01-01,A,1\n,2024-01-01,A,1\n"},
-            "No customer class",
-        ),
-        (
-            {"orders": "x," + HEADER + ",2024-01-01,A,1\nTotal,2024-01-01,A,7\n"},
-            "marked as a total",
-        ),
-        ({"costs": "product,North,South\nA,1,0\nB,1,1\nC,1,1\n"}, "treats that production as free"),
-        ({"pins": "product,facility,At most\nA,North,0\n"}, "kept to the plants named"),
-        ({"production": LOG + "North,A,2023-06-02 06:00,2024-06-02 14:00,100\n"}, "row 21 of"),
-        (
-            {"production": LOG.replace(" ", ",").replace("start,end", "start,t1 time,end,t2 time")},
-            "no time of day",
-        ),
-        ({"orders": "x," + HEADER + '",2024-01-01,A,1\n",2024-01-01,A,1\n'}, "may be a row"),
-        (
-            {"orders": HEADER[:-1] + ",x\n" + "2024-01-01,A,1,\n" * 2 + "2024-01-02,A,1,200,\n"},
-            "row 4: '2024-01-02,A,1,200,' has more commas",
-        ),
-        ({"orders": HEADER + "2024-01-01,A,900\n2024-01-01,A,1.200\n"}, "'1.200' was read with"),
-        ({"orders": HEADER + "26001,A,1\n"}, "a year and a day"),
-        ({"orders": MONTHS + "A,1,1,1\nA,9,9,9\n"}, "several rows have 'A'"),
-        (
-            {"orders": "Deleted," + HEADER + "Y,2024-01-01,A,1\nN,2024-01-01,A,1\n"},
-            "1 row with 'Y'",
-        ),
-        (
-            {"orders": "Type," + HEADER + "Return,2024-01-01,A,3\nReturn,2024-01-01,A,-1\n"},
-            "1 row with 'Return'",
-        ),
-        (
-            {"costs": SMALL["costs"].replace("9\n", "9,100\n").replace("t\n", "t,Per\n")},
-            "as for one unit",
-        ),
-        (
-            {"facilities": "facility,rate,Unit\nNorth,8,pcs/week\nSouth,6,pcs/week\n"},
-            "per time_unit",
-        ),
-        ({"facilities": "facility,rate,OEE\nNorth,8,80%\nSouth,6,70%\n"}, "If it is availability"),
-    ],
+    sampled(
+        [
+            ({"orders": MONTHS.replace("03", "03*") + "A,1,1,1\n"}, "'2024-03*' are not periods"),
+            ({"orders": MONTHS.replace("03", "04") + "A,9,9,9\n"}, "no demand at all in 1 month"),
+            ({"orders": MONTHS[:-1] + ",2024-04\nA,90,90,90,3\n"}, "last month may be partial"),
+            ({"orders": HEADER + DAILY + HEADER + DAILY}, "pasted twice"),
+            ({"orders": HEADER + DAILY + "2199-01-01,A,1\n" * 5}, "in the future"),
+            ({"orders": HEADER + '2024-01-01,A,"1,200"\n2024-01-02,A,"2,5"\n'}, "a decimal comma"),
+            (
+                {"orders": "UoM," + HEADER + "EA,2024-01-01,A,1\nPAL,2024-01-01,A,1\n"},
+                "'EA', 'PAL'",
+            ),
+            ({"orders": "Status," + HEADER + "Cancelled,2024-01-01,A,1\n"}, "inputs.orders.where"),
+            (
+                {"orders": "class," + HEADER + "Key,2024-01-01,A,1\n,2024-01-01,A,1\n"},
+                "No customer class",
+            ),
+            (
+                {"orders": "x," + HEADER + ",2024-01-01,A,1\nTotal,2024-01-01,A,7\n"},
+                "marked as a total",
+            ),
+            (
+                {"costs": "product,North,South\nA,1,0\nB,1,1\nC,1,1\n"},
+                "treats that production as free",
+            ),
+            ({"pins": "product,facility,At most\nA,North,0\n"}, "kept to the plants named"),
+            ({"production": LOG + "North,A,2023-06-02 06:00,2024-06-02 14:00,100\n"}, "row 21 of"),
+            (
+                {
+                    "production": LOG.replace(" ", ",").replace(
+                        "start,end", "start,t1 time,end,t2 time"
+                    )
+                },
+                "no time of day",
+            ),
+            ({"orders": "x," + HEADER + '",2024-01-01,A,1\n",2024-01-01,A,1\n'}, "may be a row"),
+            (
+                {
+                    "orders": HEADER[:-1]
+                    + ",x\n"
+                    + "2024-01-01,A,1,\n" * 2
+                    + "2024-01-02,A,1,200,\n"
+                },
+                "row 4: '2024-01-02,A,1,200,' has more commas",
+            ),
+            (
+                {"orders": HEADER + "2024-01-01,A,900\n2024-01-01,A,1.200\n"},
+                "'1.200' was read with",
+            ),
+            ({"orders": HEADER + "26001,A,1\n"}, "a year and a day"),
+            ({"orders": MONTHS + "A,1,1,1\nA,9,9,9\n"}, "several rows have 'A'"),
+            (
+                {"orders": "Deleted," + HEADER + "Y,2024-01-01,A,1\nN,2024-01-01,A,1\n"},
+                "1 row with 'Y'",
+            ),
+            (
+                {"orders": "Type," + HEADER + "Return,2024-01-01,A,3\nReturn,2024-01-01,A,-1\n"},
+                "1 row with 'Return'",
+            ),
+            (
+                {"costs": SMALL["costs"].replace("9\n", "9,100\n").replace("t\n", "t,Per\n")},
+                "as for one unit",
+            ),
+            (
+                {"facilities": "facility,rate,Unit\nNorth,8,pcs/week\nSouth,6,pcs/week\n"},
+                "per time_unit",
+            ),
+            (
+                {"facilities": "facility,rate,OEE\nNorth,8,80%\nSouth,6,70%\n"},
+                "If it is availability",
+            ),
+        ],
+        quick=6,
+    ),
 )
 def test_a_possible_misreading_gets_a_warning(tmp_path, tables, words):
     assert any(words in text for text in check_workspace(workspace(tmp_path, **tables))["warnings"])

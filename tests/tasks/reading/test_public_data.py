@@ -8,7 +8,7 @@ from basestock.tasks.workspace.init_from import init_from
 
 from workspaces import PUBLIC_DATA, faults_of, needs_public_data
 
-pytestmark = needs_public_data
+pytestmark = [needs_public_data, pytest.mark.long]
 
 
 def test_scms(tmp_path):

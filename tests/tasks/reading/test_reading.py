@@ -9,6 +9,7 @@ from basestock.params import load_params
 from basestock.tasks.reading.step import ingest
 from basestock.tasks.validation.step import validate
 
+from sampling import sampled
 from workspaces import faults_of, make_workspace, places
 
 ORDERS = pd.DataFrame(
@@ -58,7 +59,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", sampled(FORMS, quick=6))
 def test_text_forms(tmp_path, form):
     assert read(workspace(tmp_path, FORMS[form])) == ORDERS.to_dict("list")
 

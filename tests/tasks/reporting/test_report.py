@@ -99,6 +99,7 @@ def test_tables_sort_show_more_and_print_whole(browser, folder):
     assert len(column(page, "stock-table", 1)) == 40
 
 
+@pytest.mark.long
 @needs_chromium
 def test_the_page_of_scenarios_is_quiet_too(browser, folder, tmp_path):
     (tmp_path / "what if.yaml").write_text("'<img src=x.png>': {demand: 9}\n")

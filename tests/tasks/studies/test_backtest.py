@@ -13,14 +13,14 @@ from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.workspace import demo
 
-from sampling import sampled
 from workspaces import make_workspace
 
 SINGLE = ["model.sourcing=single"]
 SAMPLE = {path.stem: content.decode() for path, content in demo.generate(demo.SAMPLE).items()}
 
 
-@pytest.mark.parametrize("overrides", sampled([[], ["moves.opening_cost=300"]], quick=1))
+@pytest.mark.long
+@pytest.mark.parametrize("overrides", [[], ["moves.opening_cost=300"]])
 def test_nothing_from_the_future_reaches_a_plan(tmp_path, overrides):
     def plans(folder):
         found = Backtester(folder, [*SINGLE, *overrides], months=3).compare()

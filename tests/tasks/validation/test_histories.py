@@ -10,6 +10,8 @@ from basestock.tasks.estimation.step import estimate
 from basestock.tasks.reading.step import ingest_frames
 from basestock.tasks.validation.step import validate
 
+from sampling import sampled
+
 DAYS = pd.date_range("2024-01-01", periods=364)
 NAMES = [f"P{n}" for n in range(6)]
 
@@ -45,7 +47,7 @@ def flags(orders, **params):
     return {found.kind: found.count for found in estimated(params, orders=orders).notes.quality}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", sampled(range(5), quick=1))
 def test_a_steady_history_raises_no_flag(seed):
     assert flags(history(DAYS.day_of_week < 5, seed)) == {}
 
@@ -58,19 +60,25 @@ def part_time(first, last):
 
 @pytest.mark.parametrize(
     ("orders", "expected"),
-    [
-        (plus(history(), ("2024-03-01", "P0", 0), ("2024-03-02", "P0", 0)), {"zero quantities": 2}),
-        (
-            plus(history(), ("2024-03-01", "P0", -5), ("2024-03-01", "P0", -77)),
-            {"cancellations": 1, "returns": 1},
-        ),
-        (plus(history(), ("2024-03-01", "P0", 9000)), {"huge orders": 1}),
-        (plus(history(), ("2024-03-01", "Z", 3)), {"one order": 1, "few orders": 1}),
-        (history(np.append(np.ones(363), 0.15)), {"partial last day": 1}),
-        (history(part_time(150, 200)), {"launched": 1, "dropped": 1}),
-        (history(np.linspace(0.6, 1.4, 364)), {"trend": 1, "product trends": 6}),
-        (history(1 + 0.4 * np.cos(np.linspace(0, 2 * np.pi, 364))), {"season": 1}),
-    ],
+    sampled(
+        [
+            (
+                plus(history(), ("2024-03-01", "P0", 0), ("2024-03-02", "P0", 0)),
+                {"zero quantities": 2},
+            ),
+            (
+                plus(history(), ("2024-03-01", "P0", -5), ("2024-03-01", "P0", -77)),
+                {"cancellations": 1, "returns": 1},
+            ),
+            (plus(history(), ("2024-03-01", "P0", 9000)), {"huge orders": 1}),
+            (plus(history(), ("2024-03-01", "Z", 3)), {"one order": 1, "few orders": 1}),
+            (history(np.append(np.ones(363), 0.15)), {"partial last day": 1}),
+            (history(part_time(150, 200)), {"launched": 1, "dropped": 1}),
+            (history(np.linspace(0.6, 1.4, 364)), {"trend": 1, "product trends": 6}),
+            (history(1 + 0.4 * np.cos(np.linspace(0, 2 * np.pi, 364))), {"season": 1}),
+        ],
+        quick=3,
+    ),
 )
 def test_each_anomaly_is_counted(orders, expected):
     assert flags(orders) == expected
@@ -132,18 +140,21 @@ def weekday_log(hours=(0, 24), runs=900):
 
 @pytest.mark.parametrize(
     ("hours", "calendar", "facility", "share"),
-    [
-        ((0, 24), {}, {}, 5 / 7),
-        ((0, 24), {}, {"availability": 5 / 7}, 5 / 7),
-        ((0, 24), {"working_days": "Mon-Fri"}, {"availability": 0.9}, 0.9 * 5 / 7),
-        ((6, 22), {"working_hours": "6-22"}, {}, 5 / 7 * 16 / 24),
-        (
-            (6, 22),
-            {"working_days": "7"},
-            {"working_days": "mon to fri", "working_hours": "06:00-22:00"},
-            5 / 7 * 16 / 24,
-        ),
-    ],
+    sampled(
+        [
+            ((0, 24), {}, {}, 5 / 7),
+            ((0, 24), {}, {"availability": 5 / 7}, 5 / 7),
+            ((0, 24), {"working_days": "Mon-Fri"}, {"availability": 0.9}, 0.9 * 5 / 7),
+            ((6, 22), {"working_hours": "6-22"}, {}, 5 / 7 * 16 / 24),
+            (
+                (6, 22),
+                {"working_days": "7"},
+                {"working_days": "mon to fri", "working_hours": "06:00-22:00"},
+                5 / 7 * 16 / 24,
+            ),
+        ],
+        quick=2,
+    ),
 )
 def test_closed_time_is_neither_capacity_nor_variability(hours, calendar, facility, share):
     params = {"time_unit": "hour", "history_days": 2000, "calendar": calendar}

@@ -6,6 +6,7 @@ from pytest import approx
 
 from basestock import check_workspace, network_from_tables, solve_workspace
 
+from sampling import sampled
 from workspaces import SMALL, faults_of, make_workspace, places
 
 
@@ -43,56 +44,69 @@ WITHOUT_SOUTH = ("South,6\n", "")
 
 @pytest.mark.parametrize(
     ("changes", "place", "words"),
-    [
-        ({"demand": ("B,3", "B,")}, ("demand.csv", 3, "rate", ""), "needs a value"),
-        ({"demand": ("B,3", "B-,3")}, ("demand.csv", 3, "product", "B-"), "is it 'B'?"),
-        ({"demand": ("C,2", "C,2\nA,5")}, ("demand.csv", 5, "product", "A"), "row 2"),
-        ({"facilities": ("South,6", "South,")}, ("facilities.csv", 3, "rate", ""), "needs a"),
-        ({"facilities": ("South,6", "South,0")}, ("facilities.csv", 3, "rate", "0"), "above 0"),
-        ({"facilities": ("South", "Suoth")}, ("costs.csv", 3, "facility", "South"), "'Suoth'?"),
-        ({"costs": ("9,1,9", "1e999,1,9")}, ("costs.csv", 6, "unit_cost", "1e999"), "large"),
-        ({"costs": ("9,1,9", "9,0,9")}, ("costs.csv", 6, "holding_cost", "0"), "free"),
-        ({"costs": ("9,1,9", "0,,9")}, ("costs.csv", 6, "unit_cost", "0"), "free"),
-        (
-            {"costs": ("9,1,9", "9,,9"), "params": ""},
-            ("costs.csv", 6, "holding_cost", ""),
-            "defaults.holding_rate_per_year",
-        ),
-        (
-            {"products": "product,fill_rate\nA,1\n"},
-            ("products.csv", 2, "fill_rate", "1"),
-            "below 1",
-        ),
-        (
-            {"products": "product,holding_cost\nA,0\n"},
-            ("products.csv", 2, "holding_cost", "0"),
-            "free",
-        ),
-        (
-            {"products": "product,backorder_cost,fill_rate\nA,5,90%\n"},
-            ("products.csv", 2, "fill_rate", "90%"),
-            "one or the other",
-        ),
-        ({"current": ("C,South", "C,West")}, ("current.csv", 5, "facility", "West"), "not a plant"),
-        ({"current": ("South,0.5", "South,")}, ("current.csv", 3, "share", ""), "other rows"),
-        (
-            {"production": LOG + "South,A,2024-01-02,2024-01-01,5\n"},
-            ("production.csv", 2, "end", "2024-01-01"),
-            "before the start",
-        ),
-        (
-            {"production": LOG + "South,A,2024-01-02,2024-01-02,5\n", "facilities": WITHOUT_SOUTH},
-            ("production.csv", 2, "end", "2024-01-02"),
-            "times of day",
-        ),
-        (
-            {"production": LOG + "South,A,2024-01-02,2024-01-03,0\n", "facilities": WITHOUT_SOUTH},
-            ("production.csv", 2, "quantity", "0"),
-            "any output",
-        ),
-        ({"costs": None}, ("raw", None, None, None), "costs"),
-        ({"demand": None}, ("raw", None, None, None), "orders"),
-    ],
+    sampled(
+        [
+            ({"demand": ("B,3", "B,")}, ("demand.csv", 3, "rate", ""), "needs a value"),
+            ({"demand": ("B,3", "B-,3")}, ("demand.csv", 3, "product", "B-"), "is it 'B'?"),
+            ({"demand": ("C,2", "C,2\nA,5")}, ("demand.csv", 5, "product", "A"), "row 2"),
+            ({"facilities": ("South,6", "South,")}, ("facilities.csv", 3, "rate", ""), "needs a"),
+            ({"facilities": ("South,6", "South,0")}, ("facilities.csv", 3, "rate", "0"), "above 0"),
+            ({"facilities": ("South", "Suoth")}, ("costs.csv", 3, "facility", "South"), "'Suoth'?"),
+            ({"costs": ("9,1,9", "1e999,1,9")}, ("costs.csv", 6, "unit_cost", "1e999"), "large"),
+            ({"costs": ("9,1,9", "9,0,9")}, ("costs.csv", 6, "holding_cost", "0"), "free"),
+            ({"costs": ("9,1,9", "0,,9")}, ("costs.csv", 6, "unit_cost", "0"), "free"),
+            (
+                {"costs": ("9,1,9", "9,,9"), "params": ""},
+                ("costs.csv", 6, "holding_cost", ""),
+                "defaults.holding_rate_per_year",
+            ),
+            (
+                {"products": "product,fill_rate\nA,1\n"},
+                ("products.csv", 2, "fill_rate", "1"),
+                "below 1",
+            ),
+            (
+                {"products": "product,holding_cost\nA,0\n"},
+                ("products.csv", 2, "holding_cost", "0"),
+                "free",
+            ),
+            (
+                {"products": "product,backorder_cost,fill_rate\nA,5,90%\n"},
+                ("products.csv", 2, "fill_rate", "90%"),
+                "one or the other",
+            ),
+            (
+                {"current": ("C,South", "C,West")},
+                ("current.csv", 5, "facility", "West"),
+                "not a plant",
+            ),
+            ({"current": ("South,0.5", "South,")}, ("current.csv", 3, "share", ""), "other rows"),
+            (
+                {"production": LOG + "South,A,2024-01-02,2024-01-01,5\n"},
+                ("production.csv", 2, "end", "2024-01-01"),
+                "before the start",
+            ),
+            (
+                {
+                    "production": LOG + "South,A,2024-01-02,2024-01-02,5\n",
+                    "facilities": WITHOUT_SOUTH,
+                },
+                ("production.csv", 2, "end", "2024-01-02"),
+                "times of day",
+            ),
+            (
+                {
+                    "production": LOG + "South,A,2024-01-02,2024-01-03,0\n",
+                    "facilities": WITHOUT_SOUTH,
+                },
+                ("production.csv", 2, "quantity", "0"),
+                "any output",
+            ),
+            ({"costs": None}, ("raw", None, None, None), "costs"),
+            ({"demand": None}, ("raw", None, None, None), "orders"),
+        ],
+        quick=6,
+    ),
 )
 def test_one_fault_gives_one_message(tmp_path, changes, place, words):
     (fault,) = faults_of(altered(tmp_path, **changes))
@@ -170,11 +184,14 @@ def test_terms_fall_back_from_costs_to_products_to_defaults():
 
 @pytest.mark.parametrize(
     ("current", "has_baseline", "words"),
-    [
-        ("product,facility\nA,South\nB,South\nC,South\n", False, "150.0%"),
-        ("product,facility\nA,North\nB,South\nC,North\n", False, "'C at North'"),
-        ("product,facility\nA,North\nC,South\n", True, "leaves out 1 product"),
-    ],
+    sampled(
+        [
+            ("product,facility\nA,South\nB,South\nC,South\n", False, "150.0%"),
+            ("product,facility\nA,North\nB,South\nC,North\n", False, "'C at North'"),
+            ("product,facility\nA,North\nC,South\n", True, "leaves out 1 product"),
+        ],
+        quick=1,
+    ),
 )
 def test_a_baseline_that_cannot_be_taken_as_given_is_explained(
     tmp_path, current, has_baseline, words

@@ -89,6 +89,7 @@ def test_diff_names_moves_stock_and_inputs(published):
     assert "plan-0001 to plan-0005" in basestock("diff", published[0], "--to", "9", status=2).stderr
 
 
+@pytest.mark.long
 def test_diff_copes_with_new_products_and_an_old_allocation_that_no_longer_fits(small_published):
     publish(
         small_published,

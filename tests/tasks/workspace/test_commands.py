@@ -96,6 +96,7 @@ def test_row_order_and_location_do_not_change_a_byte(tmp_path):
     assert outputs(tmp_path / "one/reports/current") == outputs(tmp_path / "two/reports/current")
 
 
+@pytest.mark.long
 def test_names_stay_text_and_outputs_can_be_read_back(tmp_path):
     def rename(text):
         return text.replace("A,", "=cmd|<script>x</script>,").replace("North", "@North\x1b[2J")
@@ -210,13 +211,16 @@ def test_the_number_of_cores_does_not_change_a_byte(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "heavy"),
-    [
-        ("cli", "numpy pandas pydantic rich prefect dvc"),
-        ("solvers.solve", "pandas prefect dvc"),
-        ("tasks.versions.record", "numpy pandas prefect dvc"),
-        ("tasks.workspace.stage", "pandas scipy cvxpy prefect dvc"),
-        ("tasks.workspace.run", "prefect dvc"),
-    ],
+    sampled(
+        [
+            ("cli", "numpy pandas pydantic rich prefect dvc"),
+            ("solvers.solve", "pandas prefect dvc"),
+            ("tasks.versions.record", "numpy pandas prefect dvc"),
+            ("tasks.workspace.stage", "pandas scipy cvxpy prefect dvc"),
+            ("tasks.workspace.run", "prefect dvc"),
+        ],
+        quick=2,
+    ),
 )
 def test_imports_run_one_way(module, heavy):
     code = f"import sys, basestock.{module}; print(*set({heavy.split()}) & set(sys.modules))"
