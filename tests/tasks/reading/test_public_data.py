@@ -1,6 +1,7 @@
 """Real exports read as their publishers' figures say. Skipped where the data is absent."""
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 from basestock import check_workspace, solve_workspace
