@@ -40,17 +40,21 @@ def _solve(data, single, seconds, heuristics):
     model, share, objective = Model(), {}, []
     model.hideOutput()
     for j, speed in enumerate(mu):
-        calm, busy = 1 / speed, 1 / (_LEAST_SLACK * speed)
-        slack, y, on_order = model.addVar(lb=1 / busy, ub=speed), model.addVar(lb=calm, ub=busy), []
+        y_low, y_high = 1 / speed, 1 / (_LEAST_SLACK * speed)
+        slack, y, on_order = (
+            model.addVar(lb=1 / y_high, ub=speed),
+            model.addVar(lb=y_low, ub=y_high),
+            [],
+        )
         for i, flow in enumerate(rate):
             x = share[i, j] = model.addVar(vtype="B" if single else "C", ub=1)
-            w, stock = model.addVar(ub=busy), model.addVar()  # w = x·y
-            model.addCons(w <= busy * x)
-            model.addCons(w >= calm * x)
-            model.addCons(w <= y - calm * (1 - x))
-            model.addCons(w >= y - busy * (1 - x))
-            low, high = weight[i, j] / np.log1p(1 / (flow * np.array([calm, busy])))
-            model.addCons(stock >= low * x + (high - low) / (busy - calm) * (w - calm * x))
+            w, stock = model.addVar(ub=y_high), model.addVar()  # w = x·y
+            model.addCons(w <= y_high * x)
+            model.addCons(w >= y_low * x)
+            model.addCons(w <= y - y_low * (1 - x))
+            model.addCons(w >= y - y_high * (1 - x))
+            low, high = weight[i, j] / np.log1p(1 / (flow * np.array([y_low, y_high])))
+            model.addCons(stock >= low * x + (high - low) / (y_high - y_low) * (w - y_low * x))
             if single:  # the cost is convex in the slack: tangents of its perspective
                 own = model.addVar(ub=speed)
                 model.addCons(own <= slack)

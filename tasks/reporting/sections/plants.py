@@ -45,7 +45,7 @@ def parts(view: PlanView) -> Parts:
                 else None,
                 f"Lead time, {view.time_unit}s": numbers(plants["lead_time"]),
                 f"Saving if 1% faster, {view.per}": savings("estimate"),
-                f"Saving if 1% faster and replanned, {view.per}": savings("solved_again"),
+                f"Saving if also replanned, {view.per}": savings("solved_again"),
             }
         ),
     }
