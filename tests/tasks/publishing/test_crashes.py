@@ -1,7 +1,9 @@
 """Publishing is all or nothing, whatever fails and whenever the process dies."""
 
+import os
 import signal
 import sys
+import tempfile
 
 import pytest
 
@@ -19,7 +21,10 @@ PARTS = [("kill", 0, 1), *(("fail", part, 4) for part in range(4))]
 @pytest.mark.parametrize("which", ["first", "second"])
 def test_each_write_in_turn(tmp_path, which, how, part, parts):
     script = CHECKOUT / "tests/support/crash.py"
-    printed = command(sys.executable, script, tmp_path, how, which, part, parts, timeout=1800)
+    # Every trial copies a workspace, which is quicker in memory than on a disk.
+    place = "/dev/shm" if os.access("/dev/shm", os.W_OK) else tmp_path
+    with tempfile.TemporaryDirectory(dir=place) as folder:
+        printed = command(sys.executable, script, folder, how, which, part, parts, timeout=1800)
     assert int(printed.stdout.split()[0]) * parts > 400
 
 
