@@ -114,8 +114,9 @@ def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[st
             sentence = f"{subject} {'saves' if in_use else 'would save'} {_amount(base, saving)}."
             if key == "stock" and saving < -1e-9 * base.plan.total_cost:
                 sentence += (
-                    " The warehouse can be dearer because it has its own stock costs and targets."
-                    " By default these are the averages over each product's plants."
+                    " The warehouse can be dearer because it has its own stock costs and targets. "
+                    "By default it takes the mean costs of each product's plants, and their "
+                    "highest fill-rate target."
                 )
             sentences.append(sentence)
     return sentences

@@ -34,7 +34,7 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
     measure, bars = ("total_cost", rows) if pd.isna(base) else ("change", rows[1:])
     bars = bars[:_MOST_BARS]
     notes = [
-        "no feasible plan" if pd.isna(value) else number(value) if pd.isna(base) else signed(value)
+        "no plan" if pd.isna(value) else number(value) if pd.isna(base) else signed(value)
         for value in bars[measure]
     ]
     label = f"Cost {per}" if pd.isna(base) else f"Change in cost {per}"
