@@ -134,10 +134,14 @@ class Defaults(Settings):
     Attributes:
         holding_rate_per_year: The cost of holding a unit for a year, as a share of its unit cost.
         fill_rate: The share of units to ship at once from stock.
+        min_fill_rate: The least fill rate of each product under `model.service: overall`.
+        max_cover_days: The most days of demand that any stock level may hold.
     """
 
     holding_rate_per_year: float | None = Field(default=None, ge=0)
     fill_rate: float | None = Field(default=None, ge=0, lt=1)
+    min_fill_rate: float | None = Field(default=None, ge=0, lt=1)
+    max_cover_days: float | None = Field(default=None, gt=0)
 
 
 class Calendar(Settings):

@@ -129,7 +129,7 @@ _VALIDATE_KEYS = (
     "model.make_to_order",
 )
 _ESTIMATE_KEYS = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
-_SOLVE_KEYS = ("time_unit", "as_of", "model", "search")
+_SOLVE_KEYS = ("time_unit", "as_of", "defaults", "model", "search")
 STEPS = (
     Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),
     Step("validate", "Checking the tables", _VALIDATE_KEYS, (INGESTED,), VALIDATED, _validate),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from basestock.solvers.problem.order_sizes import OrderSizes
 
 _FIELDS_BY_PAIR = (
     *("product", "facility", "unit_cost", "process_time", "process_scv", "factory"),
-    *("opening_cost", "min_share", "max_share", "current"),
+    *("opening_cost", "min_share", "max_share", "current", "transit_time"),
 )
 
 
@@ -102,6 +102,43 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
+class OrderRecord:
+    """The order history in whole months up to today, and the demand that is expected after it.
+
+    Months are counted back from today. If the last order is on 14 March, for example, the latest
+    month runs from 15 February to 14 March. The part of a month at the start is left out.
+
+    Attributes:
+        lines: The real order lines, with times counted from the start of the first month. A
+            product has the lines of any product that it replaces.
+        edges: The time at which each past month starts, and then today, in time units.
+        day: The length of one day, in time units.
+        time_resolution: As in `History`.
+        future_edges: Today, and then the time at which each coming month ends.
+        expected: By customer and coming month, the expected demand in units per time unit.
+        given: By customer, whether the demand table states its demand.
+        dormant: By customer, whether all its orders are older than the window of `history_days`.
+        unplanned: By past month, the units ordered of products that are not in the network,
+            counting only products that had also been ordered in an earlier month.
+    """
+
+    lines: Lines
+    edges: Floats
+    day: float
+    time_resolution: float
+    future_edges: Floats
+    expected: Floats
+    given: Bools
+    dormant: Bools
+    unplanned: Floats
+
+    @property
+    def months(self) -> int:
+        """The number of past months."""
+        return len(self.edges) - 1
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """The products, plants, demand and costs of one planning problem.
 
@@ -133,6 +170,8 @@ class Network:
         unit_cost: By pair, the cost of making one unit.
         process_time: By pair, the mean time to make one unit, in time units.
         process_scv: By pair, the scv of the processing time. Exponential times have 1.
+        transit_time: By pair, the fixed time from the end of production until the units can be
+            used, in time units. No holding cost is charged on the way.
         factory: By pair, the stock costs and service target when stock is held at the plant.
         opening_cost: By pair, the one-off cost of starting to use it, spread into a cost per time
             unit. It is paid in full at any share above 0.
@@ -140,7 +179,11 @@ class Network:
         max_share: By pair, the greatest share that the pins allow. It is 1 without a pin.
         current: By pair, today's share, or None if today's allocation is unknown or cannot be
             priced. All the shares of a new product are 0.
-        history: The real order lines, or None if there are none.
+        history: The real order lines in the window of `history_days`, or None if there are none.
+        record: The longer history in whole months, with the forecast. It is None if there are no
+            orders.
+        min_fill_rate: The least fill rate of each product, when the target is for all together.
+        max_cover: The most demand that a stock level may hold, in time units.
         estimated: Whether any demand rate or processing time was estimated from records.
         warnings: Warnings about the data, which every plan for this network repeats.
         central_warnings: Further warnings, which apply only to a plan with central stock.
@@ -169,16 +212,22 @@ class Network:
     min_share: Floats
     max_share: Floats
     current: Floats | None = None
+    transit_time: Floats = field(default_factory=lambda: np.zeros(0))
 
     history: History | None = None
+    record: OrderRecord | None = None
+    min_fill_rate: float = 0.0
+    max_cover: float = np.inf
     estimated: bool = False
     warnings: tuple[str, ...] = ()
     central_warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if not len(self.transit_time):  # released programs build a network without it
+            object.__setattr__(self, "transit_time", np.zeros(len(self.product)))
         for part in (self, self.customers, self.lots, self.central, self.factory):
-            for field in fields(part):
-                value = getattr(part, field.name)
+            for item in fields(part):
+                value = getattr(part, item.name)
                 if isinstance(value, np.ndarray):
                     value.setflags(write=False)
 

@@ -43,8 +43,12 @@ class Model(Settings):
         queue: The queue model, by its name in `QUEUE_MODELS`. With `auto` the data choose it.
         base_stock: Whether stock levels are whole units, or fractions as in the paper.
         stock_levels: Whether the final levels come from formulas, a simulation or real orders.
+            With `history` they come from how such plans would have fared in past months.
         make_to_order: Whether no product is stocked at all.
         max_utilisation: The greatest share of its time for which a plant may be busy.
+        forecast: Whether to plan on a forecast, or with `none` on the window's mean rates.
+        service: Whether a fill-rate target holds for `each` product, or for all of them together.
+        service_weight: What an `overall` fill rate counts: units, their value, or whole lines.
     """
 
     sourcing: Literal["split", "single"] = "split"
@@ -52,9 +56,12 @@ class Model(Settings):
     classes: Annotated[str, _listed_in_schema(STOCK_POLICIES.keys)] = "fcfs"
     queue: Annotated[str, _listed_in_schema(_queue_names)] = "auto"
     base_stock: Literal["integer", "continuous"] = "integer"
-    stock_levels: Literal["auto", "formula", "simulation", "replay", "cautious"] = "auto"
+    stock_levels: Literal["auto", "formula", "simulation", "replay", "cautious", "history"] = "auto"
     make_to_order: bool = False
     max_utilisation: float = Field(default=0.98, gt=0, le=1)
+    forecast: Literal["auto", "none"] = "auto"
+    service: Literal["each", "overall"] = "each"
+    service_weight: Literal["units", "value", "lines"] = "units"
 
     @field_validator("classes", mode="before")
     @classmethod

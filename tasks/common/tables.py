@@ -76,13 +76,13 @@ TABLES = {
         Table(
             "facilities",
             ("facility", "rate"),
-            ("scv", "availability", "working_days", "working_hours"),
+            ("scv", "availability", "working_days", "working_hours", "transit_time"),
             ("facility",),
         ),
         Table(
             "costs",
             (*_PAIR, "unit_cost"),
-            (*_TERMS, "process_time", "process_scv", "opening_cost"),
+            (*_TERMS, "process_time", "process_scv", "opening_cost", "transit_time"),
             _PAIR,
         ),
         Table("products", ("product",), (*_TERMS, "make_to_order"), ("product",)),
@@ -107,10 +107,10 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("fill_rate", "availability", "share", "min_share", "max_share"), "fraction"),
     **dict.fromkeys(("working_days", "working_hours"), "text"),
     "make_to_order": "flag",
-    "process_time": "duration",
+    **dict.fromkeys(("process_time", "transit_time"), "duration"),
 }
 # The numbers in these columns depend on the setting `time_unit`.
-PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time")
+PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time", "transit_time")
 
 # Other headers for our columns, used when a file has no column of our name. Each string is a group
 # of names, and the groups are tried in turn. Two headers that fit the same group are ambiguous.

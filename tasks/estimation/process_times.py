@@ -103,6 +103,7 @@ def estimate_process_times(
         process_time_high=seen["time_high"].where(time.isna()) / share,
         process_scv_low=seen["scv_low"].where(scv.isna()),
         process_scv_high=seen["scv_high"].where(scv.isna()),
+        transit_time=costs["transit_time"].fillna(at_plant["transit_time"]).fillna(0.0),
     )
     warnings += _shrinkage_warnings(
         pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit

@@ -118,6 +118,7 @@ SCHEMAS = {
             "availability": _fraction(True, "must be above 0 and at most 1", zero=False),
             "working_days": _code(blank=True),
             "working_hours": _code(blank=True),
+            "transit_time": _not_negative(),
         }
     ),
     "costs": pa.DataFrameSchema(
@@ -129,6 +130,7 @@ SCHEMAS = {
             "process_time": _positive(),
             "process_scv": _not_negative(),
             "opening_cost": _not_negative(),
+            "transit_time": _not_negative(),
         },
         checks=[_SERVICE],
     ),
