@@ -74,6 +74,9 @@ class Plan:
         stock: The base stock level, expected stock, service and cost of each stock point.
         rationing: The reserve, priority and service of each customer class at each stock point.
         facilities: The utilisation, lead time and output of each plant.
+        fill_rate_low: With `fill_rate_high`, the range that holds next month's fill rate four times
+            in five. Both are None if there is no order history.
+        fill_rate_high: The upper end of that range.
     """
 
     problem: Problem
@@ -104,6 +107,8 @@ class Plan:
     stock: pd.DataFrame = field(repr=False)
     rationing: pd.DataFrame = field(repr=False)
     facilities: pd.DataFrame = field(repr=False)
+    fill_rate_low: float | None = None
+    fill_rate_high: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """Return every field except the tables, under the keys that summary.json uses."""
@@ -152,7 +157,7 @@ class Plan:
             "warnings": tuple(summary["warnings"]),
         }
         known |= {name: tables[name] for name in TABLES}
-        return cls(**{item.name: known[item.name] for item in fields(cls)})
+        return cls(**{item.name: known[item.name] for item in fields(cls) if item.name in known})
 
 
 def tabulate(network: Network, model: Model, solution: Solution, optimality_gap: float) -> Plan:
