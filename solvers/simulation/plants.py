@@ -1,7 +1,7 @@
 """Simulate the plants.
 
 Each order line goes to one plant as a single job. A plant makes its jobs one at a time, in the
-order they arrive.
+order they arrive. A finished job reaches stock after its pair's transit time.
 """
 
 from __future__ import annotations
@@ -23,7 +23,9 @@ class Jobs:
     Attributes:
         arrival: When the line was ordered.
         start: When the plant began to make it.
-        finish: When the plant finished it, and all its units reached stock.
+        finish: When the plant finished it, and was free for the next job.
+        receipt: When all its units reached stock, which is the transit time after `finish`. Jobs
+            of one plant can overtake one another on the way if their transit times differ.
         quantity: The units in the line.
         route: The route of the policy that the line took.
     """
@@ -31,12 +33,13 @@ class Jobs:
     arrival: Floats
     start: Floats
     finish: Floats
+    receipt: Floats
     quantity: Floats
     route: Ints
 
 
 def produce(net: Network, policy: Policy, lines: Lines, rng: np.random.Generator) -> Jobs:
-    """Send each order line to a plant, and work out when it is made.
+    """Send each order line to a plant, and work out when it is made and when it reaches stock.
 
     Args:
         net: The network, which has the mean and scv of the gamma processing times.
@@ -58,7 +61,8 @@ def produce(net: Network, policy: Policy, lines: Lines, rng: np.random.Generator
         finish[jobs] = finish_times(arrival[jobs], duration[jobs])
     # Rounding must not let a very short job finish before it arrives.
     finish = np.maximum(finish, arrival)
-    return Jobs(arrival, finish - duration, finish, quantity, route)
+    receipt = finish + net.transit_time[pair]
+    return Jobs(arrival, finish - duration, finish, receipt, quantity, route)
 
 
 def finish_times(arrival: Floats, duration: Floats) -> Floats:

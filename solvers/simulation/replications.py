@@ -49,7 +49,8 @@ class Experiment:
 
         With generated lines, the warm-up is four relaxation times of the slowest plant, but no less
         than a twentieth of the run and no more than half. A replay passes through the history once
-        to warm up, and once more to measure.
+        to warm up, and once more to measure. If a transit time is longer than the history, the
+        warm-up has as many passes as it takes for the first goods to arrive.
 
         Args:
             net: The demand and the plants.
@@ -62,7 +63,8 @@ class Experiment:
             The experiment.
         """
         if history:
-            return cls(net, policy, history.length, history.length, history)
+            laps = 1 + float(net.transit_time[policy.route_pair].max() // history.length)
+            return cls(net, policy, laps * history.length, history.length, history)
         horizon = lines / net.line_rate
         needed = _WARM_UP_RELAXATION_TIMES * relaxation_time(net, policy)
         warm_up = float(np.clip(needed, horizon / 20, horizon / 2))
@@ -95,18 +97,19 @@ class Experiment:
         point_class, points = policy.route_class[jobs.route], len(policy.level)
         first = np.searchsorted(policy.class_point, np.arange(points + 1))
         for point, rows in enumerate(split_by(policy.class_point[point_class], points)):
-            times = jobs.arrival[rows], jobs.finish[rows]
+            times = jobs.arrival[rows], jobs.receipt[rows]
             own, count = point_class[rows] - first[point], first[point + 1] - first[point]
             path = SamplePath.of(*times, jobs.quantity[rows], own, count, self.window)
             yield slice(first[point], first[point + 1]), path
 
 
 def relaxation_time(net: Network, policy: Policy) -> float:
-    """Estimate how long the slowest plant's queue takes to forget how it started.
+    """Estimate how long the units on order from the slowest plant take to forget how they started.
 
-    This is the time scale of the heavy-traffic (Brownian) approximation: the variance of the work
-    that arrives per time unit, divided by (1 − utilisation)². Arrivals are taken to be at least as
-    variable as Poisson. The figure is rough, and serves only to choose the length of a run.
+    For the plant's queue, this is the time scale of the heavy-traffic (Brownian) approximation: the
+    variance of the work that arrives per time unit, divided by (1 − utilisation)². Arrivals are
+    taken to be at least as variable as Poisson. The transit time is added to that. The figure is
+    rough, and serves only to choose the length of a run.
 
     Args:
         net: The demand and the plants.
@@ -123,7 +126,8 @@ def relaxation_time(net: Network, policy: Policy) -> float:
         load * job_time * (np.maximum(net.arrival_scv[product], 1) + net.process_scv[pair])
     )
     idle = np.maximum(1 - group_sum(net.facility[pair], load, plants), 1e-4)
-    return float((group_sum(net.facility[pair], work_variance, plants) / idle**2).max())
+    in_queue = group_sum(net.facility[pair], work_variance, plants) / idle**2
+    return float((in_queue[net.facility[pair]] + net.transit_time[pair]).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +141,8 @@ class Observations:
         served: By point class, the units served at once per time unit.
         utilisation: By plant, the fraction of time that it was busy.
         output: By plant, the units ordered from it per time unit.
-        on_order: By plant, the mean units on order, by Little's law. Dividing it by `output` gives
-            the mean lead time.
+        on_order: By plant, the mean units on order, including those in transit, by Little's law.
+            Dividing it by `output` gives the mean lead time.
         production_cost: The production cost per time unit.
         lines: The number of order lines simulated, including the warm-up.
     """
@@ -203,7 +207,7 @@ def _replicate(experiment: Experiment, rng: np.random.Generator) -> Observations
         np.clip(demanded - late, 0, None) / length,
         group_sum(plant, busy, plants) / length,
         group_sum(plant, flow, plants),
-        group_sum(plant, flow * (jobs.finish - jobs.arrival), plants),
+        group_sum(plant, flow * (jobs.receipt - jobs.arrival), plants),
         np.asarray((flow * net.unit_cost[pair]).sum()),
         np.asarray(len(pair), dtype=float),
     )

@@ -39,7 +39,7 @@ class SamplePath:
     def of(
         cls,
         arrival: Floats,
-        finish: Floats,
+        receipt: Floats,
         quantity: Floats,
         point_class: Ints,
         point_classes: int,
@@ -49,7 +49,7 @@ class SamplePath:
 
         Args:
             arrival: By job, when it was ordered.
-            finish: By job, when it reached stock.
+            receipt: By job, when it reached stock.
             quantity: By job, its units.
             point_class: By job, the class that ordered it, counted from 0 at this stock point.
             point_classes: The number of classes at the stock point.
@@ -58,7 +58,7 @@ class SamplePath:
         Returns:
             The path, which has two events for each job.
         """
-        time = np.concatenate([arrival, finish])
+        time = np.concatenate([arrival, receipt])
         order = np.argsort(time, kind="stable")
         time, change = time[order], np.concatenate([quantity, -quantity])[order]
         weight = np.diff(np.clip(time, *window), append=window[1]) / (window[1] - window[0])

@@ -27,6 +27,7 @@ from basestock.tasks.planning.plan import WAREHOUSE, Plan
 _LONGEST_CONVOLUTION = 1_000_000
 _PIN_SLACK = 1e-6
 _UNIT_QUEUES = ("markov", "mg1")  # These models assume single units and Poisson arrivals.
+_MEASURED_METHODS = ("simulated", "history")  # Their stock figures have no closed form.
 _Row = dict[Hashable, Any]
 _STOCK_COLUMNS = ("base_stock", "expected_inventory", "expected_backorders")
 
@@ -208,7 +209,7 @@ def _check_point(
         yield f"{place} has reserves of {reserves} within a level of {level}"
     if reserves[-1] and plan.model.classes == "fcfs":
         yield f"{place} has reserves, but may not ration"
-    if row["method"] == "simulated" or math.isnan(mean):
+    if row["method"] in _MEASURED_METHODS or math.isnan(mean):
         return
     if _differ(level - on_hand + short, mean, level):
         yield f"{place} should have {mean} on order, not {level - on_hand + short}"
