@@ -1,0 +1,1 @@
+"""Forecasts of monthly demand. Start reading at `forecast.py`."""

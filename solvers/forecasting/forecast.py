@@ -1,0 +1,91 @@
+"""Forecast the monthly demand of many series at once.
+
+A series is the demand of one customer class for one product. Its forecast is the product of the
+portfolio's trend, the portfolio's season, any season of its own, and its own level.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basestock.solvers.forecasting.life_cycle import life_cycle
+from basestock.solvers.forecasting.own_season import own_season
+from basestock.solvers.forecasting.portfolio import YEAR, portfolio
+from basestock.solvers.forecasting.ranges import ranges
+from basestock.solvers.forecasting.smoothing import smooth
+from basestock.solvers.problem.arrays import Bools, Floats
+
+# Series are grouped by the share of their months that have orders. The upper limit is the one by
+# which Syntetos and Boylan call demand intermittent: a mean gap of 1.32 months.
+GROUP_LIMITS = (0.3, 1 / 1.32)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The forecasts of many series, in the units of the rates that they were made from.
+
+    Attributes:
+        rate: By series and coming month, the expected demand.
+        low: By series and coming month, the low end of a range that holds the month's demand four
+            times in five.
+        high: The high end of that range.
+        method: By series, the name of the method with the most weight: "mean", "exponential
+            smoothing" or "damped trend", with "seasonal " in front where a season is used. It is
+            "dropped" for a dropped series and "no orders" for an empty one.
+        dropped: By series, whether the silence since its last order is too long to be chance. Its
+            rate is then 0.
+        fitted: By series and past month, the forecast from the level of earlier months and a
+            seasonal index estimated without that month. It is NaN up to and including the series'
+            first month with orders. The weights of the methods come from all the months.
+    """
+
+    rate: Floats
+    low: Floats
+    high: Floats
+    method: tuple[str, ...]
+    dropped: Bools
+    fitted: Floats
+
+
+def forecast(rates: Floats, horizon: int) -> Forecast:
+    """Forecast each series for the coming months.
+
+    Args:
+        rates: By series and past month, oldest first, the mean demand in units per time unit. It
+            is 0 before a series' first order. Each series may have a unit of its own.
+        horizon: The number of coming months.
+
+    Raises:
+        ValueError: If there is no past or coming month, or a rate is negative or not finite.
+    """
+    series, months = rates.shape
+    if months < 1 or horizon < 1 or not (np.isfinite(rates) & (rates >= 0)).all():
+        raise ValueError("A forecast needs a past month, a coming month, and rates of 0 or more.")
+    if not series:
+        empty = np.zeros((0, horizon))
+        return Forecast(empty, empty, empty, (), np.zeros(0, bool), np.zeros((0, months)))
+    unit = np.where(rates.any(axis=1), rates.max(axis=1), 1.0)[:, None]
+    rates = rates / unit
+    life = life_cycle(rates)
+    frequency = ((rates > 0) & life.on_sale).sum(axis=1) / np.maximum(life.on_sale.sum(axis=1), 1)
+    group = np.searchsorted(GROUP_LIMITS, frequency)
+
+    shared = portfolio(rates, life.on_sale, horizon)
+    factor = (shared.season * shared.trend[:, -1])[:months]
+    own, own_held_out, has_own = own_season(rates, life.on_sale, factor, group)
+    season = shared.season * own[:, np.arange(months + horizon) % YEAR]
+    held_out = shared.held_out_season * own_held_out
+    smoothed = smooth(rates, life, season, held_out, shared.trend, group)
+
+    fitted = np.where(np.arange(months) > life.first[:, None], smoothed.fitted, np.nan)
+    low, high = ranges(rates, fitted, smoothed.rate, smoothed.alpha, group)
+    weights, dropped = smoothed.weights, life.dropped[:, -1]
+    kind = np.argmax([weights[:, 0], weights[:, 1:-1].sum(axis=1), weights[:, -1]], axis=0)
+    names = ("mean", "exponential smoothing", "damped trend")
+    names += (*(f"seasonal {name}" for name in names), "dropped", "no orders")
+    kind = np.where(shared.trending, 2, kind) + 3 * (has_own | shared.seasonal)
+    kind = np.where(life.first == months, 7, np.where(dropped, 6, kind))
+    method = tuple(names[number] for number in kind)
+    return Forecast(smoothed.rate * unit, low * unit, high * unit, method, dropped, fitted * unit)
