@@ -33,11 +33,14 @@ stages:
       - time_unit
       - as_of
       - history_days
+      - lookback_days
+      - half_life_days
       - returns
       - huge_orders
       - defaults
       - moves.opening_cost
       - model.make_to_order
+      - model.forecast
     outs:
     - data/validated:
         persist: true
@@ -53,12 +56,27 @@ stages:
     outs:
     - data/previous:
         persist: true
+  forecast:
+    desc: Forecasting demand
+    cmd: basestock stage forecast
+    deps:
+    - data/validated
+    params:
+    - data/settings.yaml:
+      - basestock_version
+      - time_unit
+      - half_life_days
+      - model.forecast
+    outs:
+    - data/forecasted:
+        persist: true
   estimate:
     desc: Estimating rates
     cmd: basestock stage estimate
     deps:
     - data/validated
     - data/previous
+    - data/forecasted
     params:
     - data/settings.yaml:
       - basestock_version
@@ -81,6 +99,7 @@ stages:
       - basestock_version
       - time_unit
       - as_of
+      - defaults
       - model
       - search
     outs:
@@ -103,6 +122,7 @@ stages:
     desc: Writing the report
     cmd: basestock stage report
     deps:
+    - data/estimated
     - data/solved
     - data/explained
     - data/previous
@@ -125,6 +145,8 @@ stages:
     - reports/current/reasons.csv:
         persist: true
     - reports/current/capacity.csv:
+        persist: true
+    - reports/current/forecast.csv:
         persist: true
     - reports/current/report.html:
         persist: true

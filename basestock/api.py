@@ -22,7 +22,7 @@ from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import Simulation, simulate_plan
 from basestock.tasks.planning.step import solve_network
 from basestock.tasks.reading.step import ingest_frames
-from basestock.tasks.validation.step import validate
+from basestock.tasks.validation.step import parse_tables, select_rows
 
 
 def network_from_tables(
@@ -59,7 +59,8 @@ def network_from_tables(
             here, because they are arguments of `solve`.
 
     Returns:
-        The network, ready for `solve`.
+        The network, ready for `solve`. Its own rates are the means of the window. If there are
+        orders, its `with_forecast` is the network with next month's demand.
 
     Raises:
         InputError: The tables or settings cannot be used. The error lists every fault found, and
@@ -82,8 +83,17 @@ def network_from_tables(
         "pins": pins,
     }
     frames = {name: frame for name, frame in given.items() if frame is not None}
-    estimates = estimate(validate(ingest_frames(frames, settings.inputs), settings), settings)
-    return assemble(estimates, settings)
+    tables, findings = parse_tables(ingest_frames(frames, settings.inputs), settings)
+
+    def build(model: Model) -> Network:
+        chosen = settings.model_copy(update={"model": model})
+        validated = select_rows(dict(tables), chosen, findings.fork())
+        return assemble(estimate(validated, chosen), chosen)
+
+    network = build(Model(forecast="none"))
+    if network.record and settings.forecasts:
+        object.__setattr__(network, "with_forecast", build(Model()))
+    return network
 
 
 def network_from_arrays(
@@ -103,6 +113,7 @@ def network_from_arrays(
     products: Sequence[str] | None = None,
     facilities: Sequence[str] | None = None,
     time_unit: TimeUnit = "day",
+    transit_time: ArrayLike = 0.0,
 ) -> Network:
     """Build a network of N products and M plants from numbers.
 
@@ -134,6 +145,8 @@ def network_from_arrays(
             equal length.
         facilities: The M plant names. By default they are F1, F2 and so on, padded likewise.
         time_unit: The unit of all times, rates and running costs: "hour", "day" or "week".
+        transit_time: The fixed time from the end of production until the units can be used, in
+            time units. To give one for each plant, pass a matrix of one row.
 
     Returns:
         The network, ready for `solve`.
@@ -160,6 +173,7 @@ def network_from_arrays(
         "fill_rate": fill_rate,
         "process_time": process_time,
         "process_scv": process_scv,
+        "transit_time": transit_time,
     }
     columns = {k: _broadcast(k, v, shape)[i, j] for k, v in by_pair.items() if v is not None}
     scv = _broadcast("arrival_scv", arrival_scv, (shape[0], 1))[:, 0]
@@ -194,12 +208,17 @@ def solve(
     classes: Literal["fcfs", "rationing"] = "fcfs",
     queue: Literal["auto"] | Queue = "auto",
     base_stock: Literal["integer", "continuous"] = "integer",
-    stock_levels: Literal["auto", "formula", "simulation", "replay", "cautious"] = "auto",
+    stock_levels: Literal[
+        "auto", "formula", "simulation", "replay", "cautious", "history"
+    ] = "auto",
     make_to_order: bool = False,
     max_utilisation: float = 0.98,
     gap: float = 1e-4,
     effort: float = 1.0,
     seed: int = 0,
+    forecast: Literal["auto", "none"] = "auto",
+    service: Literal["each", "overall"] = "each",
+    service_weight: Literal["units", "value", "lines"] = "units",
 ) -> Plan:
     """Find the plan of least expected cost that the search can reach, and check it.
 
@@ -220,14 +239,19 @@ def solve(
             de Véricourt (2004).
         stock_levels: How the final levels are set. "formula" uses the queue model, "simulation"
             generated orders, and "replay" the real orders. "cautious" is a replay that also allows
-            for error in the estimated demand. "auto" uses the formulas, but simulates where those
-            for rationing are poor.
+            for error in the estimated demand. "history" judges by how plans would have fared in
+            past months, and "auto" picks it when there are six months of orders. Otherwise "auto"
+            uses the formulas, but simulates where those for rationing are poor.
         make_to_order: Whether to hold no stock of any product.
         max_utilisation: The greatest fraction of time that any plant may be busy.
         gap: The search stops once the cost exceeds the lower bound by no more than this fraction of
             the cost. If that bound is proved, the plan is called optimal.
         effort: Scales the work that the search may do. With 2, it may do twice as much.
         seed: The seed for the search, and for any simulation that sets stock levels.
+        forecast: "auto" plans on next month's forecast, if the network was built from orders.
+            "none" plans on the network's own rates, which are the means of the window.
+        service: Whether a fill-rate target holds for "each" product, or is an "overall" one.
+        service_weight: What an overall fill rate counts: "units", their "value", or whole "lines".
 
     Returns:
         The plan, with its costs, its lower bound and its tables.
@@ -246,9 +270,12 @@ def solve(
         "make_to_order": make_to_order,
         "base_stock": base_stock,
         "max_utilisation": max_utilisation,
+        "forecast": forecast,
+        "service": service,
+        "service_weight": service_weight,
     }
     params = build_params({"model": model, "search": {"gap": gap, "effort": effort, "seed": seed}})
-    return solve_network(network, params.model, params.search)
+    return solve_network(_planned(network, params.model), params.model, params.search)
 
 
 def simulate(
@@ -257,7 +284,8 @@ def simulate(
     """Operate a plan in the simulator, and compare what happens with what the plan predicts.
 
     Args:
-        network: The demand and plants to simulate, usually those that the plan was made for.
+        network: The demand and plants to simulate, usually those that the plan was made for. If
+            the plan was made on a forecast, the network's forecast is simulated.
         plan: The plan whose allocation and stock levels are operated.
         replay: Whether to use the real order lines instead of generated ones. The network must then
             have been built with an `orders` table.
@@ -272,7 +300,12 @@ def simulate(
     Raises:
         InputError: The plan does not fit the network, or there are no real orders to replay.
     """
-    return simulate_plan(network, plan, replay, orders, seed)
+    return simulate_plan(_planned(network, plan.model), plan, replay, orders, seed)
+
+
+def _planned(network: Network, model: Model) -> Network:
+    """Return the network with the demand that `model` plans on."""
+    return (network.with_forecast if model.forecast == "auto" else None) or network
 
 
 def _names(what: str, names: Sequence[str] | None, letter: str, count: int) -> Any:

@@ -29,6 +29,7 @@ from basestock.working_time import parse_hours, parse_weekdays
 PARAMS_FILE = "params.yaml"
 TimeUnit = Literal["hour", "day", "week"]
 _HOURS: dict[TimeUnit, float] = {"hour": 1, "day": 24, "week": 168}
+_FIVE_YEARS = 1827  # days
 
 Period = Literal["day", "week", "month", "quarter"]
 
@@ -213,6 +214,8 @@ class Params(Settings):
         time_unit: The unit of all rates, times and running costs.
         as_of: The last day of history to use. By default it is the day of the last order.
         history_days: How many days of history to use, up to and including `as_of`.
+        lookback_days: How many days of orders the forecast and the past plans may use. See
+            `days_of_record` for the default. With 0, the orders are not counted by month at all.
         returns: Whether a negative order line cancels an earlier equal order, is ignored, or is
             subtracted from demand.
         huge_orders: Whether to keep an order that is far larger than the product's others.
@@ -231,6 +234,7 @@ class Params(Settings):
     time_unit: TimeUnit = "day"
     as_of: Day | None = None
     history_days: int = Field(default=365, ge=1, le=36_500)
+    lookback_days: int | None = Field(default=None, ge=0, le=36_500)
     returns: Literal["cancel", "ignore", "net"] = "cancel"
     huge_orders: Literal["keep", "leave_out"] = "keep"
     half_life_days: float | None = Field(default=None, ge=1)
@@ -242,6 +246,28 @@ class Params(Settings):
     search: Search = Search()
     guards: Guards = Guards()
     schedule: Schedule = Schedule()
+
+    @field_validator("lookback_days")
+    @classmethod
+    def _covers_the_window(cls, days: int | None, info: ValidationInfo) -> int | None:
+        if days and days < (window := info.data.get("history_days", 0)):
+            raise ValueError(f"should be at least history_days, which is {window}")
+        return days
+
+    @property
+    def days_of_record(self) -> int:
+        """The days of orders to count by month: `lookback_days`, or by default five years.
+
+        A window of under a year says that older orders mislead, so it is then the default.
+        """
+        if self.lookback_days is None:
+            return max(self.history_days, _FIVE_YEARS * (self.history_days >= 365))
+        return self.lookback_days
+
+    @property
+    def forecasts(self) -> bool:
+        """Whether demand is forecast, and not taken as a plain or weighted mean of the window."""
+        return self.model.forecast == "auto" and not self.half_life_days and self.lookback_days != 0
 
     @property
     def hours_per_unit(self) -> float:

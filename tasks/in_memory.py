@@ -13,7 +13,7 @@ from basestock.tasks.versions.recall import find_previous
 
 
 def estimate_workspace(workspace: Path, params: Params) -> StepData:
-    """Read, validate and estimate a workspace's inputs, without writing the steps' folders.
+    """Run the steps from `ingest` to `estimate` on a workspace, without writing their folders.
 
     Args:
         workspace: The folder that holds the input tables.

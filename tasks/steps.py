@@ -17,6 +17,7 @@ from basestock.tasks.common.paths import (
     CURRENT,
     ESTIMATED,
     EXPLAINED,
+    FORECAST,
     INGESTED,
     PREVIOUS,
     SOLVED,
@@ -81,13 +82,21 @@ def _recall(context: StepContext, folder: Path) -> None:
     recall(context.workspace, as_of, context.params, folder)
 
 
+def _forecast(context: StepContext, folder: Path) -> None:
+    from basestock.tasks.common.step_data import StepData
+    from basestock.tasks.forecasting.step import forecast
+
+    forecast(StepData.load(context.root / VALIDATED), context.params).save(folder)
+
+
 def _estimate(context: StepContext, folder: Path) -> None:
     from basestock.tasks.common.previous_plan import Previous
     from basestock.tasks.common.step_data import StepData
     from basestock.tasks.estimation.step import estimate
 
     previous = Previous.read(context.root / PREVIOUS)
-    estimate(StepData.load(context.root / VALIDATED), context.params, previous).save(folder)
+    validated, forecasts = (StepData.load(context.root / place) for place in (VALIDATED, FORECAST))
+    estimate(validated, context.params, previous, forecasts).save(folder)
 
 
 def _solve(context: StepContext, folder: Path) -> None:
@@ -113,7 +122,8 @@ def _report(context: StepContext, folder: Path) -> None:
     from basestock.tasks.reporting.step import write_report
 
     solved, explained = (StepData.load(context.root / place) for place in (SOLVED, EXPLAINED))
-    combined = StepData(solved.tables | explained.tables, explained.notes)
+    by_month = StepData.load(context.root / ESTIMATED, only=("forecast", "past")).tables
+    combined = StepData(by_month | solved.tables | explained.tables, explained.notes)
     write_report(combined, Previous.read(context.root / PREVIOUS), folder)
 
 
@@ -122,22 +132,39 @@ _VALIDATE_KEYS = (
     "time_unit",
     "as_of",
     "history_days",
+    "lookback_days",
+    "half_life_days",
     "returns",
     "huge_orders",
     "defaults",
     "moves.opening_cost",
     "model.make_to_order",
+    "model.forecast",
 )
+_FORECAST_KEYS = ("time_unit", "half_life_days", "model.forecast")
 _ESTIMATE_KEYS = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
 _SOLVE_KEYS = ("time_unit", "as_of", "defaults", "model", "search")
 STEPS = (
     Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),
     Step("validate", "Checking the tables", _VALIDATE_KEYS, (INGESTED,), VALIDATED, _validate),
     Step("recall", "Finding the previous plan", ("as_of",), (VALIDATED,), PREVIOUS, _recall),
+    Step("forecast", "Forecasting demand", _FORECAST_KEYS, (VALIDATED,), FORECAST, _forecast),
     Step(
-        "estimate", "Estimating rates", _ESTIMATE_KEYS, (VALIDATED, PREVIOUS), ESTIMATED, _estimate
+        "estimate",
+        "Estimating rates",
+        _ESTIMATE_KEYS,
+        (VALIDATED, PREVIOUS, FORECAST),
+        ESTIMATED,
+        _estimate,
     ),
     Step("solve", "Finding the plan", _SOLVE_KEYS, (ESTIMATED,), SOLVED, _solve),
     Step("explain", "Explaining the plan", ("search",), (ESTIMATED, SOLVED), EXPLAINED, _explain),
-    Step("report", "Writing the report", (), (SOLVED, EXPLAINED, PREVIOUS), CURRENT, _report),
+    Step(
+        "report",
+        "Writing the report",
+        (),
+        (ESTIMATED, SOLVED, EXPLAINED, PREVIOUS),
+        CURRENT,
+        _report,
+    ),
 )

@@ -76,7 +76,7 @@ def smooth(
     levels.append(np.maximum(levels[2] + DAMPING * slope * fast, levels[2] / 2))
 
     factor = held_out * np.diagonal(trend)[:months] * ~life.dropped[:, :-1]
-    tested = (month.T > life.first[:, None]) / np.maximum(factor, 0.25 * factor.mean() + 1e-9)
+    tested = (life.first[:, None] < month.T) / np.maximum(factor, 0.25 * factor.mean() + 1e-9)
     squares = np.stack([((rates - x[:, :-1] * factor) ** 2 * tested).sum(1) for x in levels], 1)
     # The evidence lies in the months with orders.
     evidence = np.maximum((rates > 0).sum(axis=1, keepdims=True) - 1, 0)

@@ -119,7 +119,8 @@ class OrderRecord:
         given: By customer, whether the demand table states its demand.
         dormant: By customer, whether all its orders are older than the window of `history_days`.
         unplanned: By past month, the units ordered of products that are not in the network,
-            counting only products that had also been ordered in an earlier month.
+            counting only products that had also been ordered in an earlier month. A product that
+            the demand table removes is not counted.
     """
 
     lines: Lines
@@ -182,6 +183,10 @@ class Network:
         history: The real order lines in the window of `history_days`, or None if there are none.
         record: The longer history in whole months, with the forecast. It is None if there are no
             orders.
+        is_forecast: Whether the demand rates are next month's forecast, except for given ones.
+        with_forecast: The same problem with forecast demand, which `basestock.solve` plans on by
+            default. Only `network_from_tables` sets it. A changed copy of the network has none, so
+            it is planned on its own rates.
         min_fill_rate: The least fill rate of each product, when the target is for all together.
         max_cover: The most demand that a stock level may hold, in time units.
         estimated: Whether any demand rate or processing time was estimated from records.
@@ -221,6 +226,8 @@ class Network:
     estimated: bool = False
     warnings: tuple[str, ...] = ()
     central_warnings: tuple[str, ...] = ()
+    is_forecast: bool = False
+    with_forecast: Network | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not len(self.transit_time):  # released programs build a network without it
@@ -314,7 +321,10 @@ class Network:
     @property
     def replay_warnings(self) -> list[str]:
         """A warning that names the products whose history a replay must alter, if there are any."""
-        altered = np.unique(self.customers.product[self.history_coverage != 1])
+        differs = self.history_coverage != 1
+        if self.is_forecast and self.record:  # every forecast differs from the past, as it should
+            differs &= self.record.given
+        altered = np.unique(self.customers.product[differs])
         if not len(altered):
             return []
         return [

@@ -10,12 +10,13 @@ SETTINGS = Path("data/settings.yaml")
 INGESTED = Path("data/ingested")
 VALIDATED = Path("data/validated")
 PREVIOUS = Path("data/previous")
+FORECAST = Path("data/forecasted")
 ESTIMATED = Path("data/estimated")
 SOLVED = Path("data/solved")
 EXPLAINED = Path("data/explained")
 CURRENT = Path("reports/current")
 SCENARIOS, BACKTEST = Path("reports/scenarios"), Path("reports/backtest")
-DERIVED = (INGESTED, VALIDATED, PREVIOUS, ESTIMATED, SOLVED, EXPLAINED)
+DERIVED = (INGESTED, VALIDATED, PREVIOUS, FORECAST, ESTIMATED, SOLVED, EXPLAINED)
 RECORD = Path("reports/version.json")
 SNAPSHOT_MARK = Path("SNAPSHOT.txt")
 SCRATCH = Path(".basestock")
@@ -26,7 +27,7 @@ REPORT_FILE = "report.html"
 WORKBOOK_FILE = "plan.xlsx"
 OUTPUT_TABLES = (
     *("allocation", "stock", "rationing", "facilities", "demand", "process_times"),
-    *("reasons", "capacity"),
+    *("reasons", "capacity", "forecast"),
 )
 OUTPUT_FILES = (
     *(f"{name}.csv" for name in OUTPUT_TABLES),

@@ -26,7 +26,12 @@ def write_settings(params: Params, root: Path) -> None:
 
 
 def read_settings(root: Path) -> Params:
-    """Return the parameters that data/settings.yaml under `root` records."""
+    """Return the parameters that data/settings.yaml under `root` records.
+
+    Settings that were written before basestock could forecast keep the meaning that they had then.
+    """
     settings = yaml.safe_load((root / SETTINGS).read_bytes())
     del settings[VERSION_KEY]
+    if "lookback_days" not in settings:
+        settings["lookback_days"], settings["model"]["forecast"] = 0, "none"
     return build_params(settings)

@@ -117,6 +117,7 @@ class Notes(BaseModel):
         faults: The faults in the input that have been found so far.
         unreadable: The tables that are wholly or partly missing because of a fault.
         window: The days of order history in use, if there is a history.
+        lookback: The window together with the older days whose orders are counted by month.
         baseline: Where today's allocation comes from: "current", or the name of a version.
         remarks: Notes on the limits of the plan's explanations. They do not concern the plan
             itself.
@@ -134,6 +135,7 @@ class Notes(BaseModel):
     remarks: list[str] = []
     alarms: list[str] = []
     summary: dict[str, Any] = {}
+    lookback: Window | None = None
 
     def observe(self, kind: str, count: int, text: str, warn: bool = False) -> None:
         """Record a finding about the data's quality.
@@ -172,9 +174,10 @@ class StepData:
         (folder / _NOTES_FILE).write_bytes(self.notes.model_dump_json(indent=1).encode())
 
     @classmethod
-    def load(cls, folder: Path) -> StepData:
-        """Read the tables and notes that `save` wrote into a `folder`."""
-        tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+    def load(cls, folder: Path, only: tuple[str, ...] = ()) -> StepData:
+        """Read the notes and tables that `save` wrote into a `folder`, or `only` some tables."""
+        files = [f for f in sorted(folder.glob("*.parquet")) if not only or f.stem in only]
+        tables = {file.stem: pd.read_parquet(file) for file in files}
         return cls(tables, cls.load_notes(folder))
 
     @staticmethod

@@ -63,6 +63,7 @@ class WideForm(NamedTuple):
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
 PAIR = list(_PAIR)  # the columns that identify a product at a plant
+CUSTOMER = ["product", "customer_class"]  # the columns that identify one class of one product
 STOCK_POINT = ["product", "location"]  # the columns that identify a stock point
 
 TABLES = {
@@ -85,7 +86,7 @@ TABLES = {
             (*_TERMS, "process_time", "process_scv", "opening_cost", "transit_time"),
             _PAIR,
         ),
-        Table("products", ("product",), (*_TERMS, "make_to_order"), ("product",)),
+        Table("products", ("product",), (*_TERMS, "make_to_order", "replaces"), ("product",)),
         Table(
             "classes", ("customer_class",), ("product", *_TERMS[1:]), ("customer_class", "product")
         ),
@@ -102,7 +103,7 @@ WIDE_FORMS = {
 }
 
 _KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("product", "facility", "customer_class"), "code"),
+    **dict.fromkeys(("product", "facility", "customer_class", "replaces"), "code"),
     **dict.fromkeys(("date", "start", "end"), "date"),
     **dict.fromkeys(("fill_rate", "availability", "share", "min_share", "max_share"), "fraction"),
     **dict.fromkeys(("working_days", "working_hours"), "text"),

@@ -13,11 +13,11 @@ from basestock.errors import counted
 from basestock.params import Params
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, split_by
 from basestock.tasks.common.step_data import Notes, Window
-from basestock.tasks.common.tables import DEFAULT_CLASS
+from basestock.tasks.common.tables import CUSTOMER, DEFAULT_CLASS
 from basestock.tasks.estimation import intervals
 from basestock.tasks.estimation.period_totals import synthetic_lines
 from basestock.tasks.estimation.shrinkage import shrink_scv
-from basestock.tasks.validation.demand_rates import KEY, demand_rates
+from basestock.tasks.validation.demand_rates import demand_rates
 
 FEW_ORDERS = 10
 _LINES_PER_BUCKET = 25
@@ -53,7 +53,7 @@ def estimate_demand(
     window = notes.window
     table = demand_rates(orders, demand, window.days * 24 / params.hours_per_unit if window else 1)
     table = table[table["rate"] > 0].reset_index(drop=True)
-    lines = orders.loc[orders["quantity"] > 0, [*KEY, "date", "quantity"]]
+    lines = orders.loc[orders["quantity"] > 0, [*CUSTOMER, "date", "quantity"]]
     lines = lines.fillna({"customer_class": DEFAULT_CLASS})
 
     if window and window.period and len(lines):
@@ -62,12 +62,12 @@ def estimate_demand(
         arrivals = pd.DataFrame({"observed_scv": np.nan, "scv_variance": np.inf, "scv": scv})
     else:
         arrivals = _arrival_scv(lines, window, params.calendar.holidays, notes)
-    lines = _sorted(lines)
+    lines = sorted_lines(lines)
     table = table.join(arrivals, on="product")
     given = demand.dropna(subset="scv")
-    by_class = given.dropna(subset="customer_class").set_index(KEY)["scv"].rename("given")
+    by_class = given.dropna(subset="customer_class").set_index(CUSTOMER)["scv"].rename("given")
     by_product = given[given["customer_class"].isna()].set_index("product")["scv"]
-    stated = table.join(by_class, on=KEY)["given"].fillna(
+    stated = table.join(by_class, on=CUSTOMER)["given"].fillna(
         table["product"].map(by_product).astype(float)
     )
     table["scv"] = stated.fillna(table["scv"]).fillna(1.0)
@@ -84,9 +84,9 @@ def estimate_demand(
         age = (pd.Timestamp(window.last_day) - lines["date"].dt.normalize()).dt.days
         sums["recent"] *= weights[age] / weights.mean()
         effective_share = weights.mean() ** 2 / np.mean(weights**2)
-    groups = sums.groupby(KEY)
+    groups = sums.groupby(CUSTOMER)
     means = groups[["quantity", "square", "recent"]].mean().assign(orders=groups.size())
-    seen, from_orders = table[KEY].join(means, on=KEY), table["source"] == "orders"
+    seen, from_orders = table[CUSTOMER].join(means, on=CUSTOMER), table["source"] == "orders"
     table["rate"] *= (seen["recent"] / seen["quantity"]).where(from_orders, 1.0)
     table["orders"], table["mean_lot"] = seen["orders"].fillna(0).astype(int), seen["quantity"]
     table["lot_scv"] = (seen["square"] / seen["quantity"] ** 2 - 1).round(12).clip(lower=0)
@@ -100,11 +100,11 @@ def estimate_demand(
     shape = shape.where(from_orders)
     table["rate_low"] = table["rate"] * special.gammaincinv(shape, intervals.TAIL) / shape
     table["rate_high"] = table["rate"] * special.gammaincinv(shape + 1, 1 - intervals.TAIL) / shape
-    return table[[*KEY, *_COLUMNS]], lines
+    return table[[*CUSTOMER, *_COLUMNS]], lines
 
 
-def _sorted(lines: pd.DataFrame) -> pd.DataFrame:
-    """Sort the lines, so that the order of the rows in a file cannot change any result."""
+def sorted_lines(lines: pd.DataFrame) -> pd.DataFrame:
+    """Sort the `lines`, so that the order of the rows in a file cannot change any result."""
     keys = [
         pd.factorize(lines[c], sort=True)[0]
         for c in ("product", "quantity", "date", "customer_class")

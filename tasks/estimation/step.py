@@ -8,12 +8,19 @@ from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation import baseline
 from basestock.tasks.estimation.demand import estimate_demand
+from basestock.tasks.estimation.planned_demand import planned_demand
 from basestock.tasks.estimation.process_times import estimate_process_times
 from basestock.tasks.estimation.units import MIXED_UNITS, unit_warnings
+from basestock.tasks.forecasting.step import forecast
 from basestock.tasks.validation import pins, terms
 
 
-def estimate(validated: StepData, params: Params, previous: Previous | None = None) -> StepData:
+def estimate(
+    validated: StepData,
+    params: Params,
+    previous: Previous | None = None,
+    forecasts: StepData | None = None,
+) -> StepData:
     """Estimate demand and process times, and settle costs, service targets and the baseline.
 
     A value that the user gave always overrides an estimate.
@@ -23,15 +30,20 @@ def estimate(validated: StepData, params: Params, previous: Previous | None = No
         params: The workspace's settings.
         previous: The last published plan, which is the baseline under `moves.against:
             last_version`.
+        forecasts: The result of the forecast step. If it is not given, that step is run here.
 
     Returns:
         The notes, and these tables, sorted by their codes: `demand` and `classes` (the demand and
         the service terms of each product and class), `lines` (the order lines), `pairs` (process
         times, costs and share limits), `plants`, `warehouse` (each product's terms for central
-        stock) and `today` (the baseline's shares).
+        stock), `today` (the baseline's shares), and the other tables of `planned_demand`.
     """
     given, notes = validated.tables, validated.notes.model_copy(deep=True)
     demand, lines = estimate_demand(given["orders"], given["demand"], params, notes)
+    by_month = planned_demand(
+        demand, validated, forecasts or forecast(validated, params), params, notes
+    )
+    demand = by_month["demand"]
     costs = given["costs"].sort_values(PAIR, ignore_index=True)
     plants, pairs = estimate_process_times(
         costs, given["facilities"], given["production"], params, notes.warnings
@@ -54,7 +66,7 @@ def estimate(validated: StepData, params: Params, previous: Previous | None = No
     for warning in unit_warnings(demand, ordered, pairs, plants, params.time_unit):
         notes.observe(MIXED_UNITS, 1, warning, warn=True)
     tables = {
-        "demand": demand,
+        **by_month,
         "classes": terms.class_terms(demand, given["classes"]),
         "lines": lines,
         "pairs": pairs,

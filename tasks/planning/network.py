@@ -11,6 +11,7 @@ from basestock.solvers.problem.arrays import group_sum
 from basestock.solvers.problem.network import Customers, History, Lines, Network, StockTerms
 from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.tasks.common.step_data import StepData
+from basestock.tasks.planning.order_record import order_record
 from basestock.tasks.validation.terms import TERMS
 
 
@@ -31,7 +32,7 @@ def assemble(estimates: StepData, params: Params) -> Network:
     customers = Customers(
         products.get_indexer(pd.Index(demand["product"])),
         tuple(demand["customer_class"]),
-        demand["rate"].to_numpy(float),
+        planned_rate(demand).to_numpy(float),
         classes.notna().any(axis=1).to_numpy(bool),
         classes["backorder_cost"].fillna(0.0).to_numpy(float),
         classes["fill_rate"].fillna(0.0).to_numpy(float),
@@ -42,8 +43,12 @@ def assemble(estimates: StepData, params: Params) -> Network:
     lines = customers.rate / demand["mean_lot"].fillna(1.0).to_numpy(float)
     weighted = np.column_stack([lines * demand["scv"].to_numpy(float), lines])
     scv_sum, line_sum = group_sum(customers.product, weighted, len(products)).T
-    quantities = estimates.tables["lines"]["quantity"].to_numpy(float)
-    rows = estimates.tables["lines"].groupby("product").indices
+    sizes = estimates.tables["lines"]
+    dormant = products.difference(pd.Index(demand.loc[demand["rate"] > 0, "product"]))
+    if len(dormant):
+        older = estimates.tables["record"]
+        sizes = pd.concat([sizes, older[older["product"].isin(dormant)]])
+    quantities, rows = sizes["quantity"].to_numpy(float), sizes.groupby("product").indices
 
     central_warnings = []
     if warehouse["blended"].any():
@@ -69,19 +74,26 @@ def assemble(estimates: StepData, params: Params) -> Network:
         unit_cost=pairs["unit_cost"].to_numpy(float),
         process_time=pairs["process_time"].to_numpy(float),
         process_scv=pairs["process_scv"].to_numpy(float),
-        transit_time=pairs["transit_time"].to_numpy(float),
+        transit_time=pairs.reindex(columns=["transit_time"]).fillna(0.0).to_numpy(float)[:, 0],
         factory=_terms(pairs),
         opening_cost=pairs["opening_cost"].to_numpy(float),
         min_share=pairs["min_share"].to_numpy(float),
         max_share=pairs["max_share"].to_numpy(float),
         current=pairs["current"].to_numpy(float) if pairs["current"].notna().all() else None,
         history=_history(estimates, params.hours_per_unit),
+        record=order_record(estimates, params.hours_per_unit),
+        is_forecast=params.forecasts and estimates.notes.lookback is not None,
         min_fill_rate=params.defaults.min_fill_rate or 0.0,
         max_cover=(params.defaults.max_cover_days or np.inf) * 24 / params.hours_per_unit,
         estimated=bool(demand["orders"].any() or (pairs["source"] == "production").any()),
         warnings=tuple(estimates.notes.warnings),
         central_warnings=tuple(central_warnings),
     )
+
+
+def planned_rate(demand: pd.DataFrame) -> pd.Series[float]:
+    """Return the rates to plan for. Stored `demand` tables of format 1 have only the window's."""
+    return demand["planned_rate" if "planned_rate" in demand else "rate"]
 
 
 def _history(estimates: StepData, hours_per_unit: float) -> History | None:

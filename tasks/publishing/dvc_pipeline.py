@@ -144,6 +144,25 @@ def check_covers_inputs(workspace: Path, params: Params) -> None:
         raise InputError(Fault(str(DVC_FILE), problem, value=path) for path in missing)
 
 
+def has_stage(workspace: Path, name: str) -> bool:
+    """Tell whether the `workspace`'s dvc.yaml has a stage of this `name`."""
+    return name in _load(workspace, DVC_FILE)["stages"]
+
+
+def check_covers_forecast(workspace: Path, params: Params) -> None:
+    """Raise `InputError` if `params` set up the forecast, but the `workspace` has no such stage.
+
+    DVC would not notice a change to those settings.
+    """
+    chosen = params.model.forecast != "auto" or params.lookback_days is not None
+    if chosen and not has_stage(workspace, "forecast"):
+        problem = (
+            "has no forecast stage, so DVC would miss changes to model.forecast and lookback_days. "
+            "Run `basestock run` once to add it"
+        )
+        raise InputError([Fault(str(DVC_FILE), problem)])
+
+
 def _load(folder: Path, name: Path) -> dict[str, Any]:
     document: Any = {}
     try:

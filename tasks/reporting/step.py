@@ -17,10 +17,14 @@ def write_report(plan: StepData, previous: Previous | None, folder: Path) -> Non
     """Write all the output files of a plan.
 
     Args:
-        plan: The tables and notes of both the `solve` and the `explain` step.
+        plan: The tables and notes of the `solve` and `explain` steps, with the estimates'
+            `forecast` and `past` tables.
         previous: The previous published plan, or None if there is none.
         folder: The existing folder that receives the files.
     """
+    # demand.csv describes the window, so it has neither the forecast nor the dormant products.
+    demand = plan.tables["demand"].drop(columns="planned_rate")
+    plan = StepData(plan.tables | {"demand": demand[demand["rate"] > 0]}, plan.notes)
     for name in OUTPUT_TABLES:
         write_table(plan.tables[name], folder / f"{name}.csv")
     write_json(plan.notes.summary, folder / SUMMARY_FILE)

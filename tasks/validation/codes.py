@@ -35,9 +35,16 @@ def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
         present = {name: rows for name, rows in tables.items() if column in rows and len(rows)}
         if not present:
             continue
+        places = [(name, column) for name in present]
+        if column == "product":
+            places.append(("products", "replaces"))
         seen = pd.concat(
-            rows[[READING, column]].drop_duplicates().dropna().assign(table=name)
-            for name, rows in present.items()
+            tables[name][[READING, place]]
+            .set_axis([READING, column], axis=1)
+            .drop_duplicates()
+            .dropna()
+            .assign(table=name)
+            for name, place in places
         ).reset_index(drop=True)
         keys = normalise_codes(seen[column])
         several = seen[column].groupby(keys).transform("nunique") > 1
@@ -47,8 +54,9 @@ def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
                 renames |= {code: best for code in group[column] if code != best}
         if not renames:
             continue
-        for name, rows in present.items():
-            tables[name] = rows.assign(**{column: _renamed(rows[column], renames)})
+        for name, place in places:
+            if len(rows := tables[name]):
+                tables[name] = rows.assign(**{place: renamed(rows[place], renames)})
         examples = listed((f"{old} = {new}" for old, new in sorted(renames.items())), 4)
         findings.notes.observe(
             "matched codes",
@@ -59,7 +67,8 @@ def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
         )
 
 
-def _renamed(codes: pd.Series[str], renames: dict[str, str]) -> pd.Series[str]:
+def renamed(codes: pd.Series[str], renames: dict[str, str]) -> pd.Series[str]:
+    """Return `codes` with those that are keys of `renames` changed to their values."""
     return by_distinct(codes, lambda distinct: distinct.map(renames).astype("str").fillna(distinct))
 
 

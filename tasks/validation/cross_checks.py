@@ -10,10 +10,11 @@ from basestock.errors import Fault, counted, listed
 from basestock.params import Params
 from basestock.tasks.common.findings import MOST_FAULTS, Findings
 from basestock.tasks.common.paths import RAW
-from basestock.tasks.common.tables import PAIR, READING
+from basestock.tasks.common.tables import CUSTOMER, PAIR, READING
 from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.validation.codes import normalise_codes
 from basestock.tasks.validation.demand_rates import demand_rates
+from basestock.tasks.validation.dormant import can_be_priced, dormant_customers
 from basestock.tasks.validation.pins import share_limits
 from basestock.tasks.validation.term_checks import check_terms
 from basestock.working_time import parse_hours, parse_weekdays
@@ -30,7 +31,8 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     For example, every product with demand needs a plant, and every pair needs a process time.
 
     Args:
-        tables: The parsed tables, by name. Those that lose rows are replaced in place.
+        tables: The parsed tables, by name. Those that lose rows are replaced in place, and the
+            table of `dormant` customers is added.
         params: The workspace's settings.
         findings: Receives the faults, warnings and counts of left-out rows.
     """
@@ -46,13 +48,18 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
     _every_product_has_a_plant(tables, wanted, findings)
     _current_is_known(tables, wanted, findings)
     _pins_are_allowed(tables, findings)
-    no_demand = sorted(set(tables["costs"]["product"].dropna()) - wanted)
+    dormant = tables["dormant"] = _plannable_dormant(tables, rates, wanted, params, findings)
+    wanted |= set(dormant["product"])
+    replaced = set(tables["products"]["replaces"].dropna())
+    no_demand = sorted(set(tables["costs"]["product"].dropna()) - wanted - replaced)
     text = (
         f"The plan leaves out {counted(len(no_demand), 'product')} with no demand: "
         f"{listed(no_demand)}."
     )
     findings.notes.observe("no orders", len(no_demand), text, warn=True)
-    unknown_products = sorted(set(tables["products"]["product"].dropna()) - wanted - set(no_demand))
+    unknown_products = sorted(
+        set(tables["products"]["product"].dropna()) - {*wanted, *no_demand, *replaced}
+    )
     if unknown_products:
         findings.warn(
             f"The products table names {listed(unknown_products)}, with no demand and no costs. "
@@ -71,10 +78,44 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
         tables[name] = findings.leave_out(tables[name], idle, "for products with no demand")
     _every_pair_has_a_process_time(tables, findings)
     _calendars_are_readable(tables["facilities"], findings)
-    check_terms(tables, rates[rates["rate"] > 0], params, findings)
+    _check_products(
+        tables, pd.concat([rates[rates["rate"] > 0], dormant], ignore_index=True), params, findings
+    )
+
+
+def _check_products(
+    tables: Tables, customers: pd.DataFrame, params: Params, findings: Findings
+) -> None:
+    """Check the stock terms, shares, pins and opening costs of the products that are planned."""
+    check_terms(tables, customers, params, findings)
     _current_adds_up(tables, findings)
     _pins_add_up(tables, findings)
     _opening_costs_are_given(tables["costs"], params, findings)
+
+
+def _plannable_dormant(
+    tables: Tables, rates: pd.DataFrame, wanted: set[str], params: Params, findings: Findings
+) -> pd.DataFrame:
+    """Return the dormant customers that pass a trial of the checks, which records no fault."""
+    span, stocked = findings.notes.lookback, not params.model.make_to_order
+    if findings.notes.faults or not (
+        span and params.forecasts and stocked and len(tables["older_orders"])
+    ):
+        return rates[CUSTOMER][:0]
+    dormant = dormant_customers(tables, rates, span)
+    usable = can_be_priced(tables, wanted) & set(dormant["product"])
+    names, trial = ("costs", "products", "current", "pins"), findings.fork()
+    own = {name: tables[name][tables[name]["product"].isin(usable)] for name in names}
+    _check_products(tables | own, dormant, params, trial)
+    for name, rows in own.items():
+        usable -= set(rows.loc[~trial.fault_free(name, rows), "product"])
+    lacking = sorted(set(dormant["product"]) - usable - wanted)
+    text = (
+        f"The plan leaves out {counted(len(lacking), 'product')} with no orders in the window and "
+        f"missing or incomplete costs, though more orders may come: {listed(lacking, 5)}."
+    )
+    findings.notes.observe("dormant without costs", len(lacking), text)
+    return dormant[dormant["product"].isin(usable)]
 
 
 def _no_demand(findings: Findings) -> None:
@@ -113,8 +154,10 @@ def _every_product_has_a_plant(tables: Tables, wanted: set[str], findings: Findi
     if not findings.fully_read("costs"):
         return
     allowed = set(tables["costs"]["product"].dropna())
-    for name in ("demand", "orders"):
-        products = tables[name]["product"]
+    # The order lines of a replaced code do not show the new one, so its own row is named.
+    rows = {**tables, "products": tables["products"].dropna(subset="replaces")}
+    for name in ("demand", "products", "orders"):
+        products = rows[name]["product"]
         missing = products[products.isin(wanted - allowed)]
         problem = "has demand but no row in costs, so no plant may make it"
         _report_unknown(findings, name, missing, sorted(allowed), problem)
@@ -179,7 +222,8 @@ def _current_is_known(tables: Tables, wanted: set[str], findings: Findings) -> N
     )
     unknown = in_use.loc[~in_use["facility"].isin(known), "facility"]
     _report_unknown(findings, "current", unknown, known, "is not a plant in any other table")
-    unknown_products = sorted(set(current["product"].dropna()) - wanted - set(costs["product"]))
+    explained = {*wanted, *costs["product"], *tables["products"]["replaces"]}
+    unknown_products = sorted(set(current["product"].dropna()) - explained)
     if unknown_products:
         findings.warn(
             f"The current table names {listed(unknown_products)}, with no demand and no costs. "

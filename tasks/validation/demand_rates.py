@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from basestock.tasks.common.tables import DEFAULT_CLASS
-
-KEY = ["product", "customer_class"]
+from basestock.tasks.common.tables import CUSTOMER, DEFAULT_CLASS
 
 
 def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> pd.DataFrame:
@@ -25,12 +23,12 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
         The columns product, customer_class, rate (units per time unit) and source ("orders" or
         "demand"), sorted by product and class.
     """
-    named = orders[[*KEY, "quantity"]].fillna({"customer_class": DEFAULT_CLASS})
+    named = orders[[*CUSTOMER, "quantity"]].fillna({"customer_class": DEFAULT_CLASS})
     if (named["quantity"] % 1).any():  # sums of fractions depend on the order of the rows
         named = named.sort_values("quantity")
     observed = (_net_units(named) / window).rename("rate")
     seen = observed.reset_index().assign(source="orders")
-    given = demand.dropna(subset=["product", "rate"])[[*KEY, "rate"]].assign(source="demand")
+    given = demand.dropna(subset=["product", "rate"])[[*CUSTOMER, "rate"]].assign(source="demand")
     has_class = given["customer_class"].notna()
     given = given.fillna({"customer_class": DEFAULT_CLASS})
 
@@ -42,16 +40,16 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
     mix = scaled["rate"] / scaled.groupby("product")["rate"].transform("sum")
     total = scaled["product"].map(totals.groupby("product")["rate"].first()).astype(float)
     scaled = scaled.assign(rate=mix * total, source="demand")
-    rates = pd.concat([given.drop(totals.index), scaled, seen]).drop_duplicates(KEY)
-    return rates.sort_values(KEY, ignore_index=True)
+    rates = pd.concat([given.drop(totals.index), scaled, seen]).drop_duplicates(CUSTOMER)
+    return rates.sort_values(CUSTOMER, ignore_index=True)
 
 
 def _net_units(lines: pd.DataFrame) -> pd.Series[float]:
     """Sum the units by product and class. A class's excess returns come off the other classes."""
-    net = lines.groupby(KEY)["quantity"].sum()
+    net = lines.groupby(CUSTOMER)["quantity"].sum()
     if lines.empty or lines["quantity"].min() >= 0:
         return net
-    gross = lines.assign(quantity=lines["quantity"].abs()).groupby(KEY)["quantity"].sum()
+    gross = lines.assign(quantity=lines["quantity"].abs()).groupby(CUSTOMER)["quantity"].sum()
     positive = net.where(net > 1e-12 * gross, 0.0)
     total, kept = (units.groupby("product").transform("sum") for units in (net, positive))
     return (positive * total / kept).where(total > 1e-12 * gross, 0.0).fillna(0.0)

@@ -51,8 +51,21 @@ def drop_outlying_dates(orders: pd.DataFrame, params: Params, findings: Findings
     return findings.leave_out(orders, outlying, "with a stray date")
 
 
+def huge_orders(orders: pd.DataFrame) -> pd.Series[bool]:
+    """Mark the `orders` over ten times a product's next largest and a fifth of its demand."""
+    product, size = pd.factorize(orders["product"])[0], orders["quantity"].to_numpy().clip(0)
+    largest, second = np.zeros((2, product.max() + 1))
+    np.maximum.at(largest, product, size)
+    top = size == largest[product]
+    np.maximum.at(second, product, np.where(top, 0, size))
+    has_outlier = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
+    has_outlier &= np.bincount(product, top) == 1  # a size that was ordered twice is no outlier
+    has_outlier &= np.bincount(product, size > 0) > _SMALLEST_SAMPLE
+    return pd.Series(top & has_outlier[product], orders.index)
+
+
 def screen_huge_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
-    """Warn of an order that is over ten times a product's next largest and a fifth of its demand.
+    """Warn of the orders that `huge_orders` marks.
 
     Args:
         orders: The order lines in the window.
@@ -64,15 +77,7 @@ def screen_huge_orders(orders: pd.DataFrame, params: Params, findings: Findings)
     """
     if orders.empty:
         return orders
-    product, size = pd.factorize(orders["product"])[0], orders["quantity"].to_numpy().clip(0)
-    largest, second = np.zeros((2, product.max() + 1))
-    np.maximum.at(largest, product, size)
-    top = size == largest[product]
-    np.maximum.at(second, product, np.where(top, 0, size))
-    has_outlier = (largest > _HUGE * second) & (largest > 0.2 * np.bincount(product, size))
-    has_outlier &= np.bincount(product, top) == 1  # a size that was ordered twice is no outlier
-    has_outlier &= np.bincount(product, size > 0) > _SMALLEST_SAMPLE
-    huge = pd.Series(top & has_outlier[product], orders.index)
+    huge = huge_orders(orders)
     if not huge.any():
         return orders
     row = orders[huge].sort_values(["quantity", "product"]).iloc[-1]

@@ -18,13 +18,15 @@ from basestock.tasks.common.step_data import Window
 # A pattern is reported only if it is statistically significant at this level, and also large.
 _SIGNIFICANCE = 1e-3
 _NOTABLE = 0.2  # what counts as large, as a share of mean demand or of the days with orders
+_DAYS_TO_TEST_A_SEASON = 548  # a year and a half
 _REMEDY = (
-    "set half_life_days to give recent orders more weight, or give the rates in the demand table"
+    "plan on a forecast (model.forecast: auto, with half_life_days unset), or give the rates in "
+    "the demand table"
 )
 
 
 def describe_history(
-    orders: pd.DataFrame, seen_before: set[str], window: Window, findings: Findings
+    orders: pd.DataFrame, seen_before: set[str], window: Window, forecast: bool, findings: Findings
 ) -> None:
     """Check an order history for gaps, a partial end, launches, drops, trends and seasons.
 
@@ -32,6 +34,7 @@ def describe_history(
         orders: The order lines in the window.
         seen_before: The products that have orders before the window, and so are not new.
         window: The days of history in use.
+        forecast: Whether the plan rests on a forecast. What that follows is a note, not a warning.
         findings: Receives the observations and warnings.
     """
     lines = orders[orders["quantity"] > 0]
@@ -58,8 +61,8 @@ def describe_history(
             "'default' is used."
         )
         findings.notes.observe("no class", classless, text, warn=True)
-    changed = _launched_and_dropped(product, day, names, seen_before, window, findings)
-    _trends(product, day, quantity, names, changed, window, findings)
+    changed = _launched_and_dropped(product, day, names, seen_before, forecast, findings)
+    _trends(product, day, quantity, names, changed, window, forecast, findings)
 
 
 def _products(names: pd.Index[str]) -> str:
@@ -128,7 +131,7 @@ def _launched_and_dropped(
     day: Ints,
     names: pd.Index[str],
     seen_before: set[str],
-    window: Window,
+    forecast: bool,
     findings: Findings,
 ) -> pd.Index[str]:
     """Report and return products whose orders start later or stop earlier than chance explains."""
@@ -149,11 +152,13 @@ def _launched_and_dropped(
         ("launched", launched, "start late", "too low"),
         ("dropped", dropped, "stop early", "too high"),
     ):
-        text = (
-            f"Orders {what} in the history for {_products(found)}. If these products were {kind}, "
-            f"their demand rates are {effect}. To correct that, {_REMEDY}."
+        text = f"Orders {what} in the history for {_products(found)}. " + (
+            f"The forecast allows for products that were {kind}."
+            if forecast
+            else f"If these products were {kind}, their demand rates are {effect}. To correct "
+            f"that, {_REMEDY}."
         )
-        findings.notes.observe(kind, len(found), text, warn=True)
+        findings.notes.observe(kind, len(found), text, warn=not forecast)
     return launched.union(dropped)
 
 
@@ -164,6 +169,7 @@ def _trends(
     names: pd.Index[str],
     changed: pd.Index[str],
     window: Window,
+    forecast: bool,
     findings: Findings,
 ) -> None:
     """Report trends and seasons in weekly totals, or in the history's own longer periods.
@@ -200,10 +206,13 @@ def _trends(
     overall = rise(np.zeros(count, np.intp), time, total, _SIGNIFICANCE)[0]
     text = (
         f"Total demand {'rises' if overall > 0 else 'falls'} by about {abs(overall):.0%} of its "
-        "average over the history, but the plan assumes steady demand. To follow the trend, "
-        f"{_REMEDY}."
+        "average over the history"
+    ) + (
+        ". The forecast follows a trend as far as past months bear it out."
+        if forecast
+        else f", but the plan assumes steady demand. To follow the trend, {_REMEDY}."
     )
-    findings.notes.observe("trend", int(overall != 0), text, warn=True)
+    findings.notes.observe("trend", int(overall != 0), text, warn=not forecast)
     own = np.zeros(len(names))
     found = rise(row, time[column], units, _SIGNIFICANCE / np.sqrt(len(names)))
     own[: len(found)] = found
@@ -223,11 +232,24 @@ def _trends(
         peak >= _NOTABLE
         and special.fdtrc(blocks - 2, blocks * (width - 1), ratio) < 10 * _SIGNIFICANCE
     ):
-        findings.notes.observe(
-            "season",
-            1,
-            f"Demand looks seasonal: at its peak it is {peak:.0%} above average. The plan assumes "
-            "steady demand, so service will be lower at the peak. To plan for it, give the "
-            "coming month's rates in the demand table.",
-            warn=True,
+        _report_season(peak, forecast, findings)
+
+
+def _report_season(peak: float, forecast: bool, findings: Findings) -> None:
+    """Report a season, as a warning unless the forecast has a second year to test it on."""
+    span = findings.notes.lookback
+    tested = forecast and span is not None and span.days >= _DAYS_TO_TEST_A_SEASON
+    if tested:
+        effect = "The forecast uses a season where earlier years confirm it."
+    else:
+        limit = (
+            "The forecast uses a season only once a second year confirms it, so service may"
+            if forecast
+            else "The plan assumes steady demand, so service will"
         )
+        effect = (
+            f"{limit} be lower at the peak. To plan for it, give the coming month's rates in the "
+            "demand table."
+        )
+    text = f"Demand looks seasonal: at its peak it is {peak:.0%} above average. {effect}"
+    findings.notes.observe("season", 1, text, warn=not tested)

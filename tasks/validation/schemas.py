@@ -135,7 +135,12 @@ SCHEMAS = {
         checks=[_SERVICE],
     ),
     "products": pa.DataFrameSchema(
-        {"product": _code(), **_terms(), "make_to_order": pa.Column(float, nullable=True)},
+        {
+            "product": _code(),
+            **_terms(),
+            "make_to_order": pa.Column(float, nullable=True),
+            "replaces": _code(blank=True),
+        },
         checks=[_SERVICE],
     ),
     "classes": pa.DataFrameSchema(

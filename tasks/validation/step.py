@@ -16,6 +16,7 @@ from basestock.tasks.common.tables import TABLES, Table
 from basestock.tasks.reading.parse import blank_rows, parse_table
 from basestock.tasks.validation.codes import match_codes
 from basestock.tasks.validation.cross_checks import check_across_tables
+from basestock.tasks.validation.replacements import apply_replacements
 from basestock.tasks.validation.schemas import SCHEMAS
 from basestock.tasks.validation.window import select_orders, select_runs
 
@@ -28,7 +29,9 @@ def validate(ingested: StepData, params: Params) -> StepData:
         params: The workspace's settings.
 
     Returns:
-        Every table, typed and with all its columns, and the notes. An absent table is empty.
+        Every table, typed and with all its columns, and the notes. An absent table is empty. There
+        are two further tables: `older_orders` has the orders before the window that are kept, and
+        `dormant` names each product and class that is planned on those alone.
 
     Raises:
         InputError: The input has faults. The error lists them all, including those from ingest.
@@ -58,6 +61,7 @@ def parse_tables(ingested: StepData, params: Params) -> tuple[dict[str, pd.DataF
     for name in ingested.tables:
         _apply_schema(tables[name], TABLES[name], findings)
         tables[name] = _drop_duplicates(tables[name], TABLES[name], findings)
+    apply_replacements(tables, findings)
     return tables, findings
 
 
@@ -75,7 +79,7 @@ def select_rows(tables: dict[str, pd.DataFrame], params: Params, findings: Findi
     Raises:
         InputError: Any fault has been recorded, here or earlier.
     """
-    tables["orders"] = select_orders(tables["orders"], params, findings)
+    tables["orders"], tables["older_orders"] = select_orders(tables["orders"], params, findings)
     tables["production"] = select_runs(tables["production"], params, findings)
     check_across_tables(tables, params, findings)
     if findings.notes.faults:

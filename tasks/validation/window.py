@@ -10,6 +10,7 @@ from basestock.params import Params, Period
 from basestock.tasks.common.findings import Findings
 from basestock.tasks.common.periods import find_period, period_starts, period_step
 from basestock.tasks.common.step_data import Window
+from basestock.tasks.validation.older_orders import select_older
 from basestock.tasks.validation.outliers import (
     drop_outlying_dates,
     drop_overlong_runs,
@@ -21,7 +22,9 @@ from basestock.tasks.validation.quality import describe_history
 _DAY = pd.Timedelta(days=1)
 
 
-def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> pd.DataFrame:
+def select_orders(
+    orders: pd.DataFrame, params: Params, findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Choose the window of history, and keep the order lines in it that count as demand.
 
     This sets `findings.notes.window`, and reports anything unusual in the history.
@@ -32,8 +35,8 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
         findings: Receives the faults, warnings and counts of left-out rows.
 
     Returns:
-        The lines that are kept. Negative lines remain only under `returns: net`. A period's total
-        is dated on the period's first day.
+        The lines that are kept in the window, and those kept from before it. Negative lines remain
+        only under `returns: net`. A period's total is dated on the period's first day.
     """
     if not (fault_free := findings.fault_free("orders", orders)).all():
         orders = orders[fault_free]
@@ -53,7 +56,8 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
     findings.notes.observe("zero quantities", 0 if period else int(zero.sum()), text)
     orders = findings.leave_out(orders, zero, "with a quantity of 0")
     if days.empty:
-        return findings.leave_out(orders, orders["quantity"] < 0, "with a negative quantity")
+        orders = findings.leave_out(orders, orders["quantity"] < 0, "with a negative quantity")
+        return orders, orders[:0]
 
     window = findings.notes.window = _window(days, period, params)
     first, last = pd.Timestamp(window.first_day), pd.Timestamp(window.last_day)
@@ -68,7 +72,7 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
         orders = findings.leave_out(orders, paired, "cancelled or cancelling")
     old = orders["date"] < first
     seen_before = set(orders.loc[old, "product"].unique())
-    orders = findings.leave_out(orders, old, "before the window")
+    older, orders = orders[old], orders[~old]
     orders = findings.leave_out(orders, orders["date"] >= last + _DAY, "after as_of")
     orders = screen_huge_orders(_returns(orders, params, findings), params, findings)
 
@@ -76,8 +80,9 @@ def select_orders(orders: pd.DataFrame, params: Params, findings: Findings) -> p
         _warn_about_window(days, window, findings)
     if window.days < 28:
         findings.warn(f"Demand rates rest on only {counted(window.days, 'day')} of orders.")
-    describe_history(orders, seen_before, window, findings)
-    return orders
+    older = select_older(older, orders, window, params, findings)
+    describe_history(orders, seen_before, window, params.forecasts, findings)
+    return orders, older
 
 
 def _window(days: pd.Series[pd.Timestamp], period: Period | None, params: Params) -> Window:

@@ -16,7 +16,8 @@ from basestock.tasks.common.paths import RECORD
 from basestock.tasks.versions.git import Repository
 
 # This numbers the format of the record and of data/estimated, which `audit` and `diff` read back.
-FORMAT_VERSION = 1
+# Format 2 has the forecast, dormant products and settings that the code of format 1 would refuse.
+FORMAT_VERSION = 2
 
 Role = Literal["input", "output", "derived", "pipeline"]
 

@@ -22,28 +22,36 @@ def check_workspace(workspace: Path | str = ".", overrides: Sequence[str] = ()) 
         What `check --json` prints. `files` says how each file was read, and `window` which days of
         history are used. `products`, `facilities`, `pairs` and `order_lines` are counts.
         `order_units` is the history's total quantity, and `demand_rate` is the total demand in
-        units per `time_unit`. `quality` and `warnings` say what is unusual in the data.
+        units per `time_unit`. These all describe the window. `older_order_lines` counts the rows
+        before it that are used too, `dormant_products` the products that have only such orders,
+        and `planned_rate` is next month's total demand. `quality` and `warnings` say what is
+        unusual in the data.
 
     Raises:
         InputError: The inputs or parameters cannot be used. Its `faults` lists every fault found.
     """
     params = load_params(Path(workspace), overrides)
     estimates = estimate_workspace(Path(workspace), params)
-    notes, demand = estimates.notes, estimates.tables["demand"]
+    notes, planned = estimates.notes, estimates.tables["demand"]
+    demand = planned[planned["rate"] > 0]
+    older = sum(found.count for found in notes.quality if found.kind == "older orders")
     window, lines = notes.window, estimates.tables["lines"]
     order_lines = len(lines)
     if window and window.period:  # Count the totals in the file, not the lines made from them.
-        order_lines = sum(reading.used for reading in notes.readings_of("orders").values())
+        order_lines = sum(reading.used for reading in notes.readings_of("orders").values()) - older
     return {
         "files": [{**reading.model_dump(), "used": reading.used} for reading in notes.readings],
         "window": {**window.model_dump(mode="json"), "days": window.days} if window else None,
         "time_unit": params.time_unit,
         "products": demand["product"].nunique(),
         "facilities": len(estimates.tables["plants"]),
-        "pairs": len(estimates.tables["pairs"]),
+        "pairs": int(estimates.tables["pairs"]["product"].isin(demand["product"]).sum()),
         "order_lines": order_lines,
         "order_units": float(lines["quantity"].sum()),
         "demand_rate": float(demand["rate"].sum()),
+        "older_order_lines": older,
+        "dormant_products": planned["product"].nunique() - demand["product"].nunique(),
+        "planned_rate": float(planned["planned_rate"].sum()),
         "quality": [found.model_dump() for found in notes.quality],
         "warnings": [*(window.warnings_on(date.today()) if window else []), *notes.warnings],
     }

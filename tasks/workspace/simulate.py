@@ -49,21 +49,24 @@ def simulate_workspace(
     params = load_params(workspace, overrides)
     context = StepContext(workspace, workspace, params, observer)
     context.announce("Reading the files")
-    network = assemble(estimate_workspace(workspace, params), params)
     current = workspace / paths.CURRENT
     if plan_folder is None and not overrides and (current / paths.SUMMARY_FILE).exists():
         plan_folder = current
-    if plan_folder:
-        plan = Plan.read(plan_folder)
-    else:
-        plan = solve_network(network, params.model, params.search, context.monitor())
+    stored = Plan.read(plan_folder) if plan_folder else None
+    model = params.model
+    if stored and not any(o.partition("=")[0].strip() == "model.forecast" for o in overrides):
+        # A plan is simulated on the demand that it was made for. The first release had no forecast.
+        made_on = stored.model.forecast if "forecast" in stored.model.model_fields_set else "none"
+        params = params.model_copy(update={"model": model.model_copy(update={"forecast": made_on})})
+    network = assemble(estimate_workspace(workspace, params), params)
+    plan = stored or solve_network(network, model, params.search, context.monitor())
 
     context.announce("Simulating")
     seed = params.search.seed if seed is None else seed
     result = simulate_plan(
         network, plan, replay, orders, seed, observer.advance if observer else None
     )
-    if plan_folder == current and plan.model != params.model:
+    if plan_folder == current and plan.model != model:
         note = (
             f"The plan in {paths.CURRENT} was made with model settings that differ from those now "
             "in params.yaml. The simulation uses the plan as it was made."

@@ -34,10 +34,13 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
         params = load_params(workspace, overrides)
         refuse_to_replace_foreign_files(workspace)
         dvc_pipeline.check_covers_inputs(workspace, params)
+        dvc_pipeline.check_covers_forecast(workspace, params)
         write_settings(params, workspace)
         return
     if name not in steps:
         raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
+    if name == "estimate" and not dvc_pipeline.has_stage(workspace, "forecast"):
+        run_stage(workspace, "forecast", ())  # The first release wrote dvc.yaml without it.
     step = steps[name]
     with scratch(workspace) as root:
         context = StepContext(workspace, workspace, read_settings(workspace), requery=False)

@@ -165,7 +165,11 @@ class Scenarios:
     def _estimates_for(self, params: Params) -> StepData:
         """Return the estimates, reading the files again only if `params` could change them."""
         same = self._params.model.model_copy(
-            update={"make_to_order": params.model.make_to_order, "classes": "fcfs"}
+            update={
+                "make_to_order": params.model.make_to_order,
+                "forecast": params.model.forecast,
+                "classes": "fcfs",
+            }
         )
         relevant = params.model_copy(update={"model": same, "search": self._params.search})
         return self._estimates(relevant.model_dump_json())

@@ -18,7 +18,8 @@ STUDY = "uncertainty"
 # one from a single order, carries no more information.
 _MAX_LOG_SPREAD = 0.7
 _INTERVAL_WIDTH = 3.92  # A 95% normal interval is this many standard deviations wide.
-_ESTIMATES = (("demand", "rate"), ("pairs", "process_time"))
+# Each estimate has a table, the column whose interval gives its spread, and the column to vary.
+_ESTIMATES = (("demand", "rate", "planned_rate"), ("pairs", "process_time", "process_time"))
 
 
 def draw(base: Base, count: int) -> dict[str, StepData]:
@@ -40,13 +41,13 @@ def draw(base: Base, count: int) -> dict[str, StepData]:
         name: (np.log(tables[name][f"{c}_high"] / tables[name][f"{c}_low"]) / _INTERVAL_WIDTH)
         .fillna(0)
         .clip(upper=_MAX_LOG_SPREAD)
-        for name, c in _ESTIMATES
+        for name, c, _ in _ESTIMATES
     }
     if not any(spread.any() for spread in spreads.values()):
         return {}
     for n in range(1, count + 1):
         drawn = dict(tables)
-        for name, column in _ESTIMATES:
+        for name, _, column in _ESTIMATES:
             noise = np.exp(
                 spreads[name] * rng.standard_normal(len(tables[name])) - spreads[name] ** 2 / 2
             )

@@ -47,7 +47,9 @@ def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData
     pairs = pairs[~closed].sort_values(PAIR, ignore_index=True)
     pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
     pairs["unit_cost"] *= _by_name(change.unit_cost, pairs["facility"], 1)
-    demand["rate"] *= _by_name(change.demand, demand["product"], 1, demand["customer_class"])
+    demand["planned_rate"] *= _by_name(
+        change.demand, demand["product"], 1, demand["customer_class"]
+    )
 
     tables["pairs"] = pairs
     for name in ("pairs", "warehouse"):
@@ -142,7 +144,7 @@ def _set_target(rows: pd.DataFrame, target: pd.Series[float]) -> None:
 def _without_idle_products(
     tables: dict[str, pd.DataFrame], named: NamedScenario
 ) -> dict[str, pd.DataFrame]:
-    kept = tables["demand"]["rate"] > 0
+    kept = tables["demand"]["planned_rate"] > 0
     if not kept.any():
         raise InputError(
             [replace(named.origin, problem=f"{named.name!r} leaves no demand to plan for")]

@@ -1,0 +1,1 @@
+"""Forecast the demand of each product and class for the coming months."""
