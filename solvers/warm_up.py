@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.solvers.bounds.knapsack import solve_knapsacks
+from basestock.solvers.queueing.distributions.geometric_plus_poisson import GeometricPlusPoisson
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.search.annealing import metropolis_stage
 
@@ -20,6 +21,7 @@ def warm_up() -> None:
     compiled(solve_knapsacks)(zero, span, span, span, *items, True, 1, 0.0, *results)
     pairs = np.ones((1, 2)), zero, zero, span, np.zeros((1, 1), np.int32), one / 2, one, one
     compiled(metropolis_stage)(*pairs, 1.0, 1, 1, True, zero.copy(), zero.copy(), np.inf, 1.0, 1, 1)
+    GeometricPlusPoisson(one, None, one, zero, 1).backorders(one)
 
 
 if __name__ == "__main__":

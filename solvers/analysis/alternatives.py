@@ -27,7 +27,8 @@ class Alternatives:
         opening: The change in opening costs.
         congestion: The change in the stock cost of the other products at both plants.
         pooling: The change in its own stock cost from being more split, or less.
-        lead_time: The change in its own stock cost from the other plant's wait and stock terms.
+        lead_time: The change in its own stock cost from the other plant's wait, transit time and
+            stock terms.
         exact: False if congestion was taken to first order, to save time on a large network.
     """
 

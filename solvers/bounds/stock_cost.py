@@ -10,10 +10,11 @@ import numpy as np
 
 from basestock.solvers.bounds.central_stock import CentralStockBound
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.inventory.base_stock import best_level
+from basestock.solvers.inventory.base_stock import best_level, on_hand
 from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.solvers.problem.routes import Routes
 from basestock.solvers.queueing.base import Supply
+from basestock.solvers.queueing.distributions.base import OnOrder
 
 # Where no theorem says that cost is least at the extreme waits, this part of it is given away.
 _MARGIN = 0.02
@@ -80,7 +81,7 @@ class StockCostBound:
         )
         shares = np.array(self._shares)[:, None]
         linear = np.where(self._splittable[route], (costs / shares).min(axis=0), costs[0])
-        if self._queue.geometric and self._integer:
+        if self._queue.mm1 and self._integer:
             linear = self._with_whole_units(route, linear, low, high)
         if self._central and len(rows := np.flatnonzero((self._pooled & ~self.quadratic)[route])):
             linear[rows] = self._central(pair[rows], low[rows])
@@ -99,12 +100,15 @@ class StockCostBound:
         """Return the best stock cost, with whole levels only where no fraction would be cheaper."""
         count, pair = len(route), self.routes.pair[route]
         self.effort_spent += self._tuning.bound_call_effort + self._effort_per_route * count
-        shares = np.full(count, share)
-        on_order = self._queue.on_order(Supply(pair, shares, shares, wait, np.arange(count), count))
+        shares, transit = np.full(count, share), self._net.transit_time[pair]
+        supply = Supply(pair, shares, shares, wait, transit, np.arange(count), count)
+        on_order = self._queue.on_order(supply)
         h, b, target = self._h[route], self._b[route], self._target[route]
         integer = (target == 0) & self._integer & self._queue.counts_units
         level, short = best_level(on_order, h, b * ~self._to_order[route], target, integer)
         result: Floats = h * np.maximum(level - on_order.mean + short, 0) + b * short
+        if self._queue.mm1 and self._integer and (far := (target > 0) & (transit > 0)).any():
+            result = np.where(far, h * _on_hand_at_random_level(on_order, level, target), result)
         return result
 
     def _with_whole_units(self, route: Ints, linear: Floats, low: Floats, high: Floats) -> Floats:
@@ -112,16 +116,31 @@ class StockCostBound:
         pair = self.routes.pair[route]
         flow, time = self._net.flow[pair], self._net.process_time[pair]
         mean_low, mean_high = flow * (low + time), flow * (high + time)
-        if len(rows := np.flatnonzero((self._target[route] > 0) & ~self._pooled[route])):
+        geometric = ~self._pooled[route] & (self._net.transit_time[pair] == 0)
+        if len(rows := np.flatnonzero((self._target[route] > 0) & geometric)):
             target, u = self._target[route[rows]], mean_low[rows]
             log_tail = -np.log1p(-target)
             level = np.maximum(np.ceil(log_tail / np.log1p(1 / u) * (1 - 1e-9)), 1)
             # At one level, stock on hand falls as the mean u grows, until the next unit is needed.
             end = np.minimum(mean_high[rows], 1 / np.expm1(log_tail / level))
-            on_hand = level + end * np.expm1(-level * np.log1p(1 / end))
+            held = level + end * np.expm1(-level * np.log1p(1 / end))
             # A part of the product may get by with one unit less.
             before = 1 / np.expm1(np.minimum(log_tail / np.maximum(level - 1, 1), 500))
             partly = np.where(level > 1, u * ((level - 1) / before - target), np.inf)
-            on_hand = np.where(self._splittable[route[rows]], np.minimum(on_hand, partly), on_hand)
-            linear[rows] = np.maximum(linear[rows], self._h[route[rows]] * on_hand)
+            held = np.where(self._splittable[route[rows]], np.minimum(held, partly), held)
+            linear[rows] = np.maximum(linear[rows], self._h[route[rows]] * held)
         return linear
+
+
+def _on_hand_at_random_level(on_order: OnOrder, level: Floats, target: Floats) -> Floats:
+    """Return the least mean stock on hand that meets a fill-rate `target` if levels may be mixed.
+
+    For a log-concave Q, the best mix is of the two whole levels around the fractional `level` that
+    meets the target. Unlike the stock at one whole level, the result never falls as the wait grows,
+    and a share of the product needs at least that share of it.
+    """
+    below = np.floor(level)
+    low, high = on_order.fill_rate(below), on_order.fill_rate(below + 1)
+    weight = np.clip((target - low) / np.maximum(high - low, 1e-300), 0, 1)
+    # One more unit of base stock is on hand with the probability P(Q ≤ below), which is `high`.
+    return on_hand(on_order, below, on_order.backorders(below)) + weight * high

@@ -198,7 +198,8 @@ class CostEvaluator:
         leading[point] = np.arange(len(pair))
         terms = self.terms[pair[leading]]
         terms = terms if mix is None else replace(terms, mix=mix)
-        supply = Supply(pair, share, thinning, wait, point, len(leading))
+        transit = self.network.transit_time[pair]
+        supply = Supply(pair, share, thinning, wait, transit, point, len(leading))
         integer = np.full(len(leading), self.model.base_stock == "integer")
         if smooth:
             integer &= ~terms.fill_rate.any(axis=1)

@@ -179,7 +179,7 @@ def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
     part = group_sum(route_class, share * weight, 0) / supply.total(supply.share)[class_point]
     backorders = stock.backorders[at] * part / points.terms.mix[at]
     backorders[(supply.total(full[plant].astype(float)) > 0)[class_point]] = np.inf
-    # Little's law gives a plant's lead time from the units on order there.
+    # Little's law gives a plant's lead time from its units on order, including those in transit.
     wait = supply.wait[:, : len(evaluator.queue.wait_names)]
     each = replace(supply, wait=wait, point=np.arange(len(plant)), points=len(plant))
     queued = np.where(full, np.inf, group_sum(plant, evaluator.queue.on_order(each).mean, plants))
@@ -197,13 +197,14 @@ def _exact(evaluator: CostEvaluator, policy: Policy) -> Bools:
     """Return, by stock point, whether the formulas are exact there.
 
     They are for whole levels at M/M/1 plants. With rationing, the product must also be the only one
-    at its only plant.
+    at its only plant, and have no transit time.
     """
     net, points = evaluator.network, len(policy.level)
-    if not evaluator.queue.geometric or evaluator.model.base_stock != "integer":
+    if not evaluator.queue.mm1 or evaluator.model.base_stock != "integer":
         return np.zeros(points, dtype=bool)
     pairs, point = policy.feeds()
     plant = net.facility[pairs]
     alone = (np.bincount(plant)[plant] == 1) & (np.bincount(point)[point] == 1)
+    alone &= net.transit_time[pairs] == 0
     inexact = ~mm1_plants(net, pairs)[plant] | (policy.rationed[point] & ~alone)
     return np.equal(np.bincount(point, inexact, points), 0)

@@ -14,14 +14,14 @@ from basestock.solvers.programmes.linear import Assignment, LinearModel
 
 
 def backorder_cost_by_plant(evaluator: CostEvaluator) -> Floats | None:
-    """Return each plant's backorder cost b if its whole cost of waiting is b·ρ / (1 − ρ), or None.
+    """Return each plant's backorder cost b if the cost of its queue is b·ρ / (1 − ρ), or None.
 
     For that, the `evaluator` must have split sourcing, no stock and M/M/1 plants. Each plant must
     also have one processing time and one backorder cost. With unequal costs the problem is not
     convex.
     """
     net, terms = evaluator.network, evaluator.terms
-    if not (evaluator.split and terms.to_order.all() and evaluator.queue.geometric):
+    if not (evaluator.split and terms.to_order.all() and evaluator.queue.mm1):
         return None
     b = np.zeros(len(net.facilities))
     b[net.facility] = terms.backorder_cost[:, 0]
@@ -33,6 +33,8 @@ def cheapest_to_order(
     linear: LinearModel, backorder_cost: Floats, limits: Floats, cap: float
 ) -> Assignment:
     """Minimise production cost plus Σ b·ρ / (1 − ρ) over the plants.
+
+    Customers also wait for the units in transit. That cost is linear in the shares.
 
     Args:
         linear: The network's linear constraints.
@@ -46,11 +48,12 @@ def cheapest_to_order(
     """
     net, b = linear.network, backorder_cost
     costly = np.flatnonzero(b)
-    scale = float(b.max() + np.ptp(net.whole_cost))
+    pair_cost = net.whole_cost + b[net.facility] * net.flow * net.transit_time
+    scale = float(b.max() + np.ptp(pair_cost))
     shares = cp.Variable(len(net.product), nonneg=True)
     load = linear.load @ shares
     waiting = b[costly] / scale @ cp.inv_pos(1 - load[costly])
-    objective = cp.Minimize(net.whole_cost / scale @ shares + waiting)
+    objective = cp.Minimize(pair_cost / scale @ shares + waiting)
     problem = cp.Problem(objective, [*linear.covered(shares), load <= limits - 1e-9])
     try:
         with warnings.catch_warnings():
@@ -68,7 +71,7 @@ def cheapest_to_order(
         return Assignment(None, 0.0)
     idle = np.maximum(1 - net.utilisation(found), 1e-12)
     slope = b / idle**2
-    tangent = net.whole_cost + slope[net.facility] * net.load
+    tangent = pair_cost + slope[net.facility] * net.load
     offset = float(np.sum((b / idle - slope) * (1 - idle)))
     caps = np.full(len(limits), cap)
     return Assignment(found, offset + linear.cheapest_split(tangent, caps).bound)

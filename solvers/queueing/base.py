@@ -29,6 +29,7 @@ class Supply:
         thinning: The chance that an order line of the entry's own demand stream goes to it. This
             is the α of the paper's (47). It equals `share` unless classes have separate shares.
         wait: One row for each entry: the wait at its plant.
+        transit: The entry's transit time, in time units.
         point: The stock point that the entry replenishes, counted from 0.
         points: The number of stock points.
     """
@@ -37,6 +38,7 @@ class Supply:
     share: Floats
     thinning: Floats
     wait: Floats
+    transit: Floats
     point: Ints
     points: int
 
@@ -70,6 +72,7 @@ class LeastVariableSum:
 
     Attributes:
         mean_without_waiting: By pair: the mean units on order at a share of 1 and an empty plant.
+            It may leave out the units in transit, if `distribution` does so too.
         holds: By product: whether no allocation gives a less variable distribution.
         distribution: Takes products and means on order, and returns the distribution of each.
     """
@@ -97,8 +100,11 @@ class QueueModel(ABC):
         wait_names: The names of the columns of the wait.
         wait_inputs: The columns of the wait that `on_order` reads.
         assumes: What the data must satisfy. A planner is warned where they do not.
-        geometric: Whether a pair's Q is geometric, with its flow times its lead time as the mean.
-            Closed forms then apply, and with them the exact search methods.
+        handles_transit: Whether `on_order` counts the units in transit. If it does not, the model
+            is refused for a network that has a transit time.
+        mm1: Whether a pair's units at its plant are geometric, and its units in transit Poisson, as
+            they are at an M/M/1 plant. Figures can then be exact.
+        has_transit: Whether any pair of the network has a transit time.
         counts_units: Whether Q takes whole values only, so that a bound may use whole levels.
         residual_work_scale: What the second load moment is multiplied by to give residual work.
     """
@@ -108,13 +114,20 @@ class QueueModel(ABC):
     wait_names: ClassVar[tuple[str, ...]] = Wait._fields
     wait_inputs: ClassVar[tuple[str, ...]] = ("delay",)
     assumes: ClassVar[tuple[Assumption, ...]] = ()
-    geometric: ClassVar[bool] = False
+    handles_transit: ClassVar[bool] = False
+    mm1: ClassVar[bool] = False
     counts_units: ClassVar[bool] = False
     residual_work_scale: ClassVar[float] = 0.5
 
     def __init__(self, network: Network, relaxed: bool = False) -> None:
         """Model this `network`; with `relaxed`, by the paper's formulas for fractional levels."""
         self.network, self.relaxed = network, relaxed
+        self.has_transit = bool(network.transit_time.any())
+
+    @property
+    def geometric(self) -> bool:
+        """Whether all of a pair's Q is geometric, so that the paper's closed forms apply."""
+        return self.mm1 and not self.has_transit
 
     @abstractmethod
     def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
@@ -225,3 +238,18 @@ class QueueModel(ABC):
     def least_variable_sum(self) -> LeastVariableSum | None:
         """Return what a tight bound on a warehouse needs, or None to use the loose one."""
         return None
+
+    def transit_outweighs_waiting(self, dispersion: Floats) -> Bools:
+        """Return, by product, whether transit is likely to add more variance to Q than waiting.
+
+        A bound on a warehouse can count only one of the two. Either choice is valid, so this need
+        only be a rough guess. `dispersion` is, by product, its demand's variance over its mean.
+        """
+        net, first = self.network, self.network.first_pair[:-1]
+        if not self.has_transit:
+            return np.zeros(len(first), dtype=bool)
+        load = min(np.minimum.reduceat(net.load, first).sum() / len(net.facilities), 0.95)
+        waiting = net.flow * self.residual_time.least[net.facility] * load / (1 - load)
+        in_transit = dispersion * np.add.reduceat(net.flow * net.transit_time, first)
+        result: Bools = in_transit > np.add.reduceat(waiting**2, first) / net.options
+        return result

@@ -3,7 +3,8 @@
 A line of q units goes whole to one plant, and takes S = q·t·ε there, where t is the time per unit
 and ε has mean 1. Its lead time is T = W + S, where W is its wait. A plant works in order of
 arrival, so a product's lines on order are those that arrived within the lead time of the oldest.
-That gives the moments of Q from the moments of W, for any renewal process of arrivals.
+That gives the moments of Q from the moments of W, for any renewal process of arrivals. A transit
+time L keeps a product's lines in order, so the same holds with T + L in the place of T.
 
 With Poisson arrivals the mean and variance of Q are exact. The rest is approximate, and
 docs/auditor/models.md gives the derivation. docs/auditor/accuracy.md gives the measured error.
@@ -25,6 +26,12 @@ from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
 from basestock.solvers.queueing.distributions.base import OnOrder
 from basestock.solvers.queueing.distributions.with_order_sizes import WithOrderSizes
 from basestock.solvers.queueing.renewal import Numbers, as_two_exponentials, renewal_function
+from basestock.solvers.queueing.transit import (
+    demand_in_transit,
+    log_no_order,
+    shared_stream_variance,
+    steady_part,
+)
 
 # A line delays later lines until its plant next runs empty. That busy period varies far more than
 # an exponential time does, so it is taken as a mix of multiples of its nominal length, the
@@ -67,6 +74,7 @@ class General(QueueModel):
     """Gaps between lines and processing times are gamma, and order sizes follow their sample."""
 
     effort_per_pair = 2.5
+    handles_transit = True
     moment_names, wait_names = _Moments._fields, _Wait._fields
     wait_inputs = ("utilisation", "delay", "rms_delay")
 
@@ -82,7 +90,7 @@ class General(QueueModel):
         self._arrival_scv = net.arrival_scv[net.product]
         self._poisson = bool(np.all(net.arrival_scv == 1))
         if not self._poisson:
-            self.effort_per_pair += 2.5
+            self.effort_per_pair += 2.5 + self.has_transit
             residual = self._s2 / (2 * self._s1)
             self._log_horizons = np.linspace(
                 np.log(residual.min()), np.log(1e4 * residual.max()), _HORIZONS
@@ -139,11 +147,25 @@ class General(QueueModel):
         during_wait = np.minimum(load * _arrival_during(lines, w1 / load, w2 / load), 1 - 1e-16)
         log_empty = np.log1p(-during_wait) + np.log1p(-_arrival_during(lines, s1, s2))
         steady = found = _OnOrderMoments(log_empty, mean, variance)
-        covariance = np.zeros(supply.points)
+        covariance, transit = np.zeros(supply.points), supply.transit
+        in_transit, constant = None, np.zeros(supply.points)
+        if self.has_transit:
+            in_transit, spread = map(supply.total, demand_in_transit(net, supply))
+            at_plants = supply.total(mean), supply.total(variance)
+            constant = steady_part(at_plants, (in_transit, spread))
+            moving = lines * transit
+            # `_renewal` adds the transit to P(Q = 0) itself.
+            log_empty = log_empty - moving * self._poisson
+            steady = found = _OnOrderMoments(log_empty, mean + moving * q1, variance + moving * q2)
         if not self._poisson:
-            by_line = w1 + s1, w2 + 2 * w1 * s1 + s2
-            steady, found, excess = self._renewal(supply, steady, by_line, (q_t / q1, q_t2 / q1))
-            covariance = _covariance(supply, mean, excess * q1)
+            by_line, by_unit = (w1 + s1, w2 + 2 * w1 * s1 + s2), (q_t / q1, q_t2 / q1)
+            if self.has_transit:
+                by_unit = by_unit[0] + transit, by_unit[1] + transit * (2 * by_unit[0] + transit)
+            steady, found, excess = self._renewal(supply, steady, by_line, by_unit)
+            if self.has_transit:
+                covariance = shared_stream_variance(supply, q_t / q1, excess * q1 * net.flow[pair])
+            else:
+                covariance = _covariance(supply, mean, excess * q1)
 
         product = np.empty(supply.points, dtype=np.intp)
         product[supply.point] = net.product[pair]
@@ -153,9 +175,8 @@ class General(QueueModel):
             busy = -np.expm1(supply.total(moments.log_empty))
             total, spread = supply.total(moments.mean), supply.total(moments.variance)
             spread = np.maximum(spread + covariance, spread / 10)
-            return AtomGamma.fit(
-                busy, total, spread, sizes.smallest[product], sizes.one_size[product]
-            )
+            smallest, counted = sizes.smallest[product], sizes.one_size[product]
+            return AtomGamma.fit(busy, total, spread, smallest, counted, in_transit, constant)
 
         at_any_time = pool(steady)
         on_arrival = at_any_time if found is steady else pool(found)
@@ -188,19 +209,25 @@ class General(QueueModel):
         return (1.0, 0.5) if split and self.network.arrival_scv.max() > 1 else (1.0,)
 
     def least_variable_sum(self) -> LeastVariableSum | None:
-        """The waiting is spread evenly over the plants. Regular arrivals could vary even less."""
+        """The waiting is spread evenly over the plants. Regular arrivals could vary even less.
+
+        A product's units in transit are either left out, or counted while its waits are taken as
+        fixed. Both understate the variance.
+        """
         net, sizes = self.network, self.network.lots
         size = sizes.mean_square / sizes.mean  # of the line that a random unit belongs to
         without_waiting = net.load * size[net.product]
         slowest = np.maximum.reduceat(without_waiting, net.first_pair[:-1])
+        far = self.transit_outweighs_waiting(size)
+        without_waiting += far[net.product] * net.flow * net.transit_time
+        slowest[far] = np.inf
 
         def distribution(product: Ints, mean: Floats) -> AtomGamma:
             waiting = np.maximum(mean - slowest[product], 0)
             variance = mean * size[product] + waiting**2 / net.options[product]
             busy = -np.expm1(-mean / sizes.mean[product])
-            return AtomGamma.fit(
-                busy, mean, variance, sizes.smallest[product], sizes.one_size[product]
-            )
+            smallest, counted = sizes.smallest[product], sizes.one_size[product]
+            return AtomGamma.fit(busy, mean, variance, smallest, counted, mean * far[product])
 
         return LeastVariableSum(without_waiting, net.arrival_scv >= 1, distribution)
 
@@ -244,6 +271,7 @@ class General(QueueModel):
         """Correct the `poisson` moments of Q for arrivals that are bursty or regular.
 
         `by_line` and `by_unit` are the first two moments of the lead time of a line and of a unit.
+        `by_line` and the Poisson P(Q = 0) leave out the transit, and the other moments include it.
         The results are Q at a random time, Q as an arriving line finds it, and the number of lines
         that follow a line in excess of the Poisson number.
         """
@@ -282,11 +310,14 @@ class General(QueueModel):
             result: Floats = -np.log1p(odds * (1 - reference) / reference)
             return result
 
+        steady_empty, found_empty = log_empty(any_time), log_empty(on_arrival)
+        if self.has_transit:
+            # Two exponentials cannot follow the fall of P(Q = 0) over a long fixed time.
+            added = log_no_order(lines, 1 + alpha * (scv - 1), by_line[0], supply.transit)
+            steady_empty, found_empty = steady_empty + added[0], found_empty + added[1]
         return (
-            _OnOrderMoments(log_empty(any_time), mean, np.maximum(variance, 0)),
-            _OnOrderMoments(
-                log_empty(on_arrival), found_mean, np.maximum(found_square - found_mean**2, 0)
-            ),
+            _OnOrderMoments(steady_empty, mean, np.maximum(variance, 0)),
+            _OnOrderMoments(found_empty, found_mean, np.maximum(found_square - found_mean**2, 0)),
             together / np.maximum(alpha * mean / q1, 1e-200),
         )
 

@@ -9,16 +9,19 @@ from basestock.solvers.queueing.base import QueueModel, Supply
 from basestock.solvers.queueing.columns import LoadMoments, Wait, idle_share, pack, unpack
 from basestock.solvers.queueing.distributions.atom_gamma import AtomGamma
 from basestock.solvers.queueing.distributions.base import OnOrder
+from basestock.solvers.queueing.transit import demand_in_transit, steady_part
 
 
 class HeavyTraffic(QueueModel):
     """Q is exponential, with the mean in (48) of Benjaafar, ElHafsi and de Véricourt (2004).
 
     Where several plants replenish one warehouse, their sum is approximated by the gamma
-    distribution with the same mean and variance.
+    distribution with the same mean and variance. The demand during a transit time is added as an
+    independent variable, and the sum is approximated by a constant plus a gamma.
     """
 
     effort_per_pair = 1.5
+    handles_transit = True
 
     def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
         """The second moment is the variance of arriving work, with the paper's (47) for a split."""
@@ -37,8 +40,13 @@ class HeavyTraffic(QueueModel):
     def on_order(self, supply: Supply) -> OnOrder:
         means = supply.share * self.network.flow[supply.pair] * unpack(Wait, supply.wait).delay
         zeros = np.zeros(supply.points)
+        mean, variance = supply.total(means), supply.total(means**2)
+        if not self.has_transit:
+            return AtomGamma.fit(zeros + 1, mean, variance, zeros, zeros > 0)
+        moving, spread = map(supply.total, demand_in_transit(self.network, supply))
+        steady = steady_part((mean, variance), (moving, spread))
         return AtomGamma.fit(
-            zeros + 1, supply.total(means), supply.total(means**2), zeros, zeros > 0
+            zeros + 1, mean + moving, variance + spread, zeros, zeros > 0, moving, steady
         )
 
     def extreme_waits(self, low: Floats, high: Floats, plant: Ints) -> list[Floats]:
@@ -46,4 +54,4 @@ class HeavyTraffic(QueueModel):
         return [pack(Wait(utilisation=low * 0, delay=low + self.residual_time.least[plant]))]
 
     def bound_is_proved(self, pooled: bool, rationed: bool) -> bool:
-        return not (pooled or rationed)
+        return not (pooled or rationed or self.has_transit)

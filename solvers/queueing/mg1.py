@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.network import Network
 from basestock.solvers.queueing.base import QueueModel, Range, Supply
 from basestock.solvers.queueing.columns import idle_share, pack, unpack
 from basestock.solvers.queueing.distributions.base import OnOrder
+from basestock.solvers.queueing.distributions.geometric_plus_poisson import GeometricPlusPoisson
 from basestock.solvers.queueing.distributions.geometric_sum import GeometricSum
-from basestock.solvers.queueing.mm1 import convolution_effort
+from basestock.solvers.queueing.mm1 import convolution_effort, transit_effort
 
 
 class _Moments(NamedTuple):
@@ -33,14 +35,18 @@ class MG1(QueueModel):
     The number at a plant is taken as geometric beyond its first unit, with the exact mean. Each
     unit belongs to a product with a chance in proportion to that product's flow. This is the
     approximation (39) to (42) of Benjaafar, ElHafsi and de Véricourt (2004), with (41) corrected
-    so that its probabilities add up to 1.
+    so that its probabilities add up to 1. A transit time adds an independent Poisson variable.
     """
 
     effort_per_pair = 0.4
     moment_names = _Moments._fields
     wait_names = wait_inputs = _Wait._fields
     assumes = ("single_units", "poisson_arrivals", "equal_times")
-    counts_units = True
+    counts_units = handles_transit = True
+
+    def __init__(self, network: Network, relaxed: bool = False) -> None:
+        super().__init__(network, relaxed)
+        self.effort_per_pair += 1.5 * transit_effort(network)  # each queue has two phases
 
     def load_moments(self, pair: Ints, share: Floats, thinning: Floats) -> Floats:
         net = self.network
@@ -57,6 +63,10 @@ class MG1(QueueModel):
         flow, wait = supply.share * self.network.flow[supply.pair], unpack(_Wait, supply.wait)
         beyond_first = flow * wait.delay / np.maximum(wait.utilisation, 1e-100)  # r̂ / (1 − r̂)
         means = flow * (wait.delay + wait.process_time)
+        if self.has_transit:
+            return GeometricPlusPoisson(
+                means, beyond_first, flow * supply.transit, supply.point, supply.points
+            )
         return GeometricSum(means, beyond_first, supply.point, supply.points)
 
     def extreme_waits(self, low: Floats, high: Floats, plant: Ints) -> list[Floats]:

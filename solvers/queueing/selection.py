@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
+from basestock.errors import Fault, InputError
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.rules import check_rules
 from basestock.solvers.problem.settings import Model, Problem, Queue
@@ -51,7 +52,8 @@ def choose(network: Network, model: Model) -> Choice:
         The choice, with its reason.
 
     Raises:
-        InputError: The rules have no meaning for these data.
+        InputError: The rules have no meaning for these data, or the queue model that they name
+            would ignore a transit time.
     """
     warnings = check_rules(network, model)
     departures = _departures_from_markov(network)
@@ -61,7 +63,14 @@ def choose(network: Network, model: Model) -> Choice:
     heavy = not departures.keys() & {"single_units", "equal_times"} and _is_heavy(network, load)
     if model.queue != "auto":
         queue, why = model.queue, "model.queue asks for it"
-        assumed = resolve_name(QUEUE_MODELS[queue]).assumes
+        named = resolve_name(QUEUE_MODELS[queue])
+        if network.transit_time.any() and not named.handles_transit:
+            problem = (
+                f"is {queue!r}, which cannot allow for the transit_time in these data. Set it to "
+                "auto, or remove the transit times."
+            )
+            raise InputError([Fault("model.queue", problem)])
+        assumed = named.assumes
         if unmet := next((text for kind, text in departures.items() if kind in assumed), None):
             warnings.append(
                 f"The {queue} queue model does not fit these data well, because {unmet}. "

@@ -55,7 +55,10 @@ class SpatialSearch:
 
     @staticmethod
     def applies(evaluator: CostEvaluator) -> bool:
-        """Return whether the closed forms hold for this `evaluator`, and it is small enough."""
+        """Return whether the closed forms hold for this `evaluator`, and it is small enough.
+
+        They do not hold with transit, because Q is then not geometric.
+        """
         net = evaluator.network
         return bool(
             evaluator.queue.geometric

@@ -6,8 +6,9 @@ Any other figure can be tested only by simulation, which is what `simulate` is f
 
 The checker knows the queue models `markov`, `mg1` and `heavy_traffic` by name. It holds any other
 queue model, `general` included, to the exact Pollaczek–Khinchine mean of the units on order, at
-every plant whose orders all arrive as Poisson processes. Reserves for customer classes are an error
-only under `classes: fcfs`, because any other stock policy may keep them.
+every plant whose orders all arrive as Poisson processes. Every model must add the mean units in
+transit, which are the flow times the transit time. Reserves for customer classes are an error only
+under `classes: fcfs`, because any other stock policy may keep them.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from basestock.errors import PlanCheckError
 from basestock.solvers.problem.network import Network
@@ -143,7 +145,7 @@ def _check_loads(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
 
 
 def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[float]:
-    """Compute each route's mean units on order, or NaN where there is no closed form.
+    """Compute each route's mean units at its plant, or NaN where there is no closed form.
 
     By Little's law, that is the route's flow of units times their mean lead time. The wait comes
     from the Pollaczek–Khinchine formula. For `heavy_traffic`, the lead time follows (47) and (48)
@@ -173,29 +175,34 @@ def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[floa
     return means
 
 
-def _exact_service(queue: str, means: list[float], level: float) -> tuple[float, float] | None:
+def _exact_service(
+    queue: str, means: list[float], in_transit: float, level: float
+) -> tuple[float, float] | None:
     """Compute the mean stock on hand and the fill rate without rationing, if there is a formula.
 
-    `means` has the mean units on order at each plant that supplies the stock point.
+    `means` has the mean units on order at each plant that supplies the stock point. `in_transit` is
+    the mean units on their way from all of them, which are Poisson under `markov`.
     """
-    if queue in ("markov", "heavy_traffic") and len(means) == 1 and 0 < means[0] < math.inf:
+    one_queue = len(means) == 1 and not in_transit
+    if queue in ("markov", "heavy_traffic") and one_queue and 0 < means[0] < math.inf:
         decay = math.log1p(1 / means[0]) if queue == "markov" else 1 / means[0]
         fill_rate = -math.expm1(-level * decay)
         return level - means[0] * fill_rate, fill_rate
     if queue != "markov" or level % 1 or not 0 < level <= _LONGEST_CONVOLUTION:
         return None
-    size, mass = int(level), np.ones(1)
+    size, units = int(level), np.arange(int(level))
+    mass = np.exp(special.xlogy(units, in_transit) - in_transit - special.gammaln(units + 1))
     for mean in means:
-        geometric = (mean / (1 + mean)) ** np.arange(size) / (1 + mean)
+        geometric = (mean / (1 + mean)) ** units / (1 + mean)
         mass = np.fft.irfft(np.fft.rfft(mass, 2 * size) * np.fft.rfft(geometric, 2 * size))[:size]
-    return float(mass @ (size - np.arange(size))), float(mass.sum())
+    return float(mass @ (size - units)), float(mass.sum())
 
 
 def _check_point(
-    plan: Plan, row: _Row, point_classes: list[_Row], means: list[float]
+    plan: Plan, row: _Row, point_classes: list[_Row], means: list[float], in_transit: float
 ) -> Iterator[str]:
     """Yield all that is wrong with one stock point's level, reserves and expected stock."""
-    place, mean = f"{row['product']!r} at {row['location']!r}", sum(means)
+    place, mean = f"{row['product']!r} at {row['location']!r}", sum(means) + in_transit
     level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
     if level < 0 or (plan.model.base_stock == "integer" and level % 1):
         yield f"{place} has a base stock of {level}"
@@ -214,7 +221,9 @@ def _check_point(
     if _differ(level - on_hand + short, mean, level):
         yield f"{place} should have {mean} on order, not {level - on_hand + short}"
     relaxed_sum = plan.model.base_stock == "continuous" and len(means) > 1
-    exact = None if reserves[-1] or relaxed_sum else _exact_service(plan.queue, means, level)
+    if reserves[-1] or relaxed_sum:
+        return
+    exact = _exact_service(plan.queue, means, in_transit, level)
     if exact and (_differ(on_hand, exact[0], level) or _differ(row["fill_rate"], exact[1], 1)):
         yield f"{place} should have {exact[0]} on hand and a fill rate of {exact[1]}"
 
@@ -247,7 +256,9 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         row, route = rows[place], feed[0][0]
         index = route.product if central else route.pair
         to_order = plan.model.make_to_order or net.to_order[route.product]
-        yield from _check_point(plan, row, point_classes[place], [mean for _, mean in feed])
+        means = [mean for _, mean in feed]
+        in_transit = sum(r.share * r.demand * net.transit_time[r.pair] for r, _ in feed)
+        yield from _check_point(plan, row, point_classes[place], means, in_transit)
         if to_order and row["base_stock"]:
             yield f"{place} holds stock of a product that is made to order"
         if {c["customer_class"] for c in point_classes[place]} != {

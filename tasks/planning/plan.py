@@ -73,7 +73,8 @@ class Plan:
         allocation: The share and rate that each plant makes of each product and customer class.
         stock: The base stock level, expected stock, service and cost of each stock point.
         rationing: The reserve, priority and service of each customer class at each stock point.
-        facilities: The utilisation, lead time and output of each plant.
+        facilities: The utilisation, lead time, output and transit time of each plant. The lead time
+            runs from an order to usable stock, so it includes the transit time.
         fill_rate_low: With `fill_rate_high`, the range that holds next month's fill rate four times
             in five. Both are None if there is no order history.
         fill_rate_high: The upper end of that range.
@@ -281,16 +282,17 @@ def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
 
 
 def _facilities(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
-    """Tabulate the plants. A plant's rate and scv are averages over its planned mix of products.
+    """Tabulate the plants. A plant's rate, scv and transit time are averages over its product mix.
 
-    For an idle plant, the mix is the demand of all the products that it may make.
+    That is the planned mix. For an idle plant, it is the demand of all the products it may make.
     """
     plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
     routed = policy.route_share * net.customers.rate[policy.route_customer]
     flow = group_sum(policy.route_pair, routed, len(net.product))
     mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
-    parts = np.column_stack([mix, mix * net.process_time, mix * net.process_scv])
-    units, time, scv = group_sum(net.facility, parts, plants).T
+    per_unit = np.ones(len(mix)), net.process_time, net.process_scv, net.transit_time
+    parts = mix[:, None] * np.column_stack(per_unit)
+    units, time, scv, transit = group_sum(net.facility, parts, plants).T
     units[units == 0] = np.nan
     return pd.DataFrame(
         {
@@ -301,5 +303,6 @@ def _facilities(net: Network, plan: Evaluation, baseline: Evaluation | None) -> 
             "scv": scv / units,
             "output": group_sum(net.facility, flow, plants),
             "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
+            "transit_time": transit / units,
         }
     )

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -125,6 +126,11 @@ def test_a_planner_is_warned_where_the_data_contradict_its_assumptions(registere
     (warning,) = solve(network, queue="exponential").warnings
     assert "exponential" in warning
     assert words in warning
+
+
+def test_it_is_refused_for_a_transit_time_that_it_would_ignore(registered):
+    with pytest.raises(InputError, match="cannot allow for the transit_time"):
+        solve(replace(NETWORK, transit_time=np.ones(6)), queue="exponential")
 
 
 def test_params_yaml_can_name_both_and_the_whole_report_is_written(registered, small):

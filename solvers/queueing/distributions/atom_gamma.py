@@ -30,7 +30,8 @@ class AtomGamma:
         shift: By stock point, the least positive value of Q, in units.
         shape: By stock point, the shape of the gamma variable.
         scale: By stock point, the scale of the gamma variable, in units.
-        counted: By stock point, whether all orders have one size, which is then `shift`.
+        counted: By stock point, whether all orders have one size, which is then `size`.
+        size: By stock point, the smallest order size. `shift` is larger only with transit.
     """
 
     mean: Floats
@@ -39,10 +40,18 @@ class AtomGamma:
     shape: Floats
     scale: Floats
     counted: Bools
+    size: Floats
 
     @classmethod
     def fit(
-        cls, busy: Floats, mean: Floats, variance: Floats, smallest: Floats, counted: Bools
+        cls,
+        busy: Floats,
+        mean: Floats,
+        variance: Floats,
+        smallest: Floats,
+        counted: Bools,
+        in_transit: Floats | None = None,
+        steady: Floats | float = 0.0,
     ) -> AtomGamma:
         """Fit the distribution by matching moments. Every argument is indexed by stock point.
 
@@ -52,6 +61,8 @@ class AtomGamma:
             variance: The variance of Q.
             smallest: The least positive value of Q, which is the smallest order size.
             counted: Whether all orders have that size.
+            in_transit: The part of the mean that is in transit, if any. It may vary very little.
+            steady: How many of the units in transit to add to the shift, from `steady_part`.
 
         Returns:
             The fitted distribution. Approximate moments can contradict each other slightly. In that
@@ -62,10 +73,16 @@ class AtomGamma:
         busy = np.maximum(busy, mean**2 / (mean**2 + np.maximum(variance, _TINY)))
         busy = np.minimum(busy, mean / np.maximum(smallest * (1 + 1e-9), mean))
         conditional = mean / busy
-        shift = np.where(counted, smallest, np.minimum(smallest, conditional * (1 - 1e-9)))
-        excess = np.maximum(conditional - shift, 1e-12 * conditional)
-        gamma_variance = np.maximum((variance + mean**2) / busy - conditional**2, 1e-4 * excess**2)
-        return cls(mean, busy, shift, excess**2 / gamma_variance, gamma_variance / excess, counted)
+        shift = size = np.where(counted, smallest, np.minimum(smallest, conditional * (1 - 1e-9)))
+        excess = varying = np.maximum(conditional - shift, 1e-12 * conditional)
+        if in_transit is not None:
+            # The fraction is taken of the excess, so that the gamma keeps a positive mean.
+            moved = excess * np.minimum(steady / conditional, 1 - 1e-9)
+            shift, excess = shift + moved, excess - moved
+            varying = excess * np.maximum(1 - in_transit / mean, 1e-3)
+        gamma_variance = np.maximum((variance + mean**2) / busy - conditional**2, 1e-4 * varying**2)
+        shape, scale = excess**2 / gamma_variance, gamma_variance / excess
+        return cls(mean, busy, shift, shape, scale, counted, size)
 
     def backorders(self, level: Floats) -> Floats:
         return self.excess_and_tail(level, np.arange(len(level)))[0]
@@ -78,7 +95,7 @@ class AtomGamma:
         quantile = special.gammainccinv(self.shape[rows], np.minimum(conditional, 1))
         further = self.scale[rows] * quantile
         if len(counted := np.flatnonzero(self.counted[rows] & (conditional < 1))):
-            order_size = self.shift[rows[counted]]
+            order_size = self.size[rows[counted]]
             guess = np.round(further[counted] / order_size)
             further[counted] = order_size * self._count(rows[counted]).quantile(
                 conditional[counted], guess
@@ -101,8 +118,10 @@ class AtomGamma:
         tail = np.where(level < 0, 1.0, self.busy[rows])
         excess = self.mean[rows] - level * tail
         if len(counted := np.flatnonzero(self.counted[rows] & (level >= self.shift[rows]))):
-            order_size, busy = self.shift[rows[counted]], self.busy[rows[counted]]
-            orders, fraction = np.divmod(level[counted] / order_size - 1, 1)
+            order_size, busy = self.size[rows[counted]], self.busy[rows[counted]]
+            steady = self.shift[rows[counted]] - order_size
+            orders = np.maximum((level[counted] - steady) / order_size - 1, 0)
+            orders, fraction = np.divmod(orders, 1)
             excess_orders, tail_orders = self._count(rows[counted]).excess_and_tail(orders)
             tail[counted] = busy * tail_orders
             excess[counted] = (
@@ -122,5 +141,5 @@ class AtomGamma:
 
     def _count(self, rows: Ints) -> Count:
         """Return the distribution of the number of orders beyond the first, at these points."""
-        dispersion = self.scale[rows] / self.shift[rows]
+        dispersion = self.scale[rows] / self.size[rows]
         return Count(self.shape[rows] * dispersion, dispersion)

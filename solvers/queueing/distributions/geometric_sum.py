@@ -60,19 +60,9 @@ class GeometricSum:
 
         entries = shared[point]
         row = (np.cumsum(shared) - 1)[point[entries]]
-        u = v = padded(row, means[entries], len(self._shared))
-        if beyond_first is not None:
-            # The count starts in an extra, empty queue, so that it enters every real queue
-            # through that queue's first unit.
-            v = padded(row, beyond_first[entries], len(self._shared))
-            u, v = np.pad(u, [(0, 0), (1, 0)]), np.pad(v, [(0, 0), (1, 0)])
-        # The units are counted queue by queue. Entry [k, l] of the step matrix is the probability
-        # that, after a unit in queue k, the next unit is found in queue l.
-        enter = np.minimum(u / (1 + v), 1 - 1e-12)
-        passed = np.cumprod(1 - enter, axis=1)
-        found = (passed * enter / (1 - enter))[:, None, :] / (passed * (1 + v))[:, :, None]
-        self._powers = {0: np.triu(found, 1) + np.eye(u.shape[1]) * (v / (1 + v))[:, None, :]}
-        self._remaining = np.cumsum(u[:, ::-1], axis=1)[:, ::-1] - u + v
+        first = None if beyond_first is None else beyond_first[entries]
+        step, self._remaining = phase_type(means[entries], first, row, len(self._shared))
+        self._powers = {0: step}
 
     def backorders(self, level: Floats) -> Floats:
         if self._relaxed:
@@ -156,6 +146,32 @@ class GeometricSum:
         fall = np.maximum(np.log(here / after), _TINY)
         result: Floats = level + 2.0**last * np.minimum(np.log(here / tail) / fall, 1)
         return result
+
+
+def phase_type(
+    means: Floats, beyond_first: Floats | None, point: Ints, size: int
+) -> tuple[Floats, Floats]:
+    """Write each stock point's sum of queues as a discrete phase-type distribution.
+
+    The units are counted queue by queue, starting in phase 0. The arguments are those of
+    `GeometricSum`.
+
+    Returns:
+        By point, the step matrix. Its entry [k, l] is the probability that, after a unit in queue
+        k, the next unit is found in queue l. Then, by point and queue, the mean units that remain
+        to be counted after a unit there.
+    """
+    u = v = padded(point, means, size)
+    if beyond_first is not None:
+        # The count starts in an extra, empty queue, so that it enters every real queue through
+        # that queue's first unit.
+        v = padded(point, beyond_first, size)
+        u, v = np.pad(u, [(0, 0), (1, 0)]), np.pad(v, [(0, 0), (1, 0)])
+    enter = np.minimum(u / (1 + v), 1 - 1e-12)
+    passed = np.cumprod(1 - enter, axis=1)
+    found = (passed * enter / (1 - enter))[:, None, :] / (passed * (1 + v))[:, :, None]
+    step = np.triu(found, 1) + np.eye(u.shape[1]) * (v / (1 + v))[:, None, :]
+    return step, np.cumsum(u[:, ::-1], axis=1)[:, ::-1] - u + v
 
 
 def _square_root(matrix: Floats) -> Floats:
