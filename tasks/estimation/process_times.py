@@ -41,7 +41,8 @@ def estimate_process_times(
         The plants and the pairs. A plant has its `rate` in units per time unit, `scv`,
         `availability` (the share of all time that it works), and what its log shows. A pair has its
         `process_time` in time units per unit, `process_scv`, their 95% intervals, the time's
-        `source`, and what the log shows. Columns named `observed_` are in working time.
+        `source`, what the log shows, and its `transit_time`. That is in time units on the clock,
+        and comes from costs, else from facilities. Columns named `observed_` are in working time.
     """
     names = pd.Index(
         sorted({*costs["facility"].unique(), *facilities["facility"]}), name="facility"

@@ -3,7 +3,7 @@
 The method starts from the old plan, and replaces each of the four with its new values in turn.
 After each replacement it prices the plan again, with the best stock levels. The difference from the
 previous price is that cause's part. The causes are taken in the order above, unless that order
-would overload a plant along the way.
+would overload a plant along the way. Transit times count as capacity, as processing times do.
 """
 
 from __future__ import annotations

@@ -89,6 +89,7 @@ def diff(
         "utilisation": _changed(*loads),
         "demand": estimates("demand", ["product"], "rate", scale),
         "process_time": estimates("pairs", PAIR, "process_time", 1 / scale),
+        "transit_time": estimates("pairs", PAIR, "transit_time", 1 / scale),
         "unit_cost": estimates("pairs", PAIR, "unit_cost", 1),
         "inputs": _inputs(first, second),
         "parameters": [
@@ -105,6 +106,8 @@ def _load_version(repository: Repository, version: Version) -> VersionData:
         folder = Path(name)
         restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
         estimates = StepData.load(folder / paths.ESTIMATED)
+        if "transit_time" not in estimates.tables["pairs"]:  # as in a version from release 0.1.0
+            estimates.tables["pairs"]["transit_time"] = 0.0
         return VersionData(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
 
 

@@ -18,6 +18,12 @@ def parts(view: PlanView) -> Parts:
     busiest, cap = plants[:_MOST_BARS], view.summary["model"]["max_utilisation"]
     has_today, names = view.summary["baseline_cost"] is not None, list(busiest["facility"])
     products = plants["facility"].map(view.shares["facility"].value_counts()).fillna(0)
+    has_transit, unit = bool(plants["transit_time"].gt(0).any()), f"{view.time_unit}s"
+    transit = plants["transit_time"].where(plants["output"] > 0)
+    at_plant = plants["lead_time"] - transit
+    lead_time = {"Plan": busiest["lead_time"]}
+    if has_transit:
+        lead_time = {"Waiting and making": at_plant[:_MOST_BARS], "Transit": transit[:_MOST_BARS]}
 
     def savings(column: str) -> tuple[str, ...]:
         return numbers(view.without_noise(plants[column]), formatting.rough)
@@ -31,9 +37,8 @@ def parts(view: PlanView) -> Parts:
             {"Today": busiest["baseline_utilisation"]} if has_today else {},
             ("Load limit", cap),
         ),
-        "lead_time_chart": charts.bars(
-            f"Predicted lead time, {view.time_unit}s", names, {"Plan": busiest["lead_time"]}
-        ),
+        "lead_time_chart": charts.bars(f"Predicted lead time, {unit}", names, lead_time),
+        "has_transit": has_transit,
         "table": view.page.table(
             {
                 "Plant": plants["facility"],
@@ -43,7 +48,9 @@ def parts(view: PlanView) -> Parts:
                 "Load today": numbers(plants["baseline_utilisation"], percent)
                 if has_today
                 else None,
-                f"Lead time, {view.time_unit}s": numbers(plants["lead_time"]),
+                f"Waiting and making, {unit}": numbers(at_plant) if has_transit else None,
+                f"Transit, {unit}": numbers(plants["transit_time"]) if has_transit else None,
+                f"Lead time, {unit}": numbers(plants["lead_time"]),
                 f"Saving if 1% faster, {view.per}": savings("estimate"),
                 f"Saving if also replanned, {view.per}": savings("solved_again"),
             }
