@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from basestock.tasks.common.formatting import number, percent
 from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.workspace.demo import make_demo
 from benchmarks.cluster import cluster
@@ -14,24 +15,21 @@ from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 def backtests():
     rows = []
     for name in ("scms", "shop"):
-        for levels in ("auto", "cautious"):
-            found = Backtester(PUBLIC_DATA / name, [f"model.stock_levels={levels}"]).compare()
-            print(name, levels, *found.findings, sep="\n  ", flush=True)
-            for row in found.totals.to_dict("records")[: 1 if levels == "cautious" else None]:
-                rows.append(
-                    [
-                        f"{name}, {row['months']} months",
-                        row["policy"] + ", `cautious`" * (levels == "cautious"),
-                        *(f"{row[key]:,.0f}" for key in ("total_cost", "holding_cost")),
-                        *(
-                            f"{row[key]:.1%}"
-                            for key in ("promised", "planned_fill_rate", "fill_rate")
-                        ),
-                        f"{row['moves']:.0f}",
-                    ]
-                )
+        found = Backtester(PUBLIC_DATA / name).compare()
+        print(name, *found.findings, sep="\n  ", flush=True)
+        rows += [
+            [
+                f"{name}, {row['months']} months",
+                row["policy"],
+                *(f"{row[key]:,.0f}" for key in ("total_cost", "holding_cost")),
+                *(percent(row[key]) for key in ("promised", "planned_fill_rate", "fill_rate")),
+                f"{row['moves']:.0f}",
+                number(row["cost_ratio"]),
+            ]
+            for row in found.totals.to_dict("records")
+        ]
     header = ["Workspace", "Policy", "Cost", "Of it holding", "Promised", "Achieved"]
-    publish("backtests", [*header, "With unforeseen products", "Moves"], rows)
+    publish("backtests", [*header, "With new products", "Moves", "Cost ratio"], rows)
 
 
 def workers():

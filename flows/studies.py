@@ -72,20 +72,23 @@ def backtest(
 ) -> dict[str, Any]:
     """Plan each past month from what was known then, and replay its real orders against the plan.
 
-    This is what `basestock backtest` does.
+    This is what `basestock backtest` does. Stock, backorders and the plants' queues carry over from
+    month to month.
 
     Args:
         workspace: The folder that holds params.yaml and the input tables.
         overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
         months: How many of the latest calendar months to test, at most.
         cap: The highest utilisation that the "Usual practice" baseline allows, as a fraction.
+            The cost ratio also tries usual practice at 0.5, 0.7 and 0.85.
         out: The folder for the backtest's files. By default it is reports/backtest.
         workers: How many plans to make at once on this machine. By default it is one for each core.
         dask: The address of a Dask scheduler, to make the plans on its workers instead.
         observer: Receives progress reports, if given.
 
     Returns:
-        What `backtest --json` prints: the cost and service of the plan and of each baseline.
+        What `backtest --json` prints: the cost and service of the plan and of each baseline,
+        and in `cost_ratio` the plan's avoidable cost over that of usual practice at equal service.
 
     Raises:
         InputError: The workspace has a fault, or its history of orders is too short.

@@ -36,7 +36,7 @@ def show_comparison(found: Mapping[str, Any], folder: Path) -> None:
 
 
 def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
-    """Print the totals that a backtest `found`, and point to its page in `folder`."""
+    """Print the totals and promises that a backtest `found`, and point to its page in `folder`."""
     rows = [
         [
             row["policy"],
@@ -46,6 +46,7 @@ def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
             percent(row["promised"]),
             percent(row["planned_fill_rate"]),
             level(row["moves"]),
+            number(row["cost_ratio"]),
         ]
         for row in found["totals"]
     ]
@@ -54,10 +55,25 @@ def show_backtest(found: Mapping[str, Any], folder: Path) -> None:
         "Months",
         "Cost",
         "Of which stock",
-        "Fill rate predicted",
+        "Fill rate promised",
         "Achieved",
         "Moves",
+        "Cost ratio",
     ]
-    show_table(header, rows, right=range(1, 7))
+    show_table(header, rows, right=range(1, 8))
+    months = [
+        [
+            row["month"],
+            percent(row["promised"]),
+            "–"
+            if row["promised_low"] is None
+            else f"{percent(row['promised_low'])} to {percent(row['promised_high'])}",
+            percent(row["planned_fill_rate"]),
+        ]
+        for row in found["months"]
+        if row["policy"] == "basestock"
+    ]
+    say("\nbasestock's fill rate in each month:")
+    show_table(["Month", "Promised", "Range", "Achieved"], months, right=range(1, 4))
     page = folder / "backtest.html"
     say("\n" + "\n".join([*found["findings"], f"The results for each month are in {page}."]))

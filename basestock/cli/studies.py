@@ -81,7 +81,7 @@ def backtest(
             min=0.01,
             max=0.99,
             help="The plan is compared with usual practice, which fills the cheapest plants up "
-            "to this utilisation.",
+            "to this utilisation. The cost ratio also tries 0.5, 0.7 and 0.85.",
         ),
     ] = 0.85,
     out: Annotated[
@@ -95,6 +95,7 @@ def backtest(
     """Test basestock on your own past orders.
 
     Each month is planned from what was known at the time, and its real orders are then replayed.
+    Stock, backorders and the plants' queues carry over from month to month.
     """
     quiet_prefect()
     with showing_progress(as_json) as line:

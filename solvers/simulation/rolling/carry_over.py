@@ -97,7 +97,8 @@ def take_over(net: Network, old: Policy, new: Policy, state: StockState) -> Stoc
 def _largest(group: Ints, size: Floats) -> Ints:
     """Return, by group, the position of its first entry of greatest `size`. None may be empty."""
     order = np.lexsort((-size, group))
-    return order[np.flatnonzero(np.diff(group[order], prepend=-1))]
+    first: Ints = order[np.flatnonzero(np.diff(group[order], prepend=-1))]
+    return first
 
 
 def _point_class(policy: Policy, point: Ints, customer: Ints) -> Ints:

@@ -6,39 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from basestock.errors import InputError, counted
 from basestock.params import load_params
-from basestock.tasks.common.formatting import percent
+from basestock.solvers.problem.policy import Policy
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.studies.backtest.baselines import PLAN, BacktestJob, Decisions, decide
+from basestock.tasks.planning.from_tables import pair_names
+from basestock.tasks.planning.plan import Plan
+from basestock.tasks.studies.backtest.baselines import PLAN, TODAY, USUAL, BacktestJob, decide
+from basestock.tasks.studies.backtest.equal_service import CAPS, best_rival
+from basestock.tasks.studies.backtest.findings import on_cost, on_missing_plans, on_service
 from basestock.tasks.studies.backtest.history_split import HistorySplit, Month
-from basestock.tasks.studies.backtest.replay import replay_month
+from basestock.tasks.studies.backtest.replay import Replay
+from basestock.tasks.studies.backtest.tables import frontier_table, month_table, total_table
+from basestock.tasks.studies.backtest.usual_practice import UsualPractice
 from basestock.tasks.studies.jobs import Runner, in_turn
 
-_WARM_UP_DAYS = 365
-_NOTABLE_MISS = 0.03
-_ADVICE = (
-    "Try setting model.stock_levels to cautious, which adds stock for swings in demand and for "
-    "errors in the estimates.",
-    "Demand was higher than its history suggested. Raise the fill-rate targets, or give a "
-    "forecast in the demand table.",
-)
-_OTHER_QUEUE = (
-    "The queue model that you chose may not fit your data. Try setting model.queue to auto."
-)
-_COSTS = ["production_cost", "holding_cost", "backorder_cost"]
-_SUMS = [
-    "units",
-    "unplanned_units",
-    "outsize_units",
-    "overloaded_units",
-    "served_units",
-    *_COSTS,
-    "moves",
-]
+Decided = dict[str, dict[str, Plan | str]]  # by month and policy, a plan or why there is none
+_PLAN_COLUMNS = ["product", "location", "base_stock", "rate", "month"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +35,20 @@ class Backtest:
 
     Attributes:
         findings: Sentences on what the reader should know about the results.
-        totals: A row for each policy, over the months in which every policy compared had a plan.
+        equal_service: Whether costs are compared at the same fill rate. If backorder costs take the
+            place of every target, they are compared with the least cost of usual practice instead.
+        totals: A row for each policy that was operated in all the months replayed.
         months: The rows of backtest.csv, one for each month and policy.
         plans: The rows of backtest_plans.csv: basestock's stock points and levels in each month.
+        frontier: The rows of backtest_frontier.csv: usual practice at each safety factor.
     """
 
     findings: list[str]
+    equal_service: bool
     totals: pd.DataFrame = field(repr=False)
     months: pd.DataFrame = field(repr=False)
     plans: pd.DataFrame = field(repr=False)
+    frontier: pd.DataFrame = field(repr=False)
 
 
 class Backtester:
@@ -81,7 +74,7 @@ class Backtester:
         self._months = self._history.months(months)
 
     def compare(self, run: Runner = in_turn) -> Backtest:
-        """Plan each month with every policy, and replay its real orders against each plan.
+        """Plan each month with every policy, and operate each policy's plans on the real orders.
 
         Args:
             run: The runner that does the planning. By default the jobs run in turn in this process.
@@ -89,45 +82,95 @@ class Backtester:
         Returns:
             The costs and the service that each policy would have had.
         """
-        params, actual = self._params, self._history.actual(self._months)
-        assert actual.history is not None
-        decided, day = self._decide(run), 24 / params.hours_per_unit
-        rows, plans, before = [], [], dict[str, pd.DataFrame]()
+        decided = self._decide(run)
+        ours = {m: plan for m, made in decided.items() if isinstance(plan := made[PLAN], Plan)}
+        replayed = [month for month in self._months if month.name >= min(ours, default="")]
+        names, replay = [month.name for month in replayed], self._replay(replayed, decided)
+        rivals = {cap: UsualPractice(replay, cap) for cap in sorted({*CAPS, self._cap})}
+        usual, aims = rivals[self._cap].by_the_book()
+        operated = [
+            *(self._operate_plans(replayed, decided, policy, replay) for policy in (PLAN, TODAY)),
+            _operate(replay, usual).assign(month=names, policy=USUAL, promised=aims),
+        ]
+        notes = [
+            (month, policy, made)
+            for month, policies in decided.items()
+            for policy, made in policies.items()
+            if isinstance(made, str)
+        ]
+        months = month_table(pd.concat(operated), notes)
+        frontier = frontier_table(pd.concat(rival.frontier() for rival in rivals.values()))
+        costs = replay.costs(usual)
+        equal_service = any(cost.target.any() for cost in costs)
+        totals = total_table(months, len(names), frontier, equal_service)
+
+        findings = []
+        for row in totals[totals["policy"] == PLAN].to_dict("records"):
+            rival = best_rival(frontier, row["planned_fill_rate"] if equal_service else None)
+            findings.append(on_cost(row, rival, frontier, equal_service))
+            findings += on_service(row, months[months["policy"] == PLAN], self._params.model)
+        findings += on_missing_plans(months, set(totals["policy"]))
+        findings += self._on_the_present(ours[names[0]] if ours else None)
+        stock = [plan.stock.assign(month=month)[_PLAN_COLUMNS] for month, plan in ours.items()]
+        plans = pd.concat(stock or [pd.DataFrame(columns=_PLAN_COLUMNS)])
+        return Backtest(findings, equal_service, totals, months, plans, frontier)
+
+    def _decide(self, run: Runner) -> Decided:
+        """Return each policy's plan, or the reason why it has none, in the order of the months.
+
+        If moves have an opening cost, each month's plan depends on the one before. The months then
+        run in turn, and not in parallel.
+        """
+        found: Decided = {}
+        jobs, last, params, today = {}, None, self._params, self._history.today
         for month in self._months:
-            start = actual.history.length - (self._months[-1].end - month.start).days * day
-            times = (
-                start,
-                (month.end - month.start).days * day,
-                min(_WARM_UP_DAYS, params.history_days) * day,
+            try:
+                network = self._history.known_before(month.start, last)
+            except InputError as error:
+                why = f"No plan could have been made: {error.faults[0]}"
+                found[month.name] = dict.fromkeys([PLAN, TODAY] if len(today) else [PLAN], why)
+                continue
+            job = BacktestJob(network, params.model, params.search, today)
+            if self._history.has_opening_costs:
+                found |= run(decide, {month.name: job})
+                if isinstance(made := found[month.name][PLAN], Plan):
+                    last = plant_shares(made.allocation)
+            else:
+                jobs[month.name] = job
+        return dict(sorted((found | run(decide, jobs)).items()))
+
+    def _replay(self, months: list[Month], decided: Decided) -> Replay:
+        plans = (p for made in decided.values() for p in made.values() if isinstance(p, Plan))
+        planned = {product for plan in plans for product in plan.stock["product"]}
+        actual, edges = self._history.actual(months, planned)
+        return Replay(actual, self._params.model, edges, self._params.search.seed)
+
+    def _operate_plans(
+        self, months: list[Month], decided: Decided, policy: str, replay: Replay
+    ) -> pd.DataFrame:
+        """Operate a policy from its first plan on. A month with no plan keeps the plan before."""
+        in_force: list[Plan] = []
+        for month in months:
+            made = decided[month.name].get(policy)
+            in_force += [made] if isinstance(made, Plan) else in_force[-1:]
+        if not in_force:
+            return pd.DataFrame()
+        if late := len(months) - len(in_force):
+            replay = Replay(
+                replay.network, replay.model, replay.edges[late:], self._params.search.seed
             )
-            for policy, made in decided[month.name].items():
-                key: dict[str, object] = {"month": month.name, "policy": policy}
-                if isinstance(made, str):
-                    rows.append({**key, "note": made})
-                    continue
-                pairs = made.allocation[PAIR].drop_duplicates()
-                seen = replay_month(actual, params.model, made, *times, params.search.seed)
-                moves = _count_moves(before.get(policy, pairs), pairs)
-                rows.append({**key, **seen, "promised": made.predicted_fill_rate, "moves": moves})
-                before[policy] = pairs
-                if policy == PLAN:
-                    plans.append(
-                        made.stock[["product", "location", "base_stock", "rate"]].assign(
-                            month=month.name
-                        )
-                    )
-        table = pd.DataFrame(rows, columns=["month", "policy", *_SUMS, "promised", "note"])
-        table = _with_rates(table.astype({"note": "str"}))
-        advice = _ADVICE[params.model.stock_levels == "cautious"]
-        totals, findings = _totals(table, advice if params.model.queue == "auto" else _OTHER_QUEUE)
-        first = next(
-            (d for m in self._months if isinstance(d := decided[m.name][PLAN], Decisions)), None
+        return _operate(replay, [replay.policy(plan) for plan in in_force]).assign(
+            month=[month.name for month in months[late:]],
+            policy=policy,
+            promised=[plan.fill_rate for plan in in_force],
+            promised_low=np.array([plan.fill_rate_low for plan in in_force], float),
+            promised_high=np.array([plan.fill_rate_high for plan in in_force], float),
         )
-        if first and (
-            away := _count_moves(
-                self._history.today[PAIR], first.allocation[PAIR].drop_duplicates()
-            )
-        ):
+
+    def _on_the_present(self, first: Plan | None) -> list[str]:
+        """Say what the backtest makes of the tables that describe the present."""
+        findings, today = [], self._history.today[PAIR]
+        if first and (away := _count_moves(today, first.allocation[PAIR].drop_duplicates())):
             findings.append(
                 "Moves are counted from the second month on. Getting from today's allocation to "
                 f"basestock's first plan would take another {counted(away, 'move')}."
@@ -137,88 +180,20 @@ class Backtester:
                 "The backtest ignores your demand table, because that forecast was not known in "
                 "the months tested."
             )
-        return Backtest(findings, totals, table, pd.concat(plans or [pd.DataFrame()]))
+        return findings
 
-    def _decide(self, run: Runner) -> dict[str, dict[str, Decisions | str]]:
-        """Return each policy's decisions, or the reason why it has none, by month.
 
-        If moves have an opening cost, each month's plan depends on the one before. The months then
-        run in turn, and not in parallel.
-        """
-        found: dict[str, dict[str, Decisions | str]] = {}
-        jobs, last = {}, None
-        for month in self._months:
-            try:
-                job = self._job(month, last)
-            except InputError as error:
-                found[month.name] = {PLAN: f"No plan could have been made: {error.faults[0]}"}
-                continue
-            if self._history.has_opening_costs:
-                found |= run(decide, {month.name: job})
-                if isinstance(made := found[month.name][PLAN], Decisions):
-                    last = plant_shares(made.allocation)
-            else:
-                jobs[month.name] = job
-        return found | run(decide, jobs)
-
-    def _job(self, month: Month, last: pd.DataFrame | None) -> BacktestJob:
-        network = self._history.known_before(month.start, last)
-        return BacktestJob(
-            network, self._params.model, self._params.search, self._history.today, self._cap
-        )
+def _operate(replay: Replay, policies: Sequence[Policy]) -> pd.DataFrame:
+    """Return the replay's measures and the moves, with a row for each month."""
+    net, names, pairs = replay.network, pair_names(replay.network), []
+    for month, policy in enumerate(policies):
+        used = np.unique(policy.route_pair)
+        # A product that has never been ordered has only a stand-in plant, and leaving it is free.
+        pairs.append(names.take(used[replay.ordered_before(month)[net.product[used]]]))
+    return replay.measure(policies).assign(moves=[0, *map(_count_moves, pairs, pairs[1:])])
 
 
 def _count_moves(before: pd.DataFrame, after: pd.DataFrame) -> int:
     """Count the new pairs of product and plant, among products that had a plant before."""
     both = after[after["product"].isin(before["product"])].merge(before, how="left", indicator=True)
     return int((both["_merge"] == "left_only").sum())
-
-
-def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
-    """Add the total cost, and the fill rates with and without unforeseen products."""
-    planned = table["units"] - table["unplanned_units"]
-    return table.assign(
-        total_cost=table[_COSTS].sum(axis=1, min_count=1),
-        fill_rate=table["served_units"] / table["units"].where(table["units"] > 0),
-        planned_fill_rate=table["served_units"] / planned.where(planned > 0),
-    )
-
-
-def _totals(table: pd.DataFrame, advice: str) -> tuple[pd.DataFrame, list[str]]:
-    """Sum each policy over the months that all have in common, and return the findings too."""
-    findings, present = [], table.dropna(subset="units")
-    counts, ours = present["policy"].value_counts(), int((present["policy"] == PLAN).sum())
-    for policy, rows in table[table["note"].notna()].groupby("policy"):
-        months = ", ".join(rows["month"])
-        findings.append(f"{policy} has no plan for {months}. {rows['note'].iloc[0]}")
-    # A baseline policy that seldom has a plan is dropped. Keeping it would leave too few months
-    # in which to compare the others.
-    present = present[present["policy"].map(counts) >= ours / 2]
-    shared = present[
-        present.groupby("month")["policy"].transform("size") == present["policy"].nunique()
-    ]
-    if left := sorted(set(present["month"]) - set(shared["month"])):
-        findings.append(
-            f"The totals leave out {', '.join(left)} for every policy, so that all policies are "
-            "compared on the same months."
-        )
-    weight = shared["units"] - shared["unplanned_units"]
-    sums = shared[_SUMS].assign(months=1, promised=shared["promised"] * weight, weight=weight)
-    totals = sums.groupby(shared["policy"], sort=False).sum().reset_index()
-    totals = _with_rates(totals.assign(promised=totals["promised"] / totals.pop("weight")))
-    for row in totals[totals["policy"] == PLAN].to_dict("records"):
-        if row["unplanned_units"]:
-            findings.append(
-                f"{percent(row['unplanned_units'] / row['units'])} of the units were for products "
-                "that had no recent orders when the month was planned. No policy had stock of them."
-            )
-        if row["promised"] - row["planned_fill_rate"] > _NOTABLE_MISS:
-            findings.append(
-                "For the products that it planned, basestock predicted a fill rate of "
-                f"{percent(row['promised'])} but achieved {percent(row['planned_fill_rate'])}. "
-                f"Of all units ordered, {percent(row['outsize_units'] / row['units'], 0)} came in "
-                "order lines larger than any that the plan had seen for that product. "
-                "Plants that received more work than they could do in the month had "
-                f"{percent(row['overloaded_units'] / row['units'], 0)} of the units. {advice}"
-            )
-    return totals, findings

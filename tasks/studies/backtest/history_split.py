@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
 from basestock.params import Params
+from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.estimation.step import estimate
@@ -100,27 +103,63 @@ class HistorySplit:
         Raises:
             InputError: If the data before that day is not enough to plan from.
         """
-        return self._network(day, {}, today)
+        validated, params = self._validated(self._tables, day, {})
+        if today is not None:
+            validated.tables["current"] = today
+        return assemble(estimate(validated, params), params)
 
-    def actual(self, months: list[Month]) -> Network:
-        """Return the network to replay these `months` on, as it is known with hindsight.
+    def actual(self, months: list[Month], planned: Collection[str]) -> tuple[Network, Floats]:
+        """Return the network to replay some months on, as it is known with hindsight.
 
-        It has every real order that a plan or a replay needs, and the speeds over the whole period.
+        Its products are those ordered in the months or in the year before them. It has all their
+        orders up to the end of the months, however old, and the plants' speeds over all that time.
+        A return that cancels no order is left out, because it is no order line.
+
+        Args:
+            months: The months to replay.
+            planned: The products that any plan holds. The network has them even if they have no
+                real order, because their stock costs money.
+
+        Returns:
+            The network, and the edges of the months: when each starts, and then when the last one
+            ends, in time units from the start of the network's history.
         """
-        days = (months[-1].end - months[0].start).days + self._params.history_days
-        return self._network(
-            months[-1].end, {"history_days": days, "huge_orders": "keep", "half_life_days": None}
-        )
+        end, params = months[-1].end, self._params
+        orders, costs = self._tables["orders"], self._tables["costs"]
+        recent = orders.loc[orders["date"] >= months[0].start - pd.DateOffset(years=1), "product"]
+        tables = self._tables | {
+            "costs": costs[costs["product"].isin({*recent.unique(), *planned})]
+        }
+        changes: dict[str, object] = {
+            "history_days": (end - orders["date"].min()).days + 1,
+            "huge_orders": "keep",
+            "half_life_days": None,
+            "returns": "ignore" if params.returns == "net" else params.returns,
+            "model": params.model.model_copy(update={"forecast": "none"}),
+        }
+        validated, params = self._validated(tables, end, changes)
+        if unordered := sorted(set(planned) - set(validated.tables["orders"]["product"])):
+            validated, params = self._validated(tables, end, changes, unordered)
+        assert validated.notes.window is not None
+        first_day = pd.Timestamp(validated.notes.window.first_day)
+        days = [(day - first_day).days for day in (*(month.start for month in months), end)]
+        edges = np.array(days) * (24 / params.hours_per_unit)
+        return assemble(estimate(validated, params), params), edges
 
-    def _network(
-        self, day: pd.Timestamp, changes: dict[str, object], today: pd.DataFrame | None = None
-    ) -> Network:
-        """Estimate the network from the rows before `day`, with these `changes` to the parameters.
+    def _validated(
+        self,
+        tables: dict[str, pd.DataFrame],
+        day: pd.Timestamp,
+        changes: dict[str, object],
+        unordered: Sequence[str] = (),
+    ) -> tuple[StepData, Params]:
+        """Validate the rows before `day`, and return them and the parameters with these `changes`.
 
         Later rows are removed first, so that no later step can see them. The forecast and today's
-        allocation are removed too, because they describe the present.
+        allocation are removed too, because they describe the present. The `unordered` products get
+        a token demand, so that they are kept.
         """
-        tables = dict(self._tables)
+        tables = dict(tables)
         orders, log, costs = tables["orders"], tables["production"], tables["costs"]
         log = log[log["end"] < day]
         timed = log[(log["quantity"] > 0) & (log["end"] > log["start"])]["facility"]
@@ -132,11 +171,12 @@ class HistorySplit:
             raise InputError(
                 [Fault("production", "has no runs before this month, so no plant's speed is known")]
             )
+        token = tables["demand"][:0].reindex(range(len(unordered)))
         tables |= {
             "orders": orders[(orders["date"] < day) & orders["product"].isin(costs["product"])],
             "production": log,
             "costs": costs,
-            "demand": tables["demand"][:0],
+            "demand": token.assign(product=pd.array(unordered, dtype="str"), rate=1e-9),
             "current": tables["current"][:0],
             "pins": tables["pins"][
                 tables["pins"]["facility"].isin(costs["facility"])
@@ -147,10 +187,7 @@ class HistorySplit:
         params = self._params.model_copy(
             update={"as_of": (day - _DAY).date(), "moves": moves, **changes}
         )
-        validated = self._select(tables, params)
-        if today is not None:
-            validated.tables["current"] = today
-        return assemble(estimate(validated, params), params)
+        return self._select(tables, params), params
 
     def _select(self, tables: dict[str, pd.DataFrame], params: Params) -> StepData:
         return select_rows(dict(tables), params, self._findings.fork())

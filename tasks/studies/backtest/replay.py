@@ -1,19 +1,20 @@
-"""Run one month's real orders against decisions that were made before it."""
+"""Run the real orders of the months tested against a policy for each month, and price it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from basestock.solvers.evaluation.solution import CostCoefficients
-from basestock.solvers.problem.arrays import group_sum
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Lines, Network
 from basestock.solvers.problem.pins import cheapest_shares
+from basestock.solvers.problem.policy import Policy
 from basestock.solvers.problem.settings import Model
-from basestock.solvers.simulation.plants import Jobs, produce
-from basestock.solvers.simulation.replications import Experiment, observe
+from basestock.solvers.simulation.rolling.operation import MonthOutcome, operate_months
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.from_tables import (
@@ -23,96 +24,141 @@ from basestock.tasks.planning.from_tables import (
     pair_names,
     policy_of,
 )
-from basestock.tasks.planning.plan import WAREHOUSE
-from basestock.tasks.studies.backtest.baselines import Decisions
+from basestock.tasks.planning.plan import WAREHOUSE, Plan
 
 _REPLICATIONS = 10
+MEASURES = (
+    *("units", "unplanned_units", "outsize_units", "overloaded_units", "served_units"),
+    *("production_cost", "holding_cost", "backorder_cost", "premium_cost", "planned_served_units"),
+)
 
 
-@dataclass(frozen=True, eq=False)
-class _MonthReplay(Experiment):
-    """A simulation of the real order lines from the time `origin` on.
+class Replay:
+    """The real order lines of some months, ready to run against any sequence of policies.
 
-    The lines before the month only warm up the queues, and are not counted.
-    """
-
-    origin: float = 0.0
-
-    def jobs(self, rng: np.random.Generator) -> Jobs:
-        """Send the real lines through the plants, drawing any random times from `rng`."""
-        assert self.history is not None
-        real = self.history.lines
-        time = real.time - self.origin
-        kept = (time > -1e-9) & (time < self.window[1] - 1e-9)
-        time = time[kept] + 1e-9 + self.history.time_resolution * rng.random(np.count_nonzero(kept))
-        return produce(
-            self.network, self.policy, Lines(time, real.customer[kept], real.quantity[kept]), rng
-        )
-
-
-def replay_month(
-    actual: Network,
-    model: Model,
-    decisions: Decisions,
-    start: float,
-    length: float,
-    warm_up: float,
-    seed: int,
-) -> dict[str, float]:
-    """Simulate one month's real orders against a policy's decisions.
+    Lines without a time of day are spread at random through their day. Every policy meets the same
+    replications of that, and of the random routes.
 
     Args:
-        actual: The network as known with hindsight, with its history of order lines.
+        actual: The network as known with hindsight. Its history has every real order line.
         model: The planning rules.
-        decisions: What the policy decided before the month.
-        start: When the month starts, in time units from the start of that history.
-        length: The month's length, in time units.
-        warm_up: The time units before the month whose orders are replayed to fill the queues.
-        seed: The seed for the simulation's random numbers.
+        edges: When each month starts and then when the last one ends, in time units from the start
+            of that history.
+        seed: The seed for the random numbers.
 
-    Returns:
-        Totals for the month, averaged over the replications. They are the production, holding and
-        backorder costs, and five counts. `units` is all that was ordered, and `served_units`
-        shipped at once from stock. `unplanned_units` were of products that the decisions lack.
-        `outsize_units` came in lines larger than any known before. `overloaded_units` went to a
-        plant that received more than a month's work.
+    Attributes:
+        network: The same as `actual`.
+        model: The planning rules.
+        edges: The months' edges.
+        history: The real order lines and their time scale.
+        product: By real order line, its product.
     """
-    central, warm_up = model.stock == "central", min(warm_up, start)
-    policy = policy_of(actual, central, *_with_unforeseen_orders(actual, decisions, central))
-    replay = _MonthReplay(actual, policy, warm_up, length, actual.history, origin=start - warm_up)
-    seen = observe(replay, _REPLICATIONS, np.random.SeedSequence(seed))
-    coefficients = CostCoefficients.of(actual, model, policy)
-    product = np.take(actual.products, actual.customers.product[policy.class_customer])
-    planned = np.isin(product, decisions.allocation["product"].unique().to_numpy(str))
-    demanded, served = (length * flows.mean(axis=0) for flows in (seen.demanded, seen.served))
-    assert actual.history is not None
-    real = actual.history.lines
-    within = (real.time > start - 1e-9) & (real.time < start + length - 1e-9)
-    customer, quantity = real.customer[within], real.quantity[within]
-    largest = decisions.largest_order.reindex(actual.products).to_numpy()[
-        actual.customers.product[customer]
-    ]
-    routed = (
-        group_sum(customer, quantity, len(actual.customers.rate))[policy.route_customer]
-        * policy.route_share
-    )
-    plant = actual.facility[policy.route_pair]
-    work = group_sum(plant, routed * actual.process_time[policy.route_pair], 0)
-    return {
-        "outsize_units": float(quantity[quantity > largest].sum()),
-        "overloaded_units": float(routed[work[plant] > length].sum()),
-        "units": float(demanded.sum()),
-        "unplanned_units": float(demanded[~planned].sum()),
-        "served_units": float(served.sum()),
-        "production_cost": length * float(seen.production_cost.mean()),
-        "holding_cost": length * float(seen.inventory.mean(axis=0) @ coefficients.holding_cost),
-        "backorder_cost": length
-        * float(seen.backorders.mean(axis=0) @ coefficients.backorder_cost),
-    }
+
+    def __init__(self, actual: Network, model: Model, edges: Floats, seed: int) -> None:
+        assert actual.history is not None
+        self.network, self.model, self.edges, self.history = actual, model, edges, actual.history
+        real = self.history.lines
+        self.product = actual.customers.product[real.customer]
+        self._cheapest = np.minimum.reduceat(actual.unit_cost, actual.first_pair[:-1])
+        self._replications = []
+        tested = np.flatnonzero(real.time >= edges[0])
+        for number in range(_REPLICATIONS):
+            spread = np.random.default_rng([seed, number]).random(len(tested))
+            time = real.time[tested] + self.history.time_resolution * spread
+            order = np.argsort(time, kind="stable")
+            lines = Lines(time[order], real.customer[tested[order]], real.quantity[tested[order]])
+            self._replications.append((lines, [seed, number, 1]))
+
+    def operate(
+        self, policies: Sequence[Policy], replications: int = _REPLICATIONS
+    ) -> list[list[MonthOutcome]]:
+        """Operate one of the `policies` in each month, and return each replication's months."""
+        return [
+            operate_months(self.network, lines, self.edges, policies, seed)
+            for lines, seed in self._replications[:replications]
+        ]
+
+    def costs(self, policies: Sequence[Policy]) -> list[CostCoefficients]:
+        """Return the cost coefficients of each of the `policies`. Levels do not affect them."""
+        return [CostCoefficients.of(self.network, self.model, policy) for policy in policies]
+
+    def measure(
+        self,
+        policies: Sequence[Policy],
+        costs: Sequence[CostCoefficients] | None = None,
+        replications: int = _REPLICATIONS,
+    ) -> pd.DataFrame:
+        """Operate one policy in each month, and count the service and the cost.
+
+        Args:
+            policies: The policy of each month.
+            costs: What `costs` returns for these policies, if the caller has it already.
+            replications: How many of the replications to run. By default, all.
+
+        Returns:
+            A row for each month with the columns in `MEASURES`, averaged over the replications.
+            They are totals for the month, and docs/planner/backtests.md describes them.
+        """
+        costs = costs or self.costs(policies)
+        rows = [
+            [
+                self._measures(month, *parts)
+                for month, parts in enumerate(zip(policies, costs, run, strict=True))
+            ]
+            for run in self.operate(policies, replications)
+        ]
+        return pd.DataFrame(np.mean(rows, axis=0), columns=list(MEASURES))
+
+    def policy(self, plan: Plan) -> Policy:
+        """Return the policy that operates a `plan`, also for orders that it did not foresee."""
+        central = self.model.stock == "central"
+        return policy_of(
+            self.network, central, *_with_unforeseen_orders(self.network, plan, central)
+        )
+
+    def ordered_before(self, month: int) -> Bools:
+        """Return, by product, whether it had been ordered before the month with this number."""
+        return self._seen_before[month][0]
+
+    def _measures(
+        self, month: int, policy: Policy, cost: CostCoefficients, seen: MonthOutcome
+    ) -> list[float]:
+        net, pair = self.network, policy.route_pair
+        product, plant = net.product[pair], net.facility[pair]
+        known, outsize = self._seen_before[month]
+        work = group_sum(plant, seen.released * net.process_time[pair], 0)
+        overloaded = work[plant] > self.edges[month + 1] - self.edges[month]
+        premium = (seen.released * (net.unit_cost[pair] - self._cheapest[product])).sum()
+        return [
+            seen.ordered.sum(),
+            seen.ordered[~known[product]].sum(),
+            outsize,
+            seen.ordered[overloaded].sum(),
+            seen.served.sum(),
+            # Stock that is built keeps its value, so only its premium is a cost of the month.
+            (seen.ordered * self._cheapest[product]).sum() + premium,
+            (seen.held * cost.holding_cost).sum(),
+            (seen.waited * cost.backorder_cost).sum(),
+            premium,
+            seen.served[known[product]].sum(),
+        ]
+
+    @cached_property
+    def _seen_before(self) -> list[tuple[Bools, float]]:
+        """By month, which products had been ordered before, and the units in outsize lines."""
+        real, found = self.history.lines, []
+        month: Ints = np.searchsorted(self.edges, real.time, side="right") - 1
+        for number in range(len(self.edges) - 1):
+            largest, earlier = np.zeros(len(self.network.products)), month < number
+            np.maximum.at(largest, self.product[earlier], real.quantity[earlier])
+            record = largest[self.product]
+            outsize = (month == number) & (record > 0) & (real.quantity > record)
+            found.append((largest > 0, float(real.quantity[outsize].sum())))
+        return found
 
 
 def _with_unforeseen_orders(
-    actual: Network, decisions: Decisions, central: bool
+    actual: Network, plan: Plan, central: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Extend the allocation, stock and rationing tables to orders that they did not foresee.
 
@@ -120,9 +166,9 @@ def _with_unforeseen_orders(
     order at its cheapest plant.
     """
     customers = customer_names(actual)
-    routes = decisions.allocation[locate(customers, decisions.allocation, CUSTOMER) >= 0]
+    routes = plan.allocation[locate(customers, plan.allocation, CUSTOMER) >= 0]
     cheapest = pair_names(actual).assign(share=cheapest_shares(actual, actual.unit_cost))
-    known = plant_shares(decisions.allocation)
+    known = plant_shares(plan.allocation)
     plants = pd.concat(
         [known, cheapest[(cheapest["share"] > 0) & ~cheapest["product"].isin(known["product"])]]
     )
@@ -135,13 +181,11 @@ def _with_unforeseen_orders(
         .drop_duplicates()
         .sort_values(STOCK_POINT, kind="stable")
     )
-    point_classes = point_classes.merge(decisions.rationing, on=list(point_classes), how="left")
+    point_classes = point_classes.merge(plan.rationing, on=list(point_classes), how="left")
     for column, least in (("priority", 1), ("reserve", 0)):
         last = point_classes.groupby(STOCK_POINT)[column].transform("max")
         point_classes[column] = point_classes[column].fillna(last).fillna(least)
     stock = (
-        point_classes[STOCK_POINT]
-        .drop_duplicates()
-        .merge(decisions.stock, on=STOCK_POINT, how="left")
+        point_classes[STOCK_POINT].drop_duplicates().merge(plan.stock, on=STOCK_POINT, how="left")
     )
     return routes, stock.fillna({"base_stock": 0}), point_classes
