@@ -15,11 +15,13 @@ from basestock.solvers.forecasting.own_season import own_season
 from basestock.solvers.forecasting.portfolio import YEAR, portfolio
 from basestock.solvers.forecasting.ranges import ranges
 from basestock.solvers.forecasting.smoothing import smooth
-from basestock.solvers.problem.arrays import Bools, Floats
+from basestock.solvers.problem.arrays import Bools, Floats, Ints
 
 # Series are grouped by the share of their months that have orders. The upper limit is the one by
 # which Syntetos and Boylan call demand intermittent: a mean gap of 1.32 months.
 GROUP_LIMITS = (0.3, 1 / 1.32)
+# A first month is called huge only beside at least this many other series.
+FEWEST_TO_COMPARE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
 
     Args:
         rates: By series and past month, oldest first, the mean demand in units per time unit. It
-            is 0 before a series' first order. Each series may have a unit of its own.
+            is 0 before a series' first order.
         horizon: The number of coming months.
 
     Raises:
@@ -67,8 +69,8 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
         empty = np.zeros((0, horizon))
         return Forecast(empty, empty, empty, (), np.zeros(0, bool), np.zeros((0, months)))
     unit = np.where(rates.any(axis=1), rates.max(axis=1), 1.0)[:, None]
-    rates = rates / unit
     life = life_cycle(rates)
+    actual, rates = rates / unit, _without_huge_starts(rates, life.first) / unit
     frequency = ((rates > 0) & life.on_sale).sum(axis=1) / np.maximum(life.on_sale.sum(axis=1), 1)
     group = np.searchsorted(GROUP_LIMITS, frequency)
 
@@ -80,7 +82,7 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
     smoothed = smooth(rates, life, season, held_out, shared.trend, group)
 
     fitted = np.where(np.arange(months) > life.first[:, None], smoothed.fitted, np.nan)
-    low, high = ranges(rates, fitted, smoothed.rate, smoothed.alpha, group)
+    low, high = ranges(actual, fitted, smoothed.rate, smoothed.alpha, group)
     weights, dropped = smoothed.weights, life.dropped[:, -1]
     kind = np.argmax([weights[:, 0], weights[:, 1:-1].sum(axis=1), weights[:, -1]], axis=0)
     names = ("mean", "exponential smoothing", "damped trend")
@@ -89,3 +91,20 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
     kind = np.where(life.first == months, 7, np.where(dropped, 6, kind))
     method = tuple(names[number] for number in kind)
     return Forecast(smoothed.rate * unit, low * unit, high * unit, method, dropped, fitted * unit)
+
+
+def _without_huge_starts(rates: Floats, first: Ints) -> Floats:
+    """Cut a series' `first` month down to what all the other series sell together in a month.
+
+    A first month has no earlier ones to show that it is a spike. One such order could otherwise
+    multiply the load of every plant. The cut never goes below the series' best later month.
+    """
+    rows = np.flatnonzero(first < rates.shape[1])
+    start, total = first[rows], rates.sum(axis=0)
+    others = (total.cumsum()[start] - rates[rows, start]) / (start + 1)
+    known = np.searchsorted(np.sort(start), start, "right") - 1
+    limit = np.where(known >= FEWEST_TO_COMPARE, others, np.inf)
+    cut = rates.astype(float)
+    cut[rows, start] = 0
+    cut[rows, start] = np.minimum(rates[rows, start], np.maximum(limit, cut[rows].max(axis=1)))
+    return cut

@@ -43,6 +43,9 @@ def life_cycle(rates: Floats) -> LifeCycle:
     # These count the months after the first order, up to the latest one.
     hits = np.maximum(count - 1, 0)
     misses = np.maximum(last - first[:, None] - hits, 0)
+    # Where most series are sparse, two orders close together are luck and no sign of a busy series.
+    later = np.maximum(months - 1 - first, 0).sum()
+    misses = misses + max((later + 1) / (hits[:, -1].sum() + 1) - 2, 0)
 
     # A product that has come back from as long a silence before, such as a summer one, is alive.
     longest = np.maximum.accumulate(np.where(ordered, np.roll(silence, 1, axis=1), 0)[:, 1:], 1)
@@ -56,7 +59,7 @@ def life_cycle(rates: Floats) -> LifeCycle:
     return LifeCycle(first, on_sale, np.pad(dropped, ((0, 0), (1, 0))))
 
 
-def _chance(hits: Ints, misses: Ints, silence: Ints) -> Floats:
+def _chance(hits: Ints, misses: Floats, silence: Ints) -> Floats:
     """The chance of `silence` months with no order, after `hits` months with and `misses` without.
 
     Each month has an order with the same unknown probability, whose prior is uniform.

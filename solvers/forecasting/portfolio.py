@@ -21,7 +21,7 @@ YEAR = 12
 
 # The variance of each part that the candidates try, as a multiple of the variance of the noise.
 WANDERS = (0.0, 0.05, 1.0)
-SLOPES = (0.0, 0.05)
+SLOPES = (0.0, 0.5)
 WAVES = (0.0, 2.0)
 SEASONS = (0.0, 1.0, 5.0, 30.0, 200.0)
 # The prior chance of each part being absent. The other sizes share the rest equally.

@@ -11,6 +11,8 @@ from basestock.tasks.common.step_data import Window
 from basestock.tasks.common.tables import CUSTOMER, DEFAULT_CLASS
 
 COMING_MONTHS = 12
+# With fewer whole months than this, no forecast is made, and the window's mean is used.
+FEWEST_MONTHS = 3
 _DAY = pd.Timedelta(days=1)
 # A first month still counts as whole if it opens with a long weekend that has no orders.
 _CLOSED_DAYS = 3

@@ -11,9 +11,6 @@ from basestock.solvers.forecasting.ranges import TAIL
 from basestock.tasks.common import months
 from basestock.tasks.common.step_data import StepData
 
-# With fewer whole months than this, the window's mean is used. It counts the part of a month too.
-FEWEST_MONTHS = 3
-
 
 def forecast(validated: StepData, params: Params) -> StepData:
     """Forecast every product and class that has orders.
@@ -58,7 +55,7 @@ def forecast(validated: StepData, params: Params) -> StepData:
     )
     spread = pd.DataFrame({"low": np.nan, "high": np.nan}, units.index)
     result = {"past": past}
-    if len(days) >= FEWEST_MONTHS and len(rates):
+    if len(days) >= months.FEWEST_MONTHS and len(rates):
         year = rates[:, -12:]
         mean = np.where(year.any(axis=1), year.mean(axis=1), np.nan)
         low, high = np.quantile(year, [TAIL, 1 - TAIL], axis=1, method="weibull") / mean

@@ -245,3 +245,38 @@ def lines(
         chart.axes.set_xticks(range(0, len(steps), every), steps[::every])
         _axis(chart.axes.yaxis, label, show)
     return chart.svg
+
+
+def outlook(
+    label: str,
+    months: Sequence[str],
+    past: ArrayLike,
+    coming: ArrayLike,
+    band: tuple[ArrayLike, ArrayLike] | None,
+) -> Markup:
+    """Draw a quantity's past months, followed by its forecast.
+
+    Args:
+        label: The label of the vertical axis.
+        months: The name of each past and then each coming month, such as "2026-03".
+        past: The value in each past month.
+        coming: The forecast for each coming month.
+        band: The low and the high end of the forecast's range, if it has one.
+
+    Returns:
+        The chart's SVG element.
+    """
+    before, after = np.split(np.arange(len(months)), [np.size(past)])
+    with _chart(label, 3.1, 0.9, True, 6.4) as chart:
+        chart.axes.plot(before, past, "-o", color=BLUE, markersize=3, label="Ordered")
+        chart.axes.plot(after, coming, "-s", color=ORANGE, markersize=3, label="Expected")
+        if band:
+            chart.axes.fill_between(
+                after, *band, color=ORANGE, alpha=0.2, linewidth=0, label="Four months in five"
+            )
+        every = 3 * -(-len(months) // 18)
+        ticks = range(len(before) % every, len(months), every)
+        chart.axes.set_xticks(ticks, [months[tick] for tick in ticks])
+        chart.axes.set_ylim(bottom=0)
+        _axis(chart.axes.yaxis, label, plain)
+    return chart.svg

@@ -8,7 +8,7 @@ from __future__ import annotations
 import pandas as pd
 
 from basestock.solvers.forecasting.life_cycle import life_cycle
-from basestock.tasks.common.months import monthly_units
+from basestock.tasks.common.months import FEWEST_MONTHS, monthly_units
 from basestock.tasks.common.step_data import Window
 from basestock.tasks.common.tables import CUSTOMER, PAIR
 
@@ -26,13 +26,12 @@ def dormant_customers(
     Returns:
         The columns product and customer_class. Products in the demand table are left out.
     """
-    older = tables["older_orders"]
-    units = monthly_units(older, lookback)
-    units = units[~units.index.isin(pd.MultiIndex.from_frame(rates[CUSTOMER]))]
+    units = monthly_units(pd.concat([tables["older_orders"], tables["orders"]]), lookback)
     units = units[units.any(axis=1)]
-    if units.empty:
+    if units.empty or units.shape[1] < FEWEST_MONTHS:
         return rates[CUSTOMER][:0]
-    alive = units.index[~life_cycle(units.to_numpy()).dropped[:, -1]].to_frame(index=False)
+    quiet = ~units.index.isin(pd.MultiIndex.from_frame(rates[CUSTOMER]))
+    alive = units.index[quiet & ~life_cycle(units.to_numpy()).dropped[:, -1]].to_frame(index=False)
     return alive[~alive["product"].isin(tables["demand"]["product"])]
 
 
