@@ -19,7 +19,7 @@ from basestock.tasks.common.step_data import Window
 from benchmarks.histories import KINDS, generate
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 
-UNSEEN_SEED = 100  # no history from this seed was looked at while the method was chosen
+UNSEEN_SEED = 101  # no history from this seed was looked at while the method was chosen
 AUTO_ETS = """
 import json, sys, warnings
 import numpy as np

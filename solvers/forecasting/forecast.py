@@ -85,8 +85,8 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
     low, high = ranges(actual, fitted, smoothed.rate, smoothed.alpha, group)
     weights, dropped = smoothed.weights, life.dropped[:, -1]
     kind = np.argmax([weights[:, 0], weights[:, 1:-1].sum(axis=1), weights[:, -1]], axis=0)
-    names = ("mean", "exponential smoothing", "damped trend")
-    names += (*(f"seasonal {name}" for name in names), "dropped", "no orders")
+    plain = ("mean", "exponential smoothing", "damped trend")
+    names = (*plain, *(f"seasonal {name}" for name in plain), "dropped", "no orders")
     kind = np.where(shared.trending, 2, kind) + 3 * (has_own | shared.seasonal)
     kind = np.where(life.first == months, 7, np.where(dropped, 6, kind))
     method = tuple(names[number] for number in kind)

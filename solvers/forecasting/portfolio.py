@@ -54,16 +54,6 @@ class Portfolio:
     trending: bool
 
 
-def precision(rates: Floats, on_sale: Bools) -> Floats:
-    """Return, by series, 1 / its squared coefficient of variation over the months on sale."""
-    months = np.maximum(on_sale.sum(axis=1), 1)
-    mean = (rates * on_sale).sum(axis=1) / months
-    square = (rates**2 * on_sale).sum(axis=1) / months
-    # One further month, with an scv of 1, keeps a very short series from looking steady.
-    scv = (months * (square / np.maximum(mean**2, 1e-300) - 1) + 1) / months
-    return np.where(mean > 0, 1 / np.maximum(scv, LEAST_SCV), 0.0)
-
-
 def portfolio(rates: Floats, on_sale: Bools, horizon: int) -> Portfolio:
     """Estimate the shared season and trend of `rates`, which is by series and month."""
     months = rates.shape[1]
@@ -81,12 +71,17 @@ def _log_index(rates: Floats, on_sale: Bools) -> Floats:
     look like growth, and the units of each series do not matter.
     """
     sold, present = rates * on_sale, on_sale.astype(float)
-    weight, total = precision(rates, on_sale), sold.sum(axis=1)
+    total, months = sold.sum(axis=1), np.maximum(present.sum(axis=1), 1)
     index = np.ones(rates.shape[1])
     for _ in range(4):
-        level = np.maximum(total, 1e-300) / np.maximum(present @ index, 1e-9)
+        exposure = np.maximum(present @ index, 1e-9)
+        level = np.where(total > 0, total / exposure, 1.0)
+        # A series is weighted by how little it varies around the index. One further month, with an
+        # scv of 1, keeps a very short series from looking steady.
+        scv = (sold**2 @ (1 / index) / level**2 - exposure + 1) / months
+        weight = np.where(total > 0, 1 / np.maximum(scv, LEAST_SCV), 0.0)
         # The added half is about half an order. It keeps the logarithm finite in an empty month.
-        index = (np.where(total > 0, weight / level, 0.0) @ sold + 0.5) / (weight @ present + 0.5)
+        index = ((weight / level) @ sold + 0.5) / (weight @ present + 0.5)
     return np.asarray(np.log(index) - np.log(index).mean())
 
 

@@ -118,7 +118,8 @@ def _spikes(rates: Floats, season: Floats) -> Floats:
     count = (rates > 0).cumsum(axis=1)[:, :-1]
     usual = adjusted.cumsum(axis=1)[:, :-1] / np.maximum(count, 1)
     limit = np.where(count > 0, np.maximum(SPIKE * usual, adjusted[:, :-1]), np.inf)
-    return np.pad(np.maximum(adjusted[:, 1:] - limit, 0), ((0, 0), (1, 0))) * season
+    excess: Floats = np.pad(np.maximum(adjusted[:, 1:] - limit, 0), ((0, 0), (1, 0)))
+    return excess * season
 
 
 def _lag(alpha: float, months: int) -> Floats:

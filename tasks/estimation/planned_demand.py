@@ -67,7 +67,7 @@ def planned_demand(
         columns = ["rate", "rate_low", "rate_high", "method"]
         table.loc[chosen, columns] = made.loc[chosen, columns]
     coming = table["ahead"] == 0
-    demand["planned_rate"] = np.maximum(table["rate"], least)[coming].to_numpy()
+    demand["planned_rate"] = table["rate"].clip(lower=least)[coming].to_numpy()
     _describe(table[coming], demand, notes)
     return {
         "demand": demand,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from basestock.errors import listed
 from basestock.params import Params
-from basestock.solvers.problem.arrays import group_sum
+from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Customers, History, Lines, Network, StockTerms
 from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.tasks.common.step_data import StepData
@@ -32,7 +32,7 @@ def assemble(estimates: StepData, params: Params) -> Network:
     customers = Customers(
         products.get_indexer(pd.Index(demand["product"])),
         tuple(demand["customer_class"]),
-        planned_rate(demand).to_numpy(float),
+        _planned_rate(demand),
         classes.notna().any(axis=1).to_numpy(bool),
         classes["backorder_cost"].fillna(0.0).to_numpy(float),
         classes["fill_rate"].fillna(0.0).to_numpy(float),
@@ -91,9 +91,9 @@ def assemble(estimates: StepData, params: Params) -> Network:
     )
 
 
-def planned_rate(demand: pd.DataFrame) -> pd.Series[float]:
+def _planned_rate(demand: pd.DataFrame) -> Floats:
     """Return the rates to plan for. Stored `demand` tables of format 1 have only the window's."""
-    return demand["planned_rate" if "planned_rate" in demand else "rate"]
+    return demand["planned_rate" if "planned_rate" in demand else "rate"].to_numpy(float)
 
 
 def _history(estimates: StepData, hours_per_unit: float) -> History | None:

@@ -35,8 +35,8 @@ def order_record(estimates: StepData, hours_per_unit: float) -> OrderRecord | No
     lines = lines[lines["date"] >= edges[0]]
     days = months.days_from(edges[0], lines["date"])
 
-    course = customers.merge(tables["forecast"], on=CUSTOMER)["rate"].to_numpy(float)
-    course = course.reshape(len(customers), months.COMING_MONTHS)
+    coming = customers.merge(tables["forecast"], on=CUSTOMER)["rate"].to_numpy(float)
+    course = coming.reshape(len(customers), months.COMING_MONTHS)
     course = np.divide(course, course[:, :1], out=np.ones_like(course), where=course[:, :1] > 0)
     return OrderRecord(
         Lines(days * day, lines["customer"].to_numpy(np.intp), lines["quantity"].to_numpy(float)),

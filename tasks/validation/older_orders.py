@@ -68,14 +68,14 @@ def _first_day(
     count = np.diff(dates.sort_values().searchsorted(edges))
     if window.period != "quarter" and (early := np.flatnonzero(edges[1:] <= start)).size:
         # A few stray lines before the export really begins would look like steep growth.
-        begun = np.argmax(count >= _THIN * np.median(count))
+        begun = int(np.argmax(count >= _THIN * np.median(count)))
         # An empty month that had orders a year later is a missing file, and no low season.
         later = np.append(count[12:], np.zeros(12))[early]
         missing = early[(count[early] == 0) & (later >= _FEWEST_EXPECTED) & (early > begun)]
         if missing.size:
-            begun = missing[-1] + 1
+            begun = int(missing[-1]) + 1
             text = (
-                f"There are no orders in the month from {edges[missing[-1]].date()}, though there "
+                f"There are no orders in the month from {edges[begun - 1].date()}, though there "
                 "are many a year later. Is a file missing? The orders before that gap are not used."
             )
             findings.notes.observe("older gap", len(missing), text, warn=True)

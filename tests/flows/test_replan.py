@@ -27,6 +27,7 @@ TASKS = [
     "ingest",
     "validate",
     "recall",
+    "forecast",
     "estimate",
     "guard",
     "solve",
