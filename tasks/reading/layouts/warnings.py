@@ -21,6 +21,7 @@ _RESEMBLE = {
     "working_hours": "hoursperday|hours/day|workhours",
     "fill_rate": "servicelevel",
     "process_time": "cycletime|runtime",
+    "transit_time": "transit|shipping(time|days)|transport(time|days)",
 }
 
 

@@ -22,8 +22,8 @@ _CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|MXN|BRL|SEK|NOK|DKK|PLN|CZK|HU
 CURRENCY = rf"(?:US|R|C|A|S|HK)?\$|[€£¥₹₩₽₺]|{_CODES}|kr\.?|zł|Kč|Fr\.|Rs\.?"
 _SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _CLOCK = r"^(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?$"
-_HOURS_IN = {"d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
-_UNIT = r"\s*(d|days?|h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?)$"
+_HOURS_IN = {"w": 168, "d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
+_UNIT = r"\s*(w|wks?|weeks?|d|days?|h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?)$"
 
 
 @dataclass(frozen=True)
