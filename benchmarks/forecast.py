@@ -28,7 +28,7 @@ warnings.simplefilter("ignore")
 def next_month(series):
     try:
         return max(AutoETS(season_length=12).forecast(np.array(series), 1)["mean"][0], 0)
-    except NotImplementedError:  # it refuses a series of a few months
+    except (NotImplementedError, IndexError):  # it cannot fit some short series
         return np.mean(series)
 print(json.dumps([next_month(series) for series in json.load(sys.stdin)]))
 """

@@ -184,9 +184,6 @@ class Network:
         record: The longer history in whole months, with the forecast. It is None if there are no
             orders.
         is_forecast: Whether the demand rates are next month's forecast, except for given ones.
-        with_forecast: The same problem with forecast demand, which `basestock.solve` plans on by
-            default. Only `network_from_tables` sets it. A changed copy of the network has none, so
-            it is planned on its own rates.
         min_fill_rate: The least fill rate of each product, when the target is for all together.
         max_cover: The most demand that a stock level may hold, in time units.
         estimated: Whether any demand rate or processing time was estimated from records.
@@ -227,7 +224,6 @@ class Network:
     warnings: tuple[str, ...] = ()
     central_warnings: tuple[str, ...] = ()
     is_forecast: bool = False
-    with_forecast: Network | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not len(self.transit_time):  # released programs build a network without it
@@ -237,6 +233,15 @@ class Network:
                 value = getattr(part, item.name)
                 if isinstance(value, np.ndarray):
                     value.setflags(write=False)
+
+    @cached_property
+    def with_forecast(self) -> Network | None:
+        """The same problem with forecast demand, which `basestock.solve` plans on by default.
+
+        Only `network_from_tables` sets it. It is not a field, so that a changed copy of the network
+        has none and is planned on its own rates.
+        """
+        return None
 
     @cached_property
     def line_rate(self) -> float:

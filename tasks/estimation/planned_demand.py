@@ -110,7 +110,8 @@ def _describe(next_month: pd.DataFrame, demand: pd.DataFrame, notes: Notes) -> N
         "sold, give its rate in the demand table. If it has a new code, fill in replaces in the "
         "products table."
     )
-    notes.observe("forecast dropped", int(gone.sum()), text, warn=True)
+    if gone.any():
+        notes.warnings.append(text)
     quiet = demand.groupby("product")["rate"].sum() == 0
     text = (
         f"The plan includes {counted(int(quiet.sum()), 'product')} with no orders in the window, "

@@ -28,7 +28,13 @@ from basestock.tasks.publishing.snapshot import changed_since
 from basestock.tasks.versions.dvc_cache import DVC_INIT_FILES, DvcCache
 from basestock.tasks.versions.environment import environment
 from basestock.tasks.versions.git import Repository
-from basestock.tasks.versions.record import Record, StoredFile, read_versions, tag_name
+from basestock.tasks.versions.record import (
+    FORMAT_VERSION,
+    Record,
+    StoredFile,
+    read_versions,
+    tag_name,
+)
 
 _HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
 
@@ -116,6 +122,7 @@ def publish(
             for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
         }
         record = Record(
+            format_version=FORMAT_VERSION,
             version=tag_name(repository, last.number + 1 if last else 1),
             time=datetime.now(UTC).replace(microsecond=0),
             author=repository.author(),

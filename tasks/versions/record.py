@@ -57,7 +57,7 @@ class Record(BaseModel):
         folders: DVC's listing of each folder that it stores.
     """
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     version: str
     time: datetime
     author: str
