@@ -1,11 +1,12 @@
-"""Small networks with customer classes, and reading a simulation."""
+"""Small networks with customer classes or transit times, and reading a simulation."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from basestock import network_from_tables
+from basestock import network_from_arrays, network_from_tables
 
 
 def classed(rates, terms, plants=(1,), column="backorder_cost", lot=None, **more):
@@ -26,6 +27,14 @@ def classed(rates, terms, plants=(1,), column="backorder_cost", lot=None, **more
         classes=pd.DataFrame({"customer_class": classes, column: terms}),
         **more,
     )
+
+
+def with_transit(transit_time, **data):
+    """`transit_time` is one number, a number for each plant, or a matrix by product and plant."""
+    network = network_from_arrays(**data)
+    shape = len(network.products), len(network.facilities)
+    by_pair = np.broadcast_to(transit_time, shape)[network.product, network.facility]
+    return replace(network, transit_time=by_pair.astype(float))
 
 
 def inside(table, widths=1.8):

@@ -12,9 +12,8 @@ from basestock import PlanCheckError, simulate, solve
 from basestock.solvers.queueing.distributions.geometric_plus_poisson import GeometricPlusPoisson
 from basestock.tasks.planning.checker import check_plan
 
-from networks import classed, figure, inside
+from networks import classed, figure, inside, with_transit
 from oracles import cheapest_level, geometric_sum
-from transit_networks import with_transit
 
 ONE_PLANT = {"demand_rate": [4], "production_rate": [5], "unit_cost": 0, "holding_cost": 1}
 

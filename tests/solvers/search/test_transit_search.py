@@ -10,8 +10,8 @@ from basestock.solvers.bounds.stock_cost import StockCostBound
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model
 
+from networks import with_transit
 from oracles import cheapest_level, geometric_sum, grid, partitions
-from transit_networks import with_transit
 
 
 def instance(seed, products, plants, terms):
