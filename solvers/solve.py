@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from basestock.errors import InfeasibleError
-from basestock.solvers.analysis.baseline import evaluate_baseline
-from basestock.solvers.calibration.final_levels import with_final_levels
+from basestock.solvers.analysis.baseline import baseline_shares
+from basestock.solvers.calibration.final_levels import final_evaluation
+from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Solution, evaluate
-from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.evaluation.solution import Outcome, Solution
+from basestock.solvers.history.caution import DEFAULT_CAUTION, Caution
+from basestock.solvers.history.selection import plan_from_history
+from basestock.solvers.problem.arrays import Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import without_banned_pairs
 from basestock.solvers.problem.settings import Model, Queue, Search
@@ -26,18 +31,15 @@ from basestock.solvers.queueing.selection import choose
 from basestock.solvers.runtime.jit import WORKERS
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.runtime.tuning import DEFAULT_TUNING, Tuning
-from basestock.solvers.search.context import SearchContext, SearchResult
+from basestock.solvers.search.context import SearchContext
 from basestock.solvers.search.dap import separate_classes
 from basestock.solvers.search.initial import InitialAllocations, NoPartitionError, load_limits
 from basestock.solvers.search.optimiser import optimise
 
-
-@dataclass(frozen=True, eq=False)
-class _Allocation:
-    by_product: SearchResult  # in which all classes of a product have the same shares
-    by_class: Floats | None  # each class's own shares, where the rules allow them
-    production_bound: float  # on production and opening cost
-    least_production_cost: float
+_INTERRUPTED = (
+    "The search was interrupted, so this is the best plan that it had found by then. Another run "
+    "will probably give a different plan."
+)
 
 
 def solve(
@@ -46,6 +48,7 @@ def solve(
     search: Search,
     monitor: Monitor,
     tuning: Tuning = DEFAULT_TUNING,
+    caution: Caution = DEFAULT_CAUTION,
 ) -> Solution:
     """Decide which plant makes what, and how much stock to hold.
 
@@ -57,6 +60,7 @@ def solve(
         search: The gap at which to stop, the effort to spend and the seed.
         monitor: Hears of the best cost and bound so far, and may ask for an early stop.
         tuning: How the search spends its effort.
+        caution: How far a plan from history trusts the past.
 
     Returns:
         The plan, today's allocation priced in the same way, and a lower bound. Costs are per time
@@ -66,51 +70,31 @@ def solve(
         InfeasibleError: No allocation was found that fits the plants and the pins.
         InputError: The model has no meaning for these data.
     """
+    model, untested = settle_stock_levels(network, model)
     choice = choose(network, model)
     allowed, kept = without_banned_pairs(network, model.sourcing == "split")
+    evaluator = CostEvaluator(network, model, choice.queue)
     try:
-        found = _allocate(allowed, model, choice.queue, search, monitor, tuning)
+        with _searching(allowed, model, choice.queue, search, monitor, tuning) as (context, least):
+            if model.stock_levels == "history":
+                found = plan_from_history(evaluator, context, kept, monitor, caution)
+            else:
+                found = _plan_by_formulas(evaluator, context, kept, monitor)
     except InfeasibleError as error:
         raise mention_pins(error, network) from None
-    evaluator = CostEvaluator(network, model, choice.queue)
-    shares = _on_all_routes(evaluator, kept, found.by_product.shares)
-    baseline, notes = evaluate_baseline(evaluator, shares)
-    if found.by_class is not None:
-        evaluator = CostEvaluator(network, model, choice.queue, by_class=True)
-        shares = _on_all_routes(evaluator, kept, found.by_class)
-    plan, interrupted = evaluate(evaluator, shares), monitor.stopped
-    cost, bound, proved = plan.total_cost, found.by_product.bound, found.by_product.proved
-    if bound == np.inf or np.isclose(bound, cost, rtol=1e-9, atol=0):
-        bound = cost
-    elif bound > cost and not proved:  # the plan itself refutes the numerical bound
-        bound, proved = found.production_bound, True
-    if interrupted:
-        notes.append(
-            "The search was interrupted, so this is the best plan that it had found by then. "
-            "Another run will probably give a different plan."
-        )
-
-    plan = with_final_levels(evaluator, plan, search)
-    # The search's bound is on the formulas' cost, and says nothing of a simulated one.
-    simulated = "simulated" in plan.method
+    stopped = [_INTERRUPTED] if found.interrupted else []
     about_data = network.warnings + (network.central_warnings if evaluator.central else ())
+    warnings = (*found.warnings, *stopped, *untested, *choice.warnings, *about_data)
     return Solution(
-        choice=choice,
-        plan=plan,
-        baseline=baseline and with_final_levels(evaluator, baseline, search),
-        lower_bound=min(found.production_bound, plan.total_cost) if simulated else bound,
-        bound_is_proved=proved or simulated,
-        least_production_cost=found.least_production_cost,
-        formula_cost=cost,
-        formula_bound=bound,
-        interrupted=interrupted,
-        warnings=(*notes, *choice.warnings, *about_data),
+        choice=choice, least_production_cost=least, **vars(replace(found, warnings=warnings))
     )
 
 
-def _allocate(
+@contextmanager
+def _searching(
     net: Network, model: Model, queue: Queue, search: Search, monitor: Monitor, tuning: Tuning
-) -> _Allocation:
+) -> Iterator[tuple[SearchContext, float]]:
+    """Yield what a search needs and the least production cost, or explain why no plan exists."""
     evaluator, linear = CostEvaluator(net, model, queue), LinearModel(net)
     limits, cap = load_limits(evaluator), model.max_utilisation
     initial = InitialAllocations(linear, limits, tuning)
@@ -122,23 +106,52 @@ def _allocate(
     if net.opening_cost.any():
         production_bound = linear.cheapest_split(net.whole_cost, caps).bound
     with ThreadPoolExecutor(WORKERS - 1) as pool:
-        context = SearchContext(linear, initial, production_bound, queue, search, tuning, pool)
         try:
-            found = optimise(context, model, monitor)
+            yield (
+                SearchContext(linear, initial, production_bound, queue, search, tuning, pool),
+                least,
+            )
         except NoPartitionError as failure:
             raise explain_partition(linear, limits, cap, failure.proved, tuning) from None
         except KeyboardInterrupt:
             monitor.stop()  # or the pool would wait for its thread to finish
             raise
-    by_class = None
-    if evaluator.classes > 1 and model.problem == "DAP" and net.options.max() > 1:
+
+
+def _plan_by_formulas(
+    evaluator: CostEvaluator, context: SearchContext, kept: Ints, monitor: Monitor
+) -> Outcome:
+    """Search on the queue model's costs, and then settle the levels of the best allocation."""
+    net, model, search = evaluator.network, evaluator.model, context.search
+    found = optimise(context, model, monitor)
+    shares = evaluator.routes.placed(kept, found.shares)
+    today, notes = baseline_shares(evaluator, shares)
+    baseline = None if today is None else final_evaluation(evaluator, today, search)[1]
+    if (
+        evaluator.classes > 1
+        and model.problem == "DAP"
+        and context.linear.network.options.max() > 1
+    ):
         by_class = separate_classes(context, model, found, monitor)
-    return _Allocation(found, by_class, production_bound, least)
-
-
-def _on_all_routes(evaluator: CostEvaluator, kept: Ints, shares: Floats) -> Floats:
-    """Place the shares of the pairs that pins have `kept` among all the evaluator's routes."""
-    result = np.zeros(len(evaluator.routes))
-    # The sum of many moves can round to just above 1.
-    result[np.isin(evaluator.routes.pair, kept)] = np.minimum(shares, 1)
-    return result
+        if by_class is not None:
+            evaluator = CostEvaluator(net, model, context.queue, by_class=True)
+            shares = evaluator.routes.placed(kept, by_class)
+    interrupted = monitor.stopped
+    formula, plan = final_evaluation(evaluator, shares, search)
+    cost, bound, proved = formula.total_cost, found.bound, found.proved
+    if bound == np.inf or np.isclose(bound, cost, rtol=1e-9, atol=0):
+        bound = cost
+    elif bound > cost and not proved:  # the plan itself refutes the numerical bound
+        bound, proved = context.production_bound, True
+    # The search's bound is on the formulas' cost, and says nothing of levels set in another way.
+    changed = plan is not formula
+    return Outcome(
+        plan=plan,
+        baseline=baseline,
+        lower_bound=min(context.production_bound, plan.total_cost) if changed else bound,
+        bound_is_proved=proved or changed,
+        formula_cost=cost,
+        formula_bound=bound,
+        interrupted=interrupted,
+        warnings=tuple(notes),
+    )

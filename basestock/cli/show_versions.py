@@ -100,6 +100,7 @@ def show_diff(found: Mapping[str, Any]) -> None:
         ],
         "Unit cost changed": pairs("unit_cost"),
         f"Time per unit changed, in {found['time_unit']}s": pairs("process_time"),
+        f"Transit time changed, in {found['time_unit']}s": pairs("transit_time"),
         "Parameters changed": [
             f"{row['key']}: {json.dumps(row['from'])} to {json.dumps(row['to'])}"
             for row in found["parameters"]

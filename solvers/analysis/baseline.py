@@ -1,4 +1,4 @@
-"""The cost of today's allocation, against which a plan's saving is measured."""
+"""Today's allocation, against which a plan's saving is measured."""
 
 from __future__ import annotations
 
@@ -6,23 +6,20 @@ import numpy as np
 
 from basestock.errors import counted, listed
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Evaluation, evaluate
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.pins import violates_pins
 
 
-def evaluate_baseline(
-    evaluator: CostEvaluator, plan: Floats
-) -> tuple[Evaluation | None, list[str]]:
-    """Price today's allocation with its best stock levels, so that a saving is due to allocation.
+def baseline_shares(evaluator: CostEvaluator, plan: Floats) -> tuple[Floats | None, list[str]]:
+    """Complete today's allocation, so that it can be priced in the same way as the plan.
 
     Args:
         evaluator: Prices allocations of a network that may have `current` shares.
         plan: The plan's shares, by pair. A product that is not made today is given these.
 
     Returns:
-        Today's allocation in full, or None if there is none or its cost is infinite. Then the
-        warnings about it.
+        Today's shares by pair, or None if there are none or their cost is infinite. Then the
+        warnings about them.
     """
     net, notes = evaluator.network, []
     if net.current is None:
@@ -59,4 +56,4 @@ def evaluate_baseline(
             "Today's allocation splits products between plants. The plan may not, because "
             "model.sourcing is single, which can make its saving smaller."
         )
-    return evaluate(evaluator, shares), notes
+    return shares, notes

@@ -8,8 +8,8 @@ import numpy as np
 
 from basestock.solvers.calibration.sample_path import best_levels
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Evaluation
-from basestock.solvers.problem.arrays import Bools
+from basestock.solvers.evaluation.solution import Evaluation, evaluate
+from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.queueing.mm1 import mm1_plants
@@ -25,23 +25,26 @@ _FEWEST_REAL_LINES = 10
 _FEWEST_CAUTIOUS_LINES = 10  # rare products need caution most, and the formula is their floor
 
 
-def with_final_levels(
-    evaluator: CostEvaluator, evaluation: Evaluation, search: Search
-) -> Evaluation:
-    """Replace the formulas' stock levels by simulated ones, where `model.stock_levels` asks for it.
+def final_evaluation(
+    evaluator: CostEvaluator, shares: Floats, search: Search
+) -> tuple[Evaluation, Evaluation]:
+    """Evaluate an allocation by formula, and then with the levels that the rules ask for.
 
     Args:
         evaluator: The network and its rules.
-        evaluation: An allocation with the formulas' levels.
+        shares: The share on each of the evaluator's routes.
         search: The seed of the simulation, and the effort that sets its length.
 
     Returns:
-        The same allocation. Where a point's level was simulated, so are its figures.
+        Both evaluations, which are the same object if the formulas' levels stand. Where a point's
+        level was simulated, so are its figures.
     """
+    evaluation = evaluate(evaluator, shares)
     wanted = _points_to_simulate(evaluator, evaluation)
     if not wanted.any():
-        return evaluation
-    return _simulate_stock(evaluator.network, evaluator.model, evaluation, wanted, search)
+        return evaluation, evaluation
+    final = _simulate_stock(evaluator.network, evaluator.model, evaluation, wanted, search)
+    return evaluation, final if "simulated" in final.method else evaluation
 
 
 def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation) -> Bools:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, CostEvaluator
+from basestock.solvers.evaluation.track_record import TrackRecord
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Performance, Policy
@@ -75,13 +76,22 @@ class Evaluation:
         policy: The shares, stock levels and reserves.
         performance: The stock, service and plant loads that they lead to.
         coefficients: What each of those costs.
-        method: By stock point: whether its figures are `exact`, `approximate` or `simulated`.
+        method: By stock point: whether its figures are `exact`, `approximate`, `simulated` or from
+            `history`.
+        service_level: The fill rate that an overall target counts, or None if there is no such
+            target.
     """
 
     policy: Policy
     performance: Performance
     coefficients: CostCoefficients
     method: NDArray[np.str_]
+    service_level: float | None = None
+
+    @property
+    def fill_rate(self) -> float:
+        """The share of all units that are served at once."""
+        return float(np.average(self.performance.fill_rate, weights=self.coefficients.rate))
 
     @property
     def holding_cost(self) -> Floats:
@@ -101,33 +111,46 @@ class Evaluation:
         return self.coefficients.production_cost + self.coefficients.opening_cost + stock
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The result of `solve`. Costs and bounds are per time unit.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What one way of planning has found. Costs and bounds are per time unit.
 
     Attributes:
-        choice: The problem and queue model that were used, and why.
         plan: The best plan found.
         baseline: Today's allocation, priced in the same way, or None if it cannot be.
         lower_bound: A cost that no plan can beat, as far as `bound_is_proved` says.
         bound_is_proved: Whether a theorem backs the bound. Otherwise it is numerical.
-        least_production_cost: The cost of the cheapest production that fits the plants.
-        formula_cost: The plan's cost before any simulation set its stock levels.
-        formula_bound: The search's bound on `formula_cost`.
+        formula_cost: The plan's cost at the levels that the formulas give each stock point.
+        formula_bound: A lower bound on `formula_cost`.
         interrupted: Whether the search was stopped early.
         warnings: What the planner should know, the gravest first.
+        likely_range: The range that holds a month's fill rate four times in five, if it is known.
+        track_record: The evidence behind stock levels that come from history.
     """
 
-    choice: Choice
     plan: Evaluation
     baseline: Evaluation | None
     lower_bound: float
     bound_is_proved: bool
-    least_production_cost: float
     formula_cost: float
     formula_bound: float
     interrupted: bool
     warnings: tuple[str, ...]
+    likely_range: tuple[float, float] | None = None
+    track_record: TrackRecord | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(Outcome):
+    """The result of `solve`.
+
+    Attributes:
+        choice: The problem and queue model that were used, and why.
+        least_production_cost: The cost of the cheapest production that fits the plants.
+    """
+
+    choice: Choice
+    least_production_cost: float
 
 
 def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:

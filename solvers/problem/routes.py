@@ -44,6 +44,13 @@ class Routes:
         pair = net.first_pair[product[stream]] + rank_in_group(stream)
         return cls(net, stream, pair, net.customers.rate[stream] / net.flow[pair])
 
+    def placed(self, kept: Ints, shares: Floats) -> Floats:
+        """Place the `shares` of the pairs that pins have `kept` among all the routes."""
+        result = np.zeros(len(self))
+        # The sum of many moves can round to just above 1.
+        result[np.isin(self.pair, kept)] = np.minimum(shares, 1)
+        return result
+
     def __len__(self) -> int:
         return len(self.pair)
 

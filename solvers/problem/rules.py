@@ -50,13 +50,14 @@ def check_rules(net: Network, model: Model) -> list[str]:
     if model.replays and net.history is None:
         problem = f"model.stock_levels is {model.stock_levels}, but there are no orders"
         raise InputError([Fault("params.yaml", problem)])
-    if net.history and not model.replays and not terms.to_order.all():
+    takes_rates_as_exact = not model.replays and model.stock_levels != "history"
+    if net.history and takes_rates_as_exact and not terms.to_order.all():
         noise = np.sqrt(net.rate_variance) @ net.demand_rate / net.demand_rate.sum()
         if noise > _NOISY_RATES:
             warnings.append(
                 f"A typical product's demand rate is uncertain by {noise:.0%}. The stock levels "
                 "take the rates as exact, so the real fill rate will tend to be lower than "
-                "predicted. Set model.stock_levels to cautious to hold extra stock against this."
+                "predicted. With whole stock levels, model.stock_levels: auto allows for this."
             )
     if model.classes == "rationing" and terms.mix.shape[1] == 1:
         warnings.append(

@@ -27,7 +27,7 @@ REPORT_FILE = "report.html"
 WORKBOOK_FILE = "plan.xlsx"
 OUTPUT_TABLES = (
     *("allocation", "stock", "rationing", "facilities", "demand", "process_times"),
-    *("reasons", "capacity", "forecast"),
+    *("reasons", "capacity", "forecast", "promises"),
 )
 OUTPUT_FILES = (
     *(f"{name}.csv" for name in OUTPUT_TABLES),

@@ -14,6 +14,7 @@ _METHODS = {
     "exact": "from formulas that are exact for the model",
     "approximate": "from approximate formulas",
     "simulated": "from simulation",
+    "history": "from how such plans would have fared in past months",
 }
 
 

@@ -272,7 +272,12 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
             cost, target = own_terms.get(customer, product_terms)
             cost = terms.backorder_cost[index] if to_order and target else cost
             backorder += cost * point_class["expected_backorders"] if cost else 0
-            if not (to_order or point_class["fill_rate"] >= target - 1e-6):
+            from_history = row["method"] == "history"
+            excused = to_order or not plan.target_met or plan.service_level is not None
+            excused = excused or (from_history and not row["base_stock"])
+            if not (
+                excused or point_class["fill_rate"] >= target - (5e-4 if from_history else 1e-6)
+            ):
                 yield f"{place} has a fill rate of {point_class['fill_rate']}, below its target"
 
     production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)

@@ -15,7 +15,7 @@ from basestock.solvers.simulation.replications import relaxation_time
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import Notes, StepData
-from basestock.tasks.planning.from_tables import policy_of, shares_on
+from basestock.tasks.planning.from_tables import as_planned, policy_of, shares_on
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import RUN_TOO_SHORT, simulate_plan
@@ -44,7 +44,8 @@ def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
         need. `simulated` and `simulated_stock` compare the predictions with a short simulation, in
         total and by stock point.
     """
-    network, plan = assemble(estimates, params), Plan.of(solved.notes.summary, solved.tables)
+    plan = Plan.of(solved.notes.summary, solved.tables)
+    network = as_planned(assemble(estimates, params), plan)
     evaluator = CostEvaluator(network, plan.model, plan.queue)
     shares = shares_on(network, plant_shares(plan.allocation))
     notes = solved.notes.model_copy(deep=True)

@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError, listed
+from basestock.solvers.history.overload import within_capacity
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
 from basestock.tasks.common.tables import PAIR, STOCK_POINT
-from basestock.tasks.planning.plan import WAREHOUSE
+from basestock.tasks.planning.plan import WAREHOUSE, Plan
 
 CUSTOMER = ["product", "customer_class"]
+
+
+def as_planned(net: Network, plan: Plan) -> Network:
+    """Return the network with the rates that `plan` makes, which a peak may have cut down."""
+    return (within_capacity(net, plan.model) if plan.above_capacity else None) or net
 
 
 def pair_names(net: Network) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
+from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.solution import Evaluation, Solution
+from basestock.solvers.evaluation.track_record import PastPromise, TrackRecord
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
@@ -22,6 +24,7 @@ from basestock.tasks.common.text_files import read_table
 
 FORMAT_VERSION = 1
 WAREHOUSE = "central"
+TARGET_TOLERANCE = 5e-4  # a fill rate this close to its target rounds to it in the report
 TABLES = ("allocation", "stock", "rationing", "facilities")
 
 
@@ -49,7 +52,7 @@ class Plan:
         opening_cost: The one-off costs of starting to make a product at a plant, spread over
             `moves.payback_days`.
         lower_bound: A cost that no plan can beat, on the basis that `bound_basis` gives. If
-            simulation set the stock levels, it counts production cost only.
+            the stock levels are not the formulas' own, it counts production and opening cost only.
         gap: `total_cost` less `lower_bound`, as a fraction of `total_cost`.
         bound_basis: "proved", or "numerical" if the bound rests on a numerical check instead of a
             proof. docs/auditor/search.md explains the difference.
@@ -58,16 +61,16 @@ class Plan:
         avoidable_gap: `total_cost` less `lower_bound`, as a fraction of the cost above
             `least_production_cost`.
         interrupted: Whether the search was stopped early.
-        fill_rate: The fraction of all demanded units that are served at once.
+        fill_rate: The fraction of all demanded units that are served at once. With levels from
+            history, it is what to expect next month of the products that have been ordered before.
         baseline_cost: The cost of today's allocation at its best stock levels. It is None if that
             allocation is not given or cannot be priced.
         saving: `baseline_cost` less `total_cost`, or None if there is no baseline.
-        stock_method: How the stock figures were found: "exact", "approximate" or "simulated". If
-            stock points differ, their methods are joined by "and".
-        formula_cost: The cost that the search reached with the formulas. It equals `total_cost`
-            unless simulation set the stock levels.
-        formula_gap: The gap that the search reached with the formulas. It equals `gap` unless
-            simulation set the stock levels.
+        stock_method: How the stock figures were found: "exact", "approximate", "simulated" or
+            "history". If stock points differ, their methods are joined by "and".
+        formula_cost: The cost of the plan's allocation with the formulas' stock levels. It equals
+            `total_cost` unless the levels were set in another way.
+        formula_gap: The gap of `formula_cost`, which likewise equals `gap`.
         model: The business rules and model settings under which the plan was made.
         warnings: What the reader should know about the data and the plan before relying on it.
         allocation: The share and rate that each plant makes of each product and customer class.
@@ -76,8 +79,21 @@ class Plan:
         facilities: The utilisation, lead time, output and transit time of each plant. The lead time
             runs from an order to usable stock, so it includes the transit time.
         fill_rate_low: With `fill_rate_high`, the range that holds next month's fill rate four times
-            in five. Both are None if there is no order history.
+            in five. Both are None unless the stock levels were set on real orders.
         fill_rate_high: The upper end of that range.
+        service_level: Under `service: overall`, the fill rate as `service_weight` counts it, over
+            the stock points that have a target. Otherwise None.
+        target_met: Whether the plan expects to meet its fill-rate targets. If not, a warning says
+            why. A product whose orders have stopped has no target.
+        level_correction: The factor by which the outcomes of past months changed the stock levels.
+            It is None unless the levels come from history.
+        build_ahead: The units in the stock levels that are built ahead of a peak.
+        above_capacity: The share of next month's forecast that the plants cannot make in that
+            month. The rates in the tables leave it out.
+        promises: What the plans of past months would have promised, and what they achieved. It is
+            empty unless the levels come from history.
+        service_curve: The holding cost and stock that other fill rates would need, according to
+            history. It is empty for other plans, and for a plan that was read from files.
     """
 
     problem: Problem
@@ -110,6 +126,13 @@ class Plan:
     facilities: pd.DataFrame = field(repr=False)
     fill_rate_low: float | None = None
     fill_rate_high: float | None = None
+    service_level: float | None = None
+    target_met: bool = True
+    level_correction: float | None = None
+    build_ahead: float = 0.0
+    above_capacity: float = 0.0
+    promises: pd.DataFrame = field(default_factory=lambda: _promises(None), repr=False)
+    service_curve: pd.DataFrame = field(default_factory=lambda: _service_curve(None), repr=False)
 
     def summary(self) -> dict[str, Any]:
         """Return every field except the tables, under the keys that summary.json uses."""
@@ -175,6 +198,7 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
     """
     plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
     gap, least = _gap(total, solution.lower_bound), solution.least_production_cost
+    record, (low, high) = solution.track_record, solution.likely_range or (None, None)
     return Plan(
         problem=solution.choice.problem,
         queue=solution.choice.queue,
@@ -192,7 +216,7 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         least_production_cost=least,
         avoidable_gap=min(_gap(total - least, solution.lower_bound - least), 1.0) if gap else 0.0,
         interrupted=solution.interrupted,
-        fill_rate=float(np.average(plan.performance.fill_rate, weights=plan.coefficients.rate)),
+        fill_rate=plan.fill_rate,
         baseline_cost=baseline.total_cost if baseline else None,
         saving=baseline.total_cost - total if baseline else None,
         stock_method=" and ".join(np.unique(plan.method)),
@@ -203,7 +227,19 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         allocation=_allocation(network, plan.policy),
         stock=_stock(network, plan),
         rationing=_rationing(network, plan),
-        facilities=_facilities(network, plan, baseline),
+        facilities=_facilities(network, plan, baseline).assign(
+            utilisation_low=record.load_low if record else np.nan,
+            utilisation_high=record.load_high if record else np.nan,
+        ),
+        fill_rate_low=low,
+        fill_rate_high=high,
+        service_level=plan.service_level,
+        target_met=_meets_targets(network, model, plan),
+        level_correction=record.correction if record else None,
+        build_ahead=record.build_ahead if record else 0.0,
+        above_capacity=_above_capacity(network),
+        promises=_promises(record),
+        service_curve=_service_curve(record),
     )
 
 
@@ -220,6 +256,38 @@ def decisions(
         The allocation, stock and rationing tables, as a `Plan` has them.
     """
     return _allocation(net, evaluation.policy), _stock(net, evaluation), _rationing(net, evaluation)
+
+
+def _meets_targets(net: Network, model: Model, plan: Evaluation) -> bool:
+    """Whether the predicted fill rates reach their targets, or an overall one its own."""
+    policy, target = plan.policy, plan.coefficients.target
+    if plan.service_level is not None:
+        flow = net.customers.rate[policy.route_customer] * policy.route_share
+        point = policy.class_point[policy.route_class]
+        share = group_sum(point, flow / net.flow[policy.route_pair], 0)
+        goals = Goals.by_pair(net, model).part(policy.point_pair, share)
+        return plan.service_level >= goals.mean(goals.target) - TARGET_TOLERANCE
+    dropped = ((plan.method == "history") & (policy.level == 0))[policy.class_point]
+    short = plan.performance.fill_rate < target - TARGET_TOLERANCE
+    return not np.any(short & ~(dropped & np.isinf(net.max_cover)))
+
+
+def _above_capacity(net: Network) -> float:
+    if net.record is None or not net.is_forecast:
+        return 0.0
+    share = 1 - float(net.demand_rate.sum() / net.record.expected[:, 0].sum())
+    return share if share > 1e-9 else 0.0
+
+
+def _promises(record: TrackRecord | None) -> pd.DataFrame:
+    names = [item.name for item in fields(PastPromise)]
+    rows = pd.DataFrame(map(astuple, record.past if record else ()), columns=names)
+    return rows.astype(float).astype({"months_ago": int})
+
+
+def _service_curve(record: TrackRecord | None) -> pd.DataFrame:
+    rows = record.service_curve if record else np.zeros((0, 3))
+    return pd.DataFrame(rows, columns=["fill_rate", "holding_cost", "inventory"])
 
 
 def _gap(cost: float, bound: float) -> float:

@@ -23,7 +23,7 @@ from basestock.solvers.simulation.replications import (
     relaxation_time,
 )
 from basestock.tasks.common.tables import STOCK_POINT
-from basestock.tasks.planning.from_tables import policy_of
+from basestock.tasks.planning.from_tables import as_planned, policy_of
 from basestock.tasks.planning.plan import Plan
 
 _REPLICATIONS, _BRIEF_REPLICATIONS = 20, 6
@@ -131,6 +131,7 @@ def simulate_plan(
     """
     if replay and network.history is None:
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
+    network = as_planned(network, plan)
     policy, warnings = _policy(network, plan)
     history = network.history if replay else None
     wanted = (

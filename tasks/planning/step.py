@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import pandas as pd
+
 from basestock import __version__
 from basestock.errors import InfeasibleError
 from basestock.params import Params
 from basestock.solvers import solve as solvers
+from basestock.solvers.history.overload import within_capacity
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.runtime.monitor import Monitor
+from basestock.tasks.common import months
+from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.estimation.units import MIXED_UNITS
 from basestock.tasks.planning.checker import check_plan
@@ -34,11 +41,28 @@ def solve_network(
         InfeasibleError: No allocation fits the plants' capacity and the pins.
         PlanCheckError: The plan failed the check.
     """
-    plan = tabulate(
-        network, model, solvers.solve(network, model, search, monitor or Monitor()), search.gap
-    )
+    monitor = monitor or Monitor()
+    try:
+        solution = solvers.solve(network, model, search, monitor)
+    except InfeasibleError:
+        if (cut := within_capacity(network, model)) is None:
+            raise
+        network, solution = cut, solvers.solve(cut, model, search, monitor)
+    plan = tabulate(network, model, solution, search.gap)
+    if plan.above_capacity:
+        plan = replace(plan, warnings=(_overload_warning(plan), *plan.warnings))
     check_plan(network, plan)
     return plan
+
+
+def _overload_warning(plan: Plan) -> str:
+    text = (
+        "Next month's forecast does not fit into the plants. The plan's production rates, loads "
+        f"and costs leave out the {percent(plan.above_capacity)} of demand that cannot be made."
+    )
+    if plan.level_correction is None:
+        text += " So does the predicted fill rate, which is therefore too high."
+    return text
 
 
 def solve(estimates: StepData, params: Params, monitor: Monitor | None = None) -> StepData:
@@ -65,14 +89,21 @@ def solve(estimates: StepData, params: Params, monitor: Monitor | None = None) -
         raise
     plants, pairs = estimates.tables["plants"], estimates.tables["pairs"]
     facilities = plan.facilities.fillna({"rate": plants["rate"], "scv": plants["scv"]})
+    newer = facilities.loc[:, "transit_time":]  # new columns go last
+    facilities = facilities.drop(columns=newer.columns).join(plants.loc[:, "availability":])
+    span, promises = estimates.notes.lookback, plan.promises.copy()
+    names = months.month_names(months.past_edges(span)) if span else []
+    past = pd.Series([names[-ago] for ago in promises.pop("months_ago")], dtype="str")
     tables = {
         "allocation": plan.allocation,
         "stock": plan.stock,
         "rationing": plan.rationing,
-        "facilities": facilities.join(plants.loc[:, "availability":]),
+        "facilities": facilities.join(newer),
         "demand": estimates.tables["demand"],
-        "process_times": pairs.loc[:, :"process_scv_high"],
+        "process_times": pairs.loc[:, :"process_scv_high"].join(pairs["transit_time"]),
         "today": estimates.tables["today"],
+        "promises": past.to_frame("month").join(promises),
+        "service_curve": plan.service_curve,
     }
     window, as_of = estimates.notes.window, estimates.notes.as_of(params)
     summary = {

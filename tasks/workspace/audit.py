@@ -15,6 +15,7 @@ from basestock.tasks.common.sources import mark_as_snapshot
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.planning.checker import check_plan
+from basestock.tasks.planning.from_tables import as_planned
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.steps import STEPS
@@ -122,7 +123,8 @@ def _audit_version(repository: Repository, version: Version, folder: Path, resul
     params = read_settings(stored)
     try:
         network = assemble(StepData.load(stored / paths.ESTIMATED), params)
-        check_plan(network, Plan.read(stored / paths.CURRENT))
+        plan = Plan.read(stored / paths.CURRENT)
+        check_plan(as_planned(network, plan), plan)
         result.plan_checked = True
     except PlanCheckError as error:
         result.problems += [f"The stored plan fails its check: {p}" for p in error.problems]

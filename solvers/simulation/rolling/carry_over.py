@@ -109,7 +109,7 @@ def _point_class(policy: Policy, point: Ints, customer: Ints) -> Ints:
     found = order[np.searchsorted(keys[order], wanted + customer).clip(max=len(keys) - 1)]
     there = keys[found] == wanted + customer
     if there.all():
-        return found
+        return np.asarray(found, np.intp)
     main_route = _largest(policy.route_customer, policy.route_share)
     return np.where(there, found, policy.route_class[main_route[customer]])
 

@@ -77,7 +77,8 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
 
     Returns:
         A row like those of `pairs` for each wanted pair. Its stated opening cost is the product's
-        mean, and its other columns are copied from the product's first known pair.
+        mean, and its transit time is the plant's median. Its other columns are copied from the
+        product's first known pair.
     """
     first = pairs.drop_duplicates("product").drop(columns="facility")
     rows = wanted.merge(first, on="product", how="left")
@@ -93,6 +94,8 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
             float
         ).fillna(0)
         rows[column] = np.nan_to_num(np.exp(fitted))
+    transit = pairs.groupby("facility")["transit_time"].median()
+    rows["transit_time"] = rows["facility"].map(transit).astype(float).fillna(0.0)
     stated = pairs.groupby("product")["stated_opening_cost"].mean()
     rows["stated_opening_cost"] = rows["product"].map(stated).astype(float)
     return rows

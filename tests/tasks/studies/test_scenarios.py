@@ -147,12 +147,14 @@ def test_a_new_pair_takes_after_its_product_and_its_plant():
             "facility": list("FGF"),
             "unit_cost": [10, 20, 7],
             "process_time": [4, 1, 8],
+            "transit_time": [21, 3, 21],
         }
     )
     guess = likely_pairs(
         pairs.assign(stated_opening_cost=0.0), pd.DataFrame({"product": ["B"], "facility": "G"})
     )
     assert [guess["unit_cost"][0], guess["process_time"][0]] == approx([14, 2], rel=1e-3)
+    assert guess["transit_time"][0] == 3
 
 
 @pytest.mark.long

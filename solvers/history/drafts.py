@@ -1,0 +1,78 @@
+"""Make the plans of past months again, each from the orders that were known before it."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from basestock.solvers.calibration.targets import Goals
+from basestock.solvers.history.build_ahead import BuildAhead, build_ahead
+from basestock.solvers.history.caution import Caution
+from basestock.solvers.history.load_risk import price_allocations
+from basestock.solvers.history.past import Outlook, Past
+from basestock.solvers.history.replay import Replay
+from basestock.solvers.history.stocking import Stocking
+from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.settings import Model
+from basestock.solvers.programmes.convex_load import balance
+from basestock.solvers.runtime.jit import WORKERS
+
+WARM_UP_MONTHS = 2  # are operated before each month that is tested
+_FEWEST_KNOWN_MONTHS = 3
+_MOST_STEADYING = 2.0  # the factor, up or down, by which earlier months may change a need
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A month's plan before its levels are corrected by past outcomes.
+
+    It is simpler than a real plan in three ways. Its allocation comes from a linear programme,
+    which may split a few products. Its customer classes are served alike. And it ignores the demand
+    table, which was not known at the time.
+
+    Attributes:
+        outlook: What was known and expected.
+        stocking: The allocation and its curves, already multiplied by `steadying`.
+        steadying: By product, the factor that draws its needs towards those of earlier months.
+        ahead: The stock for a coming peak.
+    """
+
+    outlook: Outlook
+    stocking: Stocking
+    steadying: Floats
+    ahead: BuildAhead
+
+
+def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> list[Draft]:
+    """Return a draft for each of the latest months, oldest first, and lastly one for next month.
+
+    Args:
+        past: The real lines.
+        model: The business rules.
+        goals: By pair, the costs and targets of stock.
+        caution: The tuning.
+    """
+    net, months = past.net, past.record.months
+    first = max(months - max(caution.tested_months, 1) - WARM_UP_MONTHS, _FEWEST_KNOWN_MONTHS)
+
+    def plan(origin: int) -> tuple[Outlook, Stocking, Replay, Floats]:
+        replay = Replay(past, past.outlook(origin), caution)
+        balanced = balance(net, replay.load)
+        shares = price_allocations(replay, goals, balanced).allocate(replay)
+        assert shares is not None, "without caps, any allocation within the pins is feasible"
+        stocking = Stocking.of(replay, goals, shares, model.stock == "central")
+        return replay.outlook, stocking, replay, balanced
+
+    drafts, steady, built = [], *np.zeros((2, len(net.products)))
+    with ThreadPoolExecutor(WORKERS) as pool:
+        for outlook, stocking, replay, balanced in pool.map(plan, range(first, months + 1)):
+            need = stocking.safety_need()
+            steady = np.where(steady > 0, need + caution.inertia * (steady - need), need)
+            steady = np.clip(steady, need / _MOST_STEADYING, need * _MOST_STEADYING)
+            factor = np.divide(steady, need, out=np.ones_like(need), where=need > 0)
+            ahead = build_ahead(replay, balanced, model.max_utilisation, built)
+            drafts.append(Draft(outlook, stocking.steadied(factor), factor, ahead))
+            built = ahead.stock
+    return drafts

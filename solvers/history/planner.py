@@ -1,0 +1,152 @@
+"""Plan next month from the order history.
+
+1. `drafts.py` makes the plans of the past months again, each without hindsight.
+2. `trials.py` runs the orders that then came against them.
+3. `promise.py` finds the correction at which those plans would have kept their word.
+4. Next month's plan is made in the same way as the drafts, and gets that correction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basestock.solvers.analysis.sensitivity import TARGETS
+from basestock.solvers.calibration.targets import Goals
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import Evaluation, evaluate
+from basestock.solvers.evaluation.track_record import TrackRecord
+from basestock.solvers.history.build_ahead import build_ahead
+from basestock.solvers.history.caution import Caution
+from basestock.solvers.history.drafts import make_drafts
+from basestock.solvers.history.figures import with_history_levels
+from basestock.solvers.history.load_risk import price_allocations
+from basestock.solvers.history.past import Past
+from basestock.solvers.history.promise import (
+    COVERAGE,
+    Calibration,
+    at_correction,
+    calibrate,
+    likely_range,
+    past_promises,
+)
+from basestock.solvers.history.replay import Replay
+from basestock.solvers.history.stocking import Stocking
+from basestock.solvers.history.trials import Prediction, run_trials
+from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.programmes.convex_load import balance
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An allocation for next month, with its levels.
+
+    Attributes:
+        formula: Its evaluation by the formulas, which take demand to be steady.
+        stocking: Its curves.
+        evaluation: Its levels and figures from history.
+    """
+
+    formula: Evaluation
+    stocking: Stocking
+    evaluation: Evaluation
+
+    @property
+    def shares(self) -> Floats:
+        """The allocation, by pair."""
+        return self.stocking.shares
+
+
+class HistoryPlanner:
+    """Tries plans on the past months when it is built, and can then price any allocation.
+
+    Args:
+        evaluator: The network, which must have a record, and its rules.
+        seed: The seed of the random routes, processing times and times of day.
+        caution: The tuning.
+
+    Attributes:
+        replay: The past months, rescaled to next month's demand.
+        costs: The approximate costs by which allocations are proposed.
+        ahead: The stock for a coming peak.
+        trials: How the plans of past months fared.
+        calibration: The correction that follows from them. Its surplus allows for `uncovered`.
+        uncovered: The share of next month's demand that can be neither made nor built ahead.
+    """
+
+    def __init__(self, evaluator: CostEvaluator, seed: int, caution: Caution) -> None:
+        net, model = evaluator.network, evaluator.model
+        self._evaluator, self._caution, self._goals = evaluator, caution, Goals.by_pair(net, model)
+        past = Past(net, seed)
+        *drafts, self._today = make_drafts(past, model, self._goals, caution)
+        self.trials = trials = run_trials(past, drafts, evaluator.central, caution)
+        stocking = self._today.stocking
+        levels = [stocking.levels(correction) for correction in trials.corrections]
+        learnt = calibrate(trials, Prediction.of(stocking, levels, trials.corrections), caution)
+
+        self.replay = Replay(past, past.with_planned_demand(self._today.outlook), caution)
+        balanced = balance(net, self.replay.load)
+        self.costs = price_allocations(self.replay, self._goals, balanced)
+        built = drafts[-1].ahead.stock if drafts else np.zeros(len(net.products))
+        self.ahead = build_ahead(self.replay, balanced, model.max_utilisation, built)
+        demand = self.replay.outlook.expected[:, 0].sum() * np.diff(past.record.future_edges)[0]
+        self.uncovered = float(self.ahead.uncovered.sum() / demand)
+        self.calibration = Calibration(learnt.correction, learnt.surplus - self.uncovered)
+
+    def propose(self, limits: Floats) -> list[Floats]:
+        """Return the allocations that `costs` finds cheapest within the plants' `limits`.
+
+        With stock at the plants, splitting a product also splits its stock, which those costs do
+        not see. So the best allocation without splits is then proposed too.
+        """
+        evaluator = self._evaluator
+        splits = [evaluator.split]
+        if evaluator.split and not (evaluator.central or evaluator.pinned):
+            splits.insert(0, False)
+        found = (self.costs.allocate(self.replay, split, True, limits) for split in splits)
+        return [shares for shares in found if shares is not None]
+
+    def price(self, shares: Floats) -> Candidate:
+        """Give the allocation `shares` its levels from history."""
+        formula = evaluate(self._evaluator, shares)
+        stocking = Stocking.of(self.replay, self._goals, shares, self._evaluator.central)
+        stocking = stocking.steadied(self._today.steadying)
+        evaluation = with_history_levels(
+            formula, self.replay, stocking, self.calibration, self.ahead.stock
+        )
+        return Candidate(formula, stocking, evaluation)
+
+    def likely_range(self, plan: Candidate) -> tuple[float, float] | None:
+        """Return the range that should hold next month's fill rate four times in five.
+
+        It comes from the outcomes of the trials at today's correction. Each is moved by the
+        difference between today's claim and its own, which a limit or a peak may have changed.
+        """
+        trials, correction = self.trials, self.calibration.correction
+        if not len(trials.month):
+            return None
+        claims = np.array([each.claimed for each in trials.predictions])
+        errors = at_correction(trials, trials.achieved - claims, correction)
+        promise = plan.evaluation.fill_rate
+        claim = promise - self.calibration.surplus
+        outcomes = claim + errors - self.uncovered
+        return likely_range(promise, np.clip(outcomes, 0, 1))
+
+    def track_record(self, plan: Candidate) -> TrackRecord:
+        """Collect the evidence behind a `plan`."""
+        replay, correction = self.replay, self.calibration.correction
+        load = replay.net.utilisation(plan.shares)[:, None] * replay.surges(plan.shares)[1]
+        low, high = np.quantile(load, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=1)
+        past = past_promises(self.trials, replay.outlook.origin, self._caution)
+        curve = plan.stocking.service_curve(TARGETS, correction)
+        curve[:, 0] = np.clip(curve[:, 0] + _moved(curve[:, 0], plan, self.calibration), 0, 1)
+        return TrackRecord(past, correction, float(self.ahead.stock.sum()), low, high, curve)
+
+
+def _moved(claims: Floats, plan: Candidate, calibration: Calibration) -> Floats:
+    """Return the surplus to expect at other `claims`, so that their curve passes the `plan`."""
+    if calibration.surplus <= 0:
+        return claims * calibration.surplus
+    late = 1 - plan.evaluation.fill_rate + calibration.surplus
+    return (1 - claims) * min(calibration.surplus / late, 1)

@@ -1,0 +1,151 @@
+"""Run the orders that really came against the plans of past months."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from basestock.solvers.history.caution import Caution
+from basestock.solvers.history.drafts import WARM_UP_MONTHS, Draft
+from basestock.solvers.history.past import Past
+from basestock.solvers.history.stocking import Stocking
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.network import Customers, Lines, Network
+from basestock.solvers.problem.policy import Policy
+from basestock.solvers.simulation.rolling.operation import operate_months
+
+_PROJECT_DAYS = 15.0  # an outlying line counts for no more than this much of a plant's time
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The fill rate of one month's plan under each correction, by the plan's own curves.
+
+    Attributes:
+        claimed: What the plan would claim, taking its correction to be right.
+        uncorrected: What the same levels would give if no correction had been needed.
+    """
+
+    claimed: Floats
+    uncorrected: Floats
+
+    @classmethod
+    def of(cls, stocking: Stocking, levels: list[Floats], corrections: Floats) -> Prediction:
+        """Return the prediction for a `stocking`, given its `levels` under each correction."""
+        claimed = [stocking.fill_rate(*pair) for pair in zip(levels, corrections, strict=True)]
+        return cls(np.array(claimed), np.array([stocking.fill_rate(each, 1) for each in levels]))
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """How the plans of past months fared, if their levels had had each of several corrections.
+
+    Attributes:
+        corrections: The factors on the levels that were tried, in rising order.
+        month: By trial, its month, counted from the first of the record.
+        units: By trial, the units ordered of products that had been ordered before.
+        predictions: By trial, what its plan predicted.
+        achieved: By trial and correction, the share of those units that were served at once.
+    """
+
+    corrections: Floats
+    month: Ints
+    units: Floats
+    predictions: list[Prediction]
+    achieved: Floats
+
+    def before(self, count: int) -> Trials:
+        """Return the first `count` trials."""
+        first = self.month[:count], self.units[:count], self.predictions[:count]
+        return Trials(self.corrections, *first, self.achieved[:count])
+
+
+def run_trials(past: Past, drafts: list[Draft], central: bool, caution: Caution) -> Trials:
+    """Operate each past month's draft on that month's real orders.
+
+    Each trial starts two months earlier with full stock and idle plants, and then carries stock,
+    backorders and queues over. Raising a level takes capacity, and a lowered one is sold down. The
+    fresh start keeps one early disaster from being counted again in every later month.
+
+    Args:
+        past: The real lines.
+        drafts: The drafts of past months, oldest first.
+        central: Whether stock is held at the central warehouse.
+        caution: The tuning.
+
+    Returns:
+        The trials of the latest months that had any orders to serve.
+    """
+    net, record = _with_one_class(past.net), past.record
+    corrections = caution.most_correction ** np.array([-0.4, 0, 0.3, 0.6, 1])
+    lines = Lines(past.time, past.product, _without_projects(past, caution))
+    policies, predictions = [], []
+    for draft in drafts:
+        stocking = draft.stocking
+        levels = [stocking.levels(correction) for correction in corrections]
+        predictions.append(Prediction.of(stocking, levels, corrections))
+        raised = (stocking.with_stock_ahead(level, draft.ahead.stock) for level in levels)
+        policies.append([_policy(net, stocking, level, central) for level in raised])
+
+    tested, units, achieved = [], [], []
+    for last in range(max(len(drafts) - caution.tested_months, 0), len(drafts)):
+        first, draft = max(last - WARM_UP_MONTHS, 0), drafts[last]
+        month = draft.outlook.origin
+        edges = record.edges[month - last + first : month + 2]
+        outcomes = [
+            operate_months(net, lines, edges, run, [past.seed, month])[-1]
+            for run in zip(*policies[first : last + 1], strict=True)
+        ]
+        stocking = draft.stocking
+        known = stocking.has_lines[stocking.point_of_pair[np.flatnonzero(stocking.shares)]]
+        if ordered := outcomes[0].ordered[known].sum() + record.unplanned[month]:
+            tested.append(last)
+            units.append(ordered)
+            achieved.append([outcome.served[known].sum() / ordered for outcome in outcomes])
+    return Trials(
+        corrections,
+        np.array([drafts[trial].outlook.origin for trial in tested], np.intp),
+        np.array(units),
+        [predictions[trial] for trial in tested],
+        np.array(achieved).reshape(len(tested), len(corrections)),
+    )
+
+
+def _without_projects(past: Past, caution: Caution) -> Floats:
+    """Cut down any line that is both far beyond its product's others and weeks of a plant's work.
+
+    A company would plan such an order as a project. Left in, it would decide every trial near it.
+    """
+    net, (second, count) = past.net, past.second_largest(len(past.time))
+    time = np.minimum.reduceat(net.process_time, net.first_pair[:-1])
+    limit = np.maximum(
+        _PROJECT_DAYS * past.record.day / time, caution.outlier * second * (count > 1)
+    )
+    return np.minimum(past.quantity, limit[past.product])
+
+
+def _with_one_class(net: Network) -> Network:
+    count = len(net.products)
+    none = np.zeros(count)
+    return replace(
+        net,
+        customers=Customers(np.arange(count), net.products, net.demand_rate, none > 0, none, none),
+    )
+
+
+def _policy(net: Network, stocking: Stocking, level: Floats, central: bool) -> Policy:
+    used, points = np.flatnonzero(stocking.shares), len(level)
+    return Policy(
+        route_customer=net.product[used],
+        route_pair=used,
+        route_share=stocking.shares[used],
+        route_class=stocking.point_of_pair[used],
+        class_point=np.arange(points),
+        class_customer=stocking.product,
+        priority=np.zeros(points, np.intp),
+        reserve=np.zeros(points),
+        point_pair=stocking.pair,
+        level=level,
+        central=central,
+    )

@@ -1,0 +1,111 @@
+"""Allocate products when each plant's load has a convex cost, by linear or integer programming."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.pins import without_banned_pairs
+
+# A plant's cost is linear between these utilisations, and goes on in a line beyond the last.
+LOADS = np.concatenate([np.arange(0, 1.02, 0.02), [1.1, 1.25, 1.5, 2, 3, 5, 10]])
+_GAP, _NODES = 2e-3, 300
+# The programme would not notice the costs of a tiny product, so they are scaled up to this share
+# of the mean product's.
+_LEAST_SIZE = 1e-4
+
+
+def allocate(
+    net: Network,
+    pair_cost: Floats,
+    plant_cost: Floats,
+    load: Floats,
+    split: bool = True,
+    opening: bool = False,
+    limits: Floats | None = None,
+) -> Floats | None:
+    """Find the allocation of least cost that keeps to the pins.
+
+    With `split` and without `opening`, this is a linear programme and is solved exactly. Otherwise
+    the search for whole numbers stops at a small gap, or after a fixed number of nodes.
+
+    Args:
+        net: The products, the plants and the pins.
+        pair_cost: By pair, the cost per time unit at a share of 1.
+        plant_cost: By plant and entry of `LOADS`, the cost of that load. It must be convex.
+        load: By pair, the load that `plant_cost` counts at a share of 1.
+        split: Whether a product may have several plants.
+        opening: Whether a pair in use pays its whole opening cost. Otherwise it pays by its share.
+        limits: By plant, the greatest utilisation at the network's own demand, if there is one.
+
+    Returns:
+        The shares by pair, or None if no allocation was found within the `limits`.
+    """
+    allowed, kept = without_banned_pairs(net, split)
+    pairs, plants, steps = len(kept), len(net.facilities), len(LOADS) - 1
+    every = np.arange(pairs)
+    opened = np.flatnonzero(allowed.opening_cost * (opening and split))
+    cost = pair_cost[kept] + allowed.opening_cost
+    cost[opened] -= allowed.opening_cost[opened]
+    cost -= np.minimum.reduceat(cost, allowed.first_pair[:-1])[allowed.product]
+    size = np.maximum.reduceat(load[kept], allowed.first_pair[:-1])[allowed.product]
+    cost *= np.clip(_LEAST_SIZE * size.mean() / np.maximum(size, 1e-300), 1, 1e6)
+    slopes = np.diff(plant_cost, axis=1) / np.diff(LOADS)
+    objective = np.concatenate([cost, slopes.ravel(), allowed.opening_cost[opened]])
+
+    def by_plant(values: Floats) -> sparse.coo_array:
+        return sparse.coo_array((values, (allowed.facility, every)), (plants, pairs))
+
+    # The variables are the shares, each plant's load in each step, and whether each pair is open.
+    cover = sparse.coo_array((np.ones(pairs), (allowed.product, every)))
+    in_steps = -sparse.kron(sparse.eye_array(plants), np.ones((1, steps)))
+    uses = sparse.eye_array(pairs, format="csr")[opened]
+    rows: list[list[Any]] = [
+        [cover, None, None],
+        [by_plant(load[kept]), in_steps, None],
+        [by_plant(allowed.load), None, None],
+        [uses, None, -sparse.eye_array(len(opened))],
+    ]
+    fixed = np.append(np.ones(len(net.products)), np.zeros(plants))
+    caps = np.append(np.full(plants, np.inf) if limits is None else limits, np.zeros(len(opened)))
+    widths = np.tile(np.append(np.diff(LOADS)[:-1], np.inf), plants)
+    found = optimize.milp(
+        objective / (cost.mean() or np.abs(objective).mean() or 1.0),
+        constraints=optimize.LinearConstraint(
+            sparse.block_array(rows),
+            np.append(fixed, np.full(len(caps), -np.inf)),
+            np.append(fixed, caps),
+        ),
+        integrality=np.repeat([not split, 0, 1], [pairs, plants * steps, len(opened)]),
+        bounds=optimize.Bounds(
+            np.append(allowed.min_share, np.zeros(plants * steps + len(opened))),
+            np.concatenate([allowed.max_share, widths, np.ones(len(opened))]),
+        ),
+        options={"mip_rel_gap": _GAP, "node_limit": _NODES},
+    )
+    if found.x is None:
+        return None
+    shares = np.zeros(len(net.product))
+    shares[kept] = found.x[:pairs] if split else np.round(found.x[:pairs])
+    shares[shares < 1e-9] = 0
+    return shares / net.share_totals(shares)
+
+
+def balance(net: Network, load: Floats, split: bool = True) -> Floats:
+    """Return shares that load the plants evenly, with the cheapest production among such shares.
+
+    Args:
+        net: The products, the plants and the pins.
+        load: By pair, the utilisation that it adds at a share of 1.
+        split: Whether a product may have several plants.
+    """
+    cost = load / net.process_time * net.unit_cost
+    premium = cost - np.minimum.reduceat(cost, net.first_pair[:-1])[net.product]
+    steep = 20 * (premium.sum() + net.opening_cost.sum()) or 1.0
+    shares = allocate(net, cost, np.tile(steep * LOADS**4, (len(net.facilities), 1)), load, split)
+    assert shares is not None, "any allocation within the pins is feasible"
+    return shares
