@@ -148,6 +148,8 @@ stages:
         persist: true
     - reports/current/forecast.csv:
         persist: true
+    - reports/current/promises.csv:
+        persist: true
     - reports/current/report.html:
         persist: true
     - reports/current/plan.xlsx:
