@@ -7,19 +7,20 @@ import tempfile
 import pandas as pd
 
 from benchmarks import accuracy, paper
-from benchmarks.processes import basestock
+from benchmarks.processes import STEADY, basestock, set_options
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 
 
 def replay():
-    """Promised against achieved fill rate on the public workspaces."""
+    """The steady model's promised and achieved fill rates on the public workspaces."""
     if not PUBLIC_DATA.is_dir():
         return
     rows = []
     for name in ("scms", "shop"):
         with tempfile.TemporaryDirectory() as out:
-            basestock("solve", PUBLIC_DATA / name, "--out", out)
-            options = "simulate", PUBLIC_DATA / name, "--plan", out, "--out", out, "--json"
+            common = PUBLIC_DATA / name, "--out", out, *set_options(STEADY)
+            basestock("solve", *common)
+            options = "simulate", *common, "--plan", out, "--json"
             generated, real = (
                 json.loads(basestock(*options, *way)[0])["figures"]["fill_rate"]
                 for way in ([], ["--replay"])

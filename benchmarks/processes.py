@@ -11,6 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+# These settings plan on the window's mean rates, with levels from the queue formulas.
+STEADY = ("model.forecast=none", "model.stock_levels=formula")
+
 
 def basestock(*arguments):
     """What the command printed, its seconds, and the peak megabytes of its largest process."""
@@ -23,9 +26,13 @@ def basestock(*arguments):
     return printed, time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
+def set_options(overrides):
+    return [part for override in overrides for part in ("--set", override)]
+
+
 def solve_files(workspace, *overrides):
     """The summary of `solve`, with `seconds` and `megabytes` added."""
-    options = [part for override in overrides for part in ("--set", override)]
+    options = set_options(overrides)
     with tempfile.TemporaryDirectory() as out:
         printed, seconds, megabytes = basestock(
             "solve", workspace, "--out", out, "--json", *options
@@ -68,6 +75,7 @@ def solve_instance(data, *overrides, **tables):
             {"date": "2026-01-01", "product": products, "quantity": data["order_sizes"]}
         )
         tables["orders"] = lines.explode("quantity")
+        overrides = (*STEADY, *overrides)
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "data/raw").mkdir(parents=True)
         for name, table in tables.items():

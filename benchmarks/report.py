@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 
 from basestock import solve_workspace
 from basestock.tasks.workspace.demo import make_demo
+from benchmarks.processes import STEADY
 from benchmarks.tables import DOCS, publish, run_parts
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -66,7 +67,7 @@ def large(folder, products=10_000, plants=20):
 def size():
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         large(folder := Path(name))
-        solve_workspace(folder, overrides=["search.effort=0.1"])
+        solve_workspace(folder, overrides=[*STEADY, "search.effort=0.1"])
         file, browser = folder / "reports/current/report.html", launch(playwright)
         start = time.perf_counter()
         page, trouble = open_page(browser, file)

@@ -13,7 +13,7 @@ from basestock.solvers.programmes.linear import LinearModel
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.tasks.planning.step import solve_network
 from benchmarks.instances import instance, with_targets, with_warehouse
-from benchmarks.processes import solve_files, solve_instance
+from benchmarks.processes import STEADY, solve_files, solve_instance
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 
 SIZES = ((4, 9), (10, 50), (20, 200), (35, 1000), (50, 10_000))
@@ -123,7 +123,7 @@ def models():
         "10 × 50, rationing": lambda: solve_instance(medium, "model.classes=rationing", **classes),
     }
     for name in ("scms", "shop") if PUBLIC_DATA.is_dir() else ():
-        cases[f"The {name} workspace"] = lambda name=name: solve_files(PUBLIC_DATA / name)
+        cases[f"The {name} workspace"] = lambda name=name: solve_files(PUBLIC_DATA / name, *STEADY)
     rows = []
     for name, case in cases.items():
         run = case()

@@ -14,6 +14,7 @@ from benchmarks.tables import publish
 
 MONTHS, MONTH, YEAR = 12, 30, 365
 START = pd.Timestamp("2025-01-01")
+STEADY = {"forecast": "none", "stock_levels": "formula"}  # the model that `true_cost` prices
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,9 @@ def replan_monthly(company, share, sourcing):
     today, moves, costs = None, 0, []
     for month in range(MONTHS + 1):
         as_of = (START + pd.Timedelta(days=YEAR - 1 + month * MONTH)).date()
-        params = {"as_of": as_of, "moves": {"opening_cost": opening}}
+        params = {"as_of": as_of, "model": STEADY, "moves": {"opening_cost": opening}}
         network = basestock.network_from_tables(**tables, current=today, params=params)
-        plan = basestock.solve(network, sourcing=sourcing, effort=0.3).allocation
+        plan = basestock.solve(network, sourcing=sourcing, effort=0.3, **STEADY).allocation
         if today is not None:
             pairs = [set(zip(t["product"], t["facility"], strict=True)) for t in (plan, today)]
             moves += len(pairs[0] - pairs[1])
