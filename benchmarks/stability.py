@@ -81,7 +81,7 @@ def replan_monthly(company, share, sourcing):
     today, moves, costs = None, 0, []
     for month in range(MONTHS + 1):
         as_of = (START + pd.Timedelta(days=YEAR - 1 + month * MONTH)).date()
-        params = {"as_of": as_of, "model": STEADY, "moves": {"opening_cost": opening}}
+        params = {"as_of": as_of, "moves": {"opening_cost": opening}}
         network = basestock.network_from_tables(**tables, current=today, params=params)
         plan = basestock.solve(network, sourcing=sourcing, effort=0.3, **STEADY).allocation
         if today is not None:

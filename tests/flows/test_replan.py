@@ -154,6 +154,7 @@ def test_dvc_repro_in_a_fresh_copy_of_the_checkout(server, tmp_path):
     git(clone, "commit", "--quiet", "-m", "Start")
 
     dvc(clone, "repro")
+    assert git(clone, "diff", "--name-only") == ""  # DVC has nothing to add to a .gitignore
     staged, lock = outputs(clone / "reports/current"), (clone / "dvc.lock").read_text()
     shutil.rmtree(clone / "reports/current")
     run(server, clone)

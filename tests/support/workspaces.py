@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from basestock import InputError, check_workspace
 from basestock.tasks.workspace.run import run_once
 
 CHECKOUT = Path(__file__).parents[2]
+STORED = CHECKOUT / "tests/stored"
 PUBLIC_DATA = CHECKOUT.parent / "shared" / "data"
 needs_public_data = pytest.mark.skipif(not PUBLIC_DATA.is_dir(), reason="no public data here")
 
@@ -36,6 +38,13 @@ def make_workspace(folder, params="", **tables):
         elif table is not None:
             table.to_csv(path, index=False)
     return folder
+
+
+def unpack(archive, folder):
+    """Unpack a stored workspace inside `folder`, and return the workspace."""
+    with tarfile.open(archive) as stored:
+        stored.extractall(folder, filter="data")
+    return folder / "workspace"
 
 
 def faults_of(folder, *overrides):

@@ -216,7 +216,7 @@ def clockwork():
 def test_a_replay_follows_the_real_lines():
     """Ten units every four days take three to make: 8 serve 80%, and stand for one day."""
     network = clockwork()
-    plan = solve(network, stock_levels="replay", effort=0.1)
+    plan = solve(network, forecast="none", stock_levels="replay", effort=0.1)
     assert (plan.stock["base_stock"][0], plan.stock_method) == (8, "simulated")
     result = simulate(network, plan, replay=True, orders=1000)
     found = [figure(result, name)["simulated"] for name in ("fill_rate", "inventory", "backorders")]

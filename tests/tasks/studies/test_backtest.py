@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from basestock import InputError
+from basestock import InputError, solve_workspace
 from basestock.cli.show_studies import show_backtest
 from basestock.params import load_params
 from basestock.solvers.problem.settings import Model
@@ -213,8 +213,8 @@ def test_only_months_with_a_range_count_as_in_it_or_not():
     assert "in 2 of 3 months" in on_service(ours, months, Model())[0]
 
 
-def steady(folder, per_day, products, seed):
-    rng, days = np.random.default_rng(seed), pd.date_range("2024-01-01", "2024-12-31")
+def steady(folder, per_day, products, seed, first="2024-01-01"):
+    rng, days = np.random.default_rng(seed), pd.date_range(first, "2024-12-31")
     day, product = np.nonzero(np.ones((len(days), products)))
     rows = np.repeat(np.arange(len(day)), rng.poisson(per_day, len(day)))
     quantity = np.ceil(rng.lognormal(2, 0.8, len(rows)))
@@ -234,18 +234,49 @@ def achieved(folder, *overrides):
 
 @pytest.mark.long
 def test_the_promise_is_kept_on_a_long_steady_history(tmp_path):
-    assert achieved(steady(tmp_path, 8, 4, seed=0)) == approx(0.9, abs=0.02)
+    assert achieved(steady(tmp_path, 8, 4, seed=0), *STEADY) == approx(0.9, abs=0.02)
 
 
 @pytest.mark.long
-def test_on_a_thin_history_it_takes_caution_to_keep_it(tmp_path):
+def test_by_default_the_promise_is_kept_and_its_range_holds_most_months(tmp_path):
+    """A true range holds four months in five, and then fewer than 8 of 12 has a chance of 7%."""
+    found = Backtester(steady(tmp_path, 8, 4, seed=0, first="2023-01-01"), months=12).compare()
+    months, total = rows_of(found, PLAN), found.totals.set_index("policy").loc[PLAN]
+    low, fill, high = (months[c] for c in ("promised_low", "planned_fill_rate", "promised_high"))
+    assert [total["promised"], total["planned_fill_rate"]] == approx([0.9, 0.9], abs=0.02)
+    assert months["promised"].between(low, high).all()
+    inside = fill.between(low, high)
+    assert list(months["in_range"]) == list(inside)
+    assert total["months_in_range"] == approx(inside.mean())
+    assert inside.sum() >= 8
+    # A range from 0 to 1 would hold too. A normal range for four months in five is 2.56 deviations.
+    assert (high - low).mean() < 2 * 2.56 * fill.std()
+
+
+@pytest.mark.long
+def test_on_a_thin_history_it_takes_caution_or_past_plans_to_keep_it(tmp_path):
     folder = steady(tmp_path, 0.04, 80, seed=0)
-    plain, cautious = (
+    plain, cautious, from_history = (
         achieved(folder, "history_days=90", f"model.stock_levels={how}")
-        for how in ("formula", "cautious")
+        for how in ("formula", "cautious", "history")
     )
     assert plain < 0.85
     assert cautious > plain + 0.05
+    assert 0.88 < from_history < 0.96  # the target is 0.9, and six thin months are noisy
+
+
+def test_a_months_promise_and_range_are_those_of_the_plan_made_the_day_before(tmp_path):
+    folder = steady(tmp_path, 1, 2, seed=0)
+    found = Backtester(folder, months=1).compare()
+    (december,) = rows_of(found, PLAN).to_dict("records")
+    plan = solve_workspace(folder, overrides=["as_of=2024-11-30"])
+    low, promised, high = (december[key] for key in ("promised_low", "promised", "promised_high"))
+    assert [low, promised, high] == approx(
+        [plan[key] for key in ("fill_rate_low", "fill_rate", "fill_rate_high")]
+    )
+    assert 0 < low < promised < high <= 1
+    assert december["in_range"] == (low <= december["planned_fill_rate"] <= high)
+    assert rows_of(found, USUAL)["in_range"].isna().all()
 
 
 def test_a_backtest_needs_history(small):

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tarfile
 
 import pytest
 
@@ -18,7 +17,17 @@ from basestock import (
     solve_workspace,
 )
 
-from workspaces import CHECKOUT, SMALL, basestock, command, git, make_workspace, outputs, publish
+from workspaces import (
+    SMALL,
+    STORED,
+    basestock,
+    command,
+    git,
+    make_workspace,
+    outputs,
+    publish,
+    unpack,
+)
 
 # Each month changes one thing.
 MONTHS = [
@@ -291,15 +300,17 @@ def test_the_baseline_is_the_last_version_with_an_earlier_as_of(copy, tmp_path):
     assert audit(copy, 6)[0].reproduced  # although a later version now has an earlier as_of
 
 
-@pytest.mark.parametrize(
-    "archive", sorted((CHECKOUT / "tests/stored").glob("*.tar.gz")), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("archive", sorted(STORED.glob("*.tar.gz")), ids=lambda path: path.name)
 def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path):
-    with tarfile.open(archive) as stored:
-        stored.extractall(tmp_path, filter="data")
-    folder = tmp_path / "workspace"
+    folder = unpack(archive, tmp_path)
+    assert {f"format-{v['format_version']}.tar.gz" for v in history(folder)} == {archive.name}
     assert [entry["as_of"] for entry in history(folder)] == ["2026-10-31", "2026-11-30"]
     assert all(result.passed and result.plan_checked for result in audit(folder, every=True))
     assert diff(folder)["cost"]["causes"]["demand"] != 0
     export(folder, tmp_path / "old", 1)
-    assert publish(folder, "as_of=2026-12-01").summary["baseline"] == "plan-0002"
+    summary = publish(folder, "as_of=2026-12-01").summary
+    assert (summary["baseline"], summary["stock_method"]) == ("plan-0002", "history")
+    (result,) = audit(folder)
+    assert (result.version, result.passed, result.reproduced) == ("plan-0003", True, True)
+    cost = diff(folder)["cost"]
+    assert sum(cost["causes"].values()) == pytest.approx(cost["change"])
