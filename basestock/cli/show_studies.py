@@ -22,7 +22,7 @@ def show_comparison(found: Mapping[str, Any], folder: Path) -> None:
             percent(row["fill_rate"]),
             percent(row["peak_utilisation"]),
             level(row["products_moved"]),
-            percent(row["gap"], 2),
+            percent(row["gap"] if row["bound_counts"] == "total" else None, 2),
         ]
         for row in found["scenarios"]
         if row["study"] != "uncertainty"

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 10
 _CAUSES = {
-    "demand": "rates, order sizes and products",
+    "demand": "rates, order history and products",
     "costs": "unit, holding and backorder costs, and service targets",
     "capacity": "plants' speeds and variability",
     "decisions": "the allocation, and the model's rules",
@@ -95,7 +95,7 @@ def show_diff(found: Mapping[str, Any]) -> None:
             for row in found["reserves"]
         ],
         "Plant load changed": loads,
-        f"Demand changed, in units {per}": [
+        f"Demand changed, in units {per} as planned for": [
             f"{r['product']}: {change(r)}" for r in found["demand"]
         ],
         "Unit cost changed": pairs("unit_cost"),

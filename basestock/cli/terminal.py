@@ -185,7 +185,7 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
             for key in ("predicted", "simulated", "low", "high")
         )
         say(f"  {name:<{width}}  {predicted:>12}  {simulated:>12}  {low} to {high}")
-    say(f"\nThe predictions of stock and service are {found['stock_method']}.")
+    say(f"\nThe predictions of stock and service are {plan_summary.stock_method(found)}.")
     if folder:
         say(f"Figures for every stock point and class are in {folder}.")
     show_warnings(found)

@@ -105,9 +105,12 @@ def choose(network: Network, model: Model) -> Choice:
         stock = "made only to order"
     elif model.classes == "rationing" and network.customers.own_terms.any():
         stock += ", with reserves for the most demanding customers"
+    origin = f"the {queue!r} queue model because {why}"
+    if model.stock_levels == "history":
+        origin = "replaying your past orders through the plants"
     reason = (
         f"{sourcing} and is {stock} (this is called the {model.problem}), and lead times "
-        f"come from the {queue!r} queue model because {why}."
+        f"come from {origin}."
     )
     return Choice(model.problem, queue, reason, tuple(warnings))
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from basestock.errors import counted
 from basestock.tasks.common import paths
 from basestock.tasks.common.formatting import number, per_unit, percent, rounded
 
@@ -16,6 +17,8 @@ _METHODS = {
     "simulated": "from simulation",
     "history": "from how such plans would have fared in past months",
 }
+_COUNTED = {"units": "units", "value": "demand by value", "lines": "whole order lines"}
+MISSED_TARGET = "the plan cannot reach your fill-rate target, so it promises less"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -28,7 +31,8 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
     """Put the main figures of `summary` into words, for the terminal, the workbook and Prefect.
 
     Returns:
-        A line of text for each label, such as "Cost". Costs are per time unit.
+        A line of text for each label, such as "Cost". Costs are per time unit. A label such as
+        "Missed" is there only if it applies.
     """
     parts = ", ".join(
         f"{name} {number(summary[f'{name}_cost'])}"
@@ -36,13 +40,58 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         if summary[f"{name}_cost"]
     )
     cost = f"{number(summary['total_cost'], 4)} {per_unit(summary['time_unit'])}"
-    return {
+    ahead = round(summary.get("build_ahead", 0))
+    lines = {
         "Cost": f"{cost} ({parts})" if parts else cost,
         "Saving": saving(summary),
-        "Fill rate": f"{percent(summary['fill_rate'])} (predicted)",
+        "Fill rate": f"{percent(summary['fill_rate'])} {promise_terms(summary)}",
+        "In doubt": " ".join(summary.get("alarms", ())),
+        "Overall": overall_service(summary),
+        "Missed": "" if summary.get("target_met", True) else MISSED_TARGET,
+        "Peak": f"the stock levels include {counted(ahead, 'unit')} built ahead" if ahead else "",
         "Figures": f"stock and service predictions are {stock_method(summary)}",
         "Proof": proof(summary),
     }
+    return {label: text for label, text in lines.items() if text}
+
+
+def from_history(summary: Mapping[str, Any]) -> bool:
+    """Whether the plan of `summary` took its stock levels and its promise from past months."""
+    return summary.get("level_correction") is not None
+
+
+def bound_ignores_stock(summary: Mapping[str, Any]) -> bool:
+    """Whether the lower bound in `summary` counts production and opening cost only.
+
+    That is so whenever the stock levels are not the formulas' own. All stock cost then counts as
+    gap, so the gap does not say how near the plan is to the best.
+    """
+    return from_history(summary) or summary["formula_cost"] != summary["total_cost"]
+
+
+def promise_terms(summary: Mapping[str, Any]) -> str:
+    """Say how far the fill rate of `summary` can be trusted, in words that follow the figure."""
+    low, high = summary.get("fill_rate_low"), summary.get("fill_rate_high")
+    if low is not None:
+        return (
+            f"expected next month; four months in five between {percent(low)} and {percent(high)}"
+        )
+    if from_history(summary):
+        return "expected next month; too few past months could be tested to give a range"
+    if not summary["fill_rate"]:
+        return "because nothing is stocked"
+    return "predicted if demand is steady; untested on past months"
+
+
+def overall_service(summary: Mapping[str, Any]) -> str:
+    """Give the fill rate of `summary` as its overall target counts it, or "" if there is none."""
+    if summary.get("service_level") is None:
+        return ""
+    what = _COUNTED[summary["model"]["service_weight"]]
+    return (
+        f"{percent(summary['service_level'])} of {what} should ship at once, which is the figure "
+        "that your overall target counts"
+    )
 
 
 def stock_method(summary: Mapping[str, Any]) -> str:
@@ -88,13 +137,19 @@ def proof(summary: Mapping[str, Any]) -> str:
     if summary["status"] == "optimal":
         better = f"saves more than {percent(gap, 3)}" if gap else "is cheaper"
         return f"proved optimal: under this model of lead times, no other plan {better}"
-    if summary["formula_cost"] != summary["total_cost"]:
-        return (
-            f"not proved optimal: a better plan could save at most {percent(gap)} of the cost. "
-            f"The true figure is probably nearer {percent(summary['formula_gap'])}, which was the "
-            "limit before simulation adjusted the stock levels"
-        )
     per, bound = per_unit(summary["time_unit"]), summary["lower_bound"]
+    if bound_ignores_stock(summary):
+        text = (
+            f"not proved optimal: no plan can make this output for less than {number(bound, 4)} "
+            f"{per}. That bound leaves out stock, so all stock cost counts in the gap of "
+            f"{percent(gap)}. The gap does not say how near this plan is to the best"
+        )
+        if from_history(summary):
+            return text
+        return (
+            f"{text}. With the formulas' own stock levels, before they were adjusted, this "
+            f"allocation had a gap of {percent(summary['formula_gap'], 2)}"
+        )
     saving = f"{rounded(summary['total_cost'] - bound)} {per} ({percent(gap, 2)})"
     if summary["bound_basis"] == "proved":
         limit = (

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from basestock.params import Params
-from basestock.solvers.analysis.alternatives import alternatives, open_routes
+from basestock.solvers.analysis.alternatives import Alternatives, alternatives, open_routes
 from basestock.solvers.analysis.sensitivity import capacity_values, service_curve
+from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.history import marginal
+from basestock.solvers.history.replay import BUSIEST
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.simulation.replications import relaxation_time
@@ -42,26 +45,38 @@ def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
         `reasons` has each product's next best plant, and the cost of moving there. `capacity` has
         the saving if each plant were 1% faster. `service` has the stock that other fill rates would
         need. `simulated` and `simulated_stock` compare the predictions with a short simulation, in
-        total and by stock point.
+        total and by stock point. For a plan from history, the first three come from the replay of
+        past months, and not from the queue formulas.
     """
     plan = Plan.of(solved.notes.summary, solved.tables)
     network = as_planned(assemble(estimates, params), plan)
     evaluator = CostEvaluator(network, plan.model, plan.queue)
     shares = shares_on(network, plant_shares(plan.allocation))
     notes = solved.notes.model_copy(deep=True)
-    values = capacity_values(evaluator, shares, plan.queue, params.search)
-    curve = service_curve(evaluator, shares, plan.queue)
+    if plan.level_correction is None:
+        moves = alternatives(evaluator, shares)
+        method = "exact" if moves.exact else "first order"
+        values = capacity_values(evaluator, shares, plan.queue, params.search)
+        rows = service_curve(evaluator, shares, plan.queue)
+        curve = pd.DataFrame(rows, columns=["fill_rate", "holding_cost", "inventory"])
+    else:
+        costs = marginal.allocation_costs(evaluator, params.search.seed)
+        moves, method = marginal.alternatives(evaluator, costs, shares), "approximate"
+        values = marginal.capacity_values(evaluator, costs, shares)
+        curve = solved.tables["service_curve"]
     tables = {
-        "reasons": _reasons(evaluator, shares),
+        "reasons": _reasons(evaluator, shares, moves, method),
         "capacity": pd.DataFrame({"facility": network.facilities, **vars(values)}),
-        "service": pd.DataFrame(curve, columns=["fill_rate", "holding_cost", "inventory"]),
+        "service": curve,
     }
     return StepData(tables | _simulate(network, plan, params, notes), notes)
 
 
-def _reasons(evaluator: CostEvaluator, shares: Floats) -> pd.DataFrame:
+def _reasons(
+    evaluator: CostEvaluator, shares: Floats, found: Alternatives, method: str
+) -> pd.DataFrame:
     """Tabulate each product's main plant, its best move, and what keeps it where it is."""
-    net, found = evaluator.network, alternatives(evaluator, shares)
+    net = evaluator.network
     source, movable = open_routes(evaluator, shares)
     first, plants = net.first_pair[:-1], np.array(net.facilities)
     can_move = np.bincount(net.product, movable > 0) > 0
@@ -76,7 +91,7 @@ def _reasons(evaluator: CostEvaluator, shares: Floats) -> pd.DataFrame:
                 n: np.where(np.abs(getattr(found, n)) > rounding_error, getattr(found, n), 0.0)
                 for n in PARTS
             },
-            "method": "exact" if found.exact else "first order",
+            "method": method,
         },
         index=net.product[found.target],
     )
@@ -90,7 +105,8 @@ def _simulate(
 ) -> dict[str, pd.DataFrame]:
     """Simulate the plan briefly, and add remarks and alarms about the result to `notes`.
 
-    The real orders are replayed too, unless there are so many that it would take too long.
+    The real orders are replayed too, unless there are so many that it would take too long. A plan
+    from history needs no such replay, as it has been tried on them month by month.
     """
     policy = policy_of(
         network, plan.model.stock == "central", plan.allocation, plan.stock, plan.rationing
@@ -99,7 +115,8 @@ def _simulate(
     at_full_effort = np.clip(wanted, _FEWEST_LINES, _MOST_LINES)
     lines = max(int(min(params.search.effort, 1) * at_full_effort), 10_000)
     runs = {"generated": simulate_plan(network, plan, False, lines, params.search.seed, brief=True)}
-    if network.history and 10 * network.line_rate * network.history.length <= _MOST_LINES:
+    history = network.history if plan.level_correction is None else None
+    if history and 10 * network.line_rate * history.length <= _MOST_LINES:
         runs["replayed"] = simulate_plan(network, plan, True, None, params.search.seed, brief=True)
     remarks = notes.remarks
     remarks += [f"The simulation generated {runs['generated'].orders:,} order lines."]
@@ -110,13 +127,9 @@ def _simulate(
         )
     for run in runs.values():
         seen = run.summary()["figures"]["fill_rate"]
-        if (
-            seen["high"] is not None
-            and plan.fill_rate - seen["high"] > _NOTABLE_SHORTFALL
-            and not notes.alarms
-        ):
-            notes.alarms.append(_fill_rate_alarm(plan, seen["simulated"], run.replay))
-    if plan.model.stock_levels == "cautious":
+        if seen["high"] is not None and seen["high"] < _alarm_level(plan) and not notes.alarms:
+            notes.alarms.append(_fill_rate_alarm(network, plan, seen["simulated"], run.replay))
+    if settle_stock_levels(network, plan.model)[0].stock_levels == "cautious":
         remarks.append(
             "The cautious predictions allow for errors in the demand estimates. The simulation "
             "takes the estimates as correct, so it may show better service than was predicted."
@@ -127,15 +140,42 @@ def _simulate(
     }
 
 
-def _fill_rate_alarm(plan: Plan, simulated: float, replay: bool) -> str:
+def _alarm_level(plan: Plan) -> float:
+    """Return the simulated fill rate below which the plan's promise is in doubt.
+
+    A plan from history promises a range, and for one month only. At a peak it counts on the queues
+    having no time to build up, which a long simulation at the peak's load cannot judge.
+    """
+    if plan.level_correction is None:
+        return plan.fill_rate - _NOTABLE_SHORTFALL
+    if plan.above_capacity or plan.facilities["utilisation"].max() > BUSIEST:
+        return 0.0
+    low = plan.fill_rate if plan.fill_rate_low is None else plan.fill_rate_low
+    return low - _NOTABLE_SHORTFALL
+
+
+def _fill_rate_alarm(network: Network, plan: Plan, simulated: float, replay: bool) -> str:
     """Say that a simulation served far fewer units at once than the plan predicts."""
+    if plan.level_correction is not None:
+        return (
+            f"The fill rate is only {percent(simulated)} in a simulation with steady demand, but "
+            f"the plan promises {percent(plan.fill_rate)}. The past months may have been easier "
+            "than the estimates suggest, so service may be worse than promised. Check the "
+            "estimates of order sizes and production times, and run `basestock backtest`."
+        )
     test = "a replay of the real orders" if replay else "a simulation"
     alarm = (
         f"The fill rate is only {percent(simulated)} in {test}, but the plan predicts "
         f"{percent(plan.fill_rate)}. The queue model does not fit this data, so service is likely "
         "to be worse than predicted."
     )
-    if plan.model.stock_levels in ("auto", "formula") and plan.model.base_stock == "integer":
-        setting = "replay" if replay else "simulation"
-        alarm += f" To set the stock levels from {test} instead, use model.stock_levels: {setting}."
-    return alarm
+    by_formula = settle_stock_levels(network, plan.model)[0].stock_levels in ("auto", "formula")
+    if not by_formula or plan.model.base_stock != "integer":
+        return alarm
+    setting = "replay" if replay else "simulation"
+    automatic = plan.model.model_copy(update={"stock_levels": "auto"})
+    if settle_stock_levels(network, automatic)[0].stock_levels == "history":
+        test, setting = "your past months", "history"
+    return (
+        f"{alarm} To set the stock levels from {test} instead, use model.stock_levels: {setting}."
+    )

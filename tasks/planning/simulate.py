@@ -22,6 +22,7 @@ from basestock.solvers.simulation.replications import (
     observe,
     relaxation_time,
 )
+from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.from_tables import as_planned, policy_of
 from basestock.tasks.planning.plan import Plan
@@ -37,6 +38,17 @@ _MOST_ORDERS_AT_ONCE = 2e6
 RUN_TOO_SHORT = (
     "The simulation was too short for the queue at the busiest plant to build up to its usual "
     "length. The simulated backorders are therefore too low. Raise --orders for a longer run."
+)
+_NOT_A_TEST_OF_THE_PROMISE = (
+    "This plan's stock levels come from history, and allow for forecast errors and for products "
+    "that swing together. The simulation holds demand at next month's rates for ever, so it does "
+    "not test the promise. It usually shows better service, but can show worse at a peak. To test "
+    "the promise, run `basestock backtest`."
+)
+_REPLAY_OF_ANOTHER_DEMAND = (
+    "This plan's stock levels come from history, and are set for next month. The replay keeps them "
+    "all through the window, with its seasons and trends, so it does not test the promise. To test "
+    "that, run `basestock backtest`."
 )
 
 
@@ -133,6 +145,13 @@ def simulate_plan(
         raise InputError([Fault("--replay", "needs an orders table, and there is none")])
     network = as_planned(network, plan)
     policy, warnings = _policy(network, plan)
+    if plan.level_correction is not None:
+        warnings.append(_REPLAY_OF_ANOTHER_DEMAND if replay else _NOT_A_TEST_OF_THE_PROMISE)
+    if plan.above_capacity:
+        warnings.append(
+            f"The simulation leaves out the {percent(plan.above_capacity)} of next month's "
+            "forecast that the plants cannot make."
+        )
     history = network.history if replay else None
     wanted = (
         _REPLICATIONS * _RELAXATION_TIMES * relaxation_time(network, policy) * network.line_rate

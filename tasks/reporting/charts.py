@@ -116,6 +116,7 @@ def bars(
     line: tuple[str, float] | None = None,
     notes: Sequence[str] = (),
     width: float = _WIDTH,
+    ranges: tuple[str, ArrayLike, ArrayLike] | None = None,
 ) -> Markup:
     """Draw horizontal bars, which are stacked if there are several series.
 
@@ -128,12 +129,13 @@ def bars(
         line: The name and the value of a dashed vertical line, such as a limit.
         notes: A text to print at the end of each bar.
         width: The chart's width, in inches.
+        ranges: The name, the low ends and the high ends of a range that is drawn along each bar.
 
     Returns:
         The chart's SVG element.
     """
     labels, rows, marks = [_short(name) for name in names], np.arange(len(names)), marks or {}
-    legend = len(series) + len(marks) + bool(line) > 1
+    legend = len(series) + len(marks) + bool(line) + bool(ranges) > 1
     left = 0.25 + 0.08 * max(
         (sum(1 + (ord(c) > 0x2E7F) for c in text) for text in labels), default=0
     )
@@ -148,6 +150,8 @@ def bars(
             start = start + lengths
         for name, values in marks.items():
             axes.plot(values, rows, "|", color=INK, markersize=13, markeredgewidth=2, label=name)
+        if ranges:
+            axes.hlines(rows, *ranges[1:], color=ORANGE, linewidth=3, label=ranges[0])
         if line:
             axes.axvline(line[1], color=RED, linewidth=1, linestyle="--", label=line[0])
         for row, note in enumerate(notes):
@@ -180,7 +184,7 @@ def curve(
         The chart's SVG element.
     """
     with _chart(f"{y_label} against {x_label}", 3.1, 0.9, True) as chart:
-        chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="Same target for all products")
+        chart.axes.plot(x, y, "-o", color=BLUE, markersize=3, label="At other targets")
         chart.axes.plot(*point, "D", color=ORANGE, markersize=7, label="This plan")
         chart.axes.set_ylim(bottom=0)
         _axis(chart.axes.xaxis, x_label, share)
@@ -217,7 +221,7 @@ def lines(
     steps: Sequence[str],
     series: Mapping[str, ArrayLike],
     show: Format,
-    predicted: ArrayLike | None = None,
+    promised: ArrayLike | None = None,
 ) -> Markup:
     """Draw up to three series over time.
 
@@ -226,7 +230,7 @@ def lines(
         steps: The name of each period, such as "2026-03".
         series: The series by name, each with a value for every period.
         show: The function that writes a value on the axis.
-        predicted: A prediction for every period, drawn as a dashed line.
+        promised: The value that was promised for every period, drawn as a dashed line.
 
     Returns:
         The chart's SVG element.
@@ -237,9 +241,9 @@ def lines(
             chart.axes.plot(
                 np.asarray(values, float), style, color=colour, markersize=4, label=name
             )
-        if predicted is not None:
+        if promised is not None:
             chart.axes.plot(
-                np.asarray(predicted, float), "--", color=INK, linewidth=1, label="Predicted"
+                np.asarray(promised, float), "--", color=INK, linewidth=1, label="Promised"
             )
         every = -(-len(steps) // 6)
         chart.axes.set_xticks(range(0, len(steps), every), steps[::every])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -53,6 +54,14 @@ def numbers(
         The texts as a tuple, which is how `Page.table` tells a column of numbers from one of text.
     """
     return tuple(map(show, values))
+
+
+def share_ranges(lows: Iterable[float], highs: Iterable[float]) -> tuple[str, ...]:
+    """Format a column of ranges of fractions for `Page.table`, with a dash where one is NaN."""
+    return tuple(
+        "–" if math.isnan(low) else f"{formatting.percent(low)} to {formatting.percent(high)}"
+        for low, high in zip(lows, highs, strict=True)
+    )
 
 
 class Page:

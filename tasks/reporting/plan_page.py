@@ -16,6 +16,7 @@ from basestock.tasks.reporting.sections import (
     first_screen,
     forecast,
     plants,
+    promises,
     service,
     simulation,
     stock,
@@ -27,6 +28,7 @@ from basestock.tasks.reporting.sections.view import PlanView
 _SECTIONS = {
     "headline": first_screen.parts,
     "changes": changes.parts,
+    "promises": promises.parts,
     "plants": plants.parts,
     "allocation": allocation.parts,
     "stock": stock.parts,
@@ -57,6 +59,7 @@ def plan_page(plan: StepData, previous: Previous | None, actions: ActionList) ->
         summary=view.summary,
         notes=view.notes,
         per=view.per,
+        from_history=view.from_history,
         previous=previous,
         **sections,
     )

@@ -24,10 +24,12 @@ def write_report(plan: StepData, previous: Previous | None, folder: Path) -> Non
     """
     # demand.csv describes the window, so it has neither the forecast nor the dormant products.
     demand = plan.tables["demand"].drop(columns="planned_rate")
-    plan = StepData(plan.tables | {"demand": demand[demand["rate"] > 0]}, plan.notes)
+    summary = plan.notes.summary | {"alarms": plan.notes.alarms}
+    notes = plan.notes.model_copy(update={"summary": summary})
+    plan = StepData(plan.tables | {"demand": demand[demand["rate"] > 0]}, notes)
     for name in OUTPUT_TABLES:
         write_table(plan.tables[name], folder / f"{name}.csv")
-    write_json(plan.notes.summary, folder / SUMMARY_FILE)
+    write_json(summary, folder / SUMMARY_FILE)
     actions = find_actions(plan, previous)
     (folder / REPORT_FILE).write_bytes(plan_page(plan, previous, actions).encode())
     write_workbook(plan, actions.table, folder / WORKBOOK_FILE)

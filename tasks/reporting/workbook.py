@@ -23,6 +23,7 @@ _PERCENT_COLUMNS = (
     "utilisation",
     "baseline_utilisation",
     "availability",
+    *("utilisation_low", "utilisation_high", "promised", "low", "high", "achieved"),
 )
 _MOST_ROWS = 1_048_575  # This is all that an Excel sheet holds below its header.
 _WIDEST_COLUMN = 60
@@ -44,7 +45,7 @@ def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
         ("Units", f"Rates and costs are per {summary['time_unit']}. Stock is in units."),
         ("Model", summary["reason"]),
         *plan_summary.headlines(summary).items(),
-        *(("Check", warning) for warning in (*plan.notes.alarms, *summary["warnings"])),
+        *(("Check", warning) for warning in summary["warnings"]),
     ]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": "Production and stock plan", "created": datetime(2000, 1, 1)})

@@ -13,12 +13,12 @@
 #   production  Your production log, with one row for each production run.
 #               facility, product, start, end, quantity
 #   facilities  Production rates that you already know. They replace the estimates from production.
-#               facility, rate, [scv, availability]
+#               facility, rate, [scv, availability, transit_time]
 #   costs       One row for each product and each plant that may make it.
 #               product, facility, unit_cost, [holding_cost, backorder_cost or fill_rate,
-#               process_time, process_scv, opening_cost]
+#               process_time, process_scv, opening_cost, transit_time]
 #   products    Stock costs and service levels, for each product.
-#               product, [holding_cost, backorder_cost or fill_rate, make_to_order]
+#               product, [holding_cost, backorder_cost or fill_rate, make_to_order, replaces]
 #   classes     Service levels, for each class of customer.
 #               customer_class, [product], backorder_cost or fill_rate
 #   current     Which plant makes each product today. Add this to see what the plan saves.
@@ -30,11 +30,13 @@
 
 time_unit: day            # The unit of every rate, time and stock cost: hour, day or week.
 # as_of: "2026-11-30"     # The last day of history to use. By default, the day of the last order.
-history_days: 365         # How many days of history to use.
+history_days: 365         # How many days of history the estimates use.
+# lookback_days: 1095     # How many days of orders the forecast uses. By default, five years.
 returns: cancel           # cancel: a negative order line cancels an earlier order of the same size.
                           # ignore: it is left out. net: it is subtracted from demand.
 huge_orders: keep         # leave_out drops an order that is far larger than the product's others.
 # half_life_days: 90      # An order that is this many days older than another counts half as much.
+                          # This weighted mean then replaces the forecast.
 
 # When the plants work. By default they work around the clock, except on days of the week that the
 # production log shows to be closed.
@@ -58,6 +60,8 @@ inputs:
 defaults:
   holding_rate_per_year: 0.25   # The cost of holding a unit for a year, as a share of unit_cost.
   fill_rate: 0.95               # The share of units to ship at once from stock.
+  # min_fill_rate: 0.8          # Under an overall target, the least fill rate of each product.
+  # max_cover_days: 120         # No stock level may exceed this many days of demand.
 
 model:
   sourcing: split         # split lets several plants make a product. single allows only one.
@@ -66,8 +70,14 @@ model:
                           # rationing reserves stock for the more demanding classes.
   queue: auto             # The model of lead times. auto picks one to suit your data.
                           # The choices are markov, mg1, heavy_traffic and general.
-  stock_levels: auto      # How stock levels are set: auto, formula, simulation, replay (on your
-                          # own orders) or cautious (with extra stock for errors in the estimates).
+  forecast: auto          # auto plans on a forecast of next month. none plans on mean demand.
+  stock_levels: auto      # How stock levels are set. auto picks history (from how plans would have
+                          # fared in past months) if you have six months of orders. The other
+                          # choices are formula, simulation, replay (on your own orders) and
+                          # cautious (with extra stock for errors in the estimates).
+  service: each           # each: every product must meet the fill-rate target.
+                          # overall: all products meet it together, at the least cost.
+  service_weight: units   # What an overall fill rate counts: units, value or lines.
   make_to_order: false    # true holds no stock at all.
   max_utilisation: 0.98   # No plant is loaded beyond this share of its capacity.
 

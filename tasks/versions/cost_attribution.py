@@ -4,25 +4,34 @@ The method starts from the old plan, and replaces each of the four with its new 
 After each replacement it prices the plan again, with the best stock levels. The difference from the
 previous price is that cause's part. The causes are taken in the order above, unless that order
 would overload a plant along the way. Transit times count as capacity, as processing times do.
+
+A plan whose stock levels came from history is priced in that way at each step. The order history
+counts as demand, so a stock cost that rises after a surprising month is put down to demand.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from itertools import pairwise, permutations
 
-import numpy as np
 import pandas as pd
 
 from basestock.params import Params
+from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.history.caution import DEFAULT_CAUTION
+from basestock.solvers.history.planner import HistoryPlanner
+from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.problem.network import Network
 from basestock.solvers.queueing.selection import choose
+from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
+from basestock.tasks.planning.from_tables import customer_names
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.validation.terms import TERMS
@@ -38,6 +47,38 @@ class VersionData:
     params: Params
     estimates: StepData
     plan: Plan
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A plan on the way from one version to the other. Costs are per time unit.
+
+    Attributes:
+        evaluator: The data and rules at this step, with stock levels from the formulas.
+        shares: The allocation, by pair.
+        seed: The seed of the replay if the stock levels are to come from history, or else None.
+    """
+
+    evaluator: CostEvaluator
+    shares: Floats
+    seed: int | None
+
+    @property
+    def production_cost(self) -> float:
+        """The cost of production alone."""
+        return float(self.shares @ self.evaluator.network.production_cost)
+
+    @cached_property
+    def formula_cost(self) -> float:
+        """The total cost by the formulas. It is infinite if the allocation overloads a plant."""
+        return self.evaluator.total(self.shares)
+
+    def total_cost(self) -> float:
+        """Return the total cost, with the stock levels that the step's rules call for."""
+        if self.seed is None:
+            return self.formula_cost
+        planner = HistoryPlanner(self.evaluator, self.seed, DEFAULT_CAUTION)
+        return planner.price(self.shares).evaluation.total_cost
 
 
 def split_cost_change(
@@ -60,16 +101,16 @@ def split_cost_change(
         ]
 
     @cache
-    def price(updated: frozenset[str]) -> tuple[float, float]:
-        return _price(old, new, updated)
+    def step(updated: frozenset[str]) -> _Step:
+        return _step(old, new, updated)
 
-    def costs_along(order: tuple[str, ...]) -> Iterator[tuple[float, float]]:
-        return (price(frozenset(order[:done])) for done in range(len(order) + 1))
+    def steps_along(order: tuple[str, ...]) -> Iterator[_Step]:
+        return (step(frozenset(order[:done])) for done in range(len(order) + 1))
 
-    feasible_orders = (
-        o for o in permutations(_CAUSES) if all(math.isfinite(s) for _, s in costs_along(o))
-    )
-    order, notes = next(feasible_orders, None), []
+    def fits(order: tuple[str, ...]) -> bool:
+        return all(math.isfinite(each.formula_cost) for each in steps_along(order))
+
+    order, notes = next(filter(fits, permutations(_CAUSES)), None), _notes(old.plan, new.plan)
     if order is None:
         order = _CAUSES
         notes.append(
@@ -82,10 +123,7 @@ def split_cost_change(
             "The change in cost is split by applying one cause at a time. The usual order would "
             f"overload a plant along the way, so this order was used: {', '.join(order)}."
         )
-    all_feasible = all(math.isfinite(stock) for _, stock in costs_along(order))
-    totals = [
-        production + (stock if all_feasible else 0) for production, stock in costs_along(order)
-    ]
+    totals = [s.total_cost() if fits(order) else s.production_cost for s in steps_along(order)]
     parts = {name: b - a for name, (a, b) in zip(order, pairwise(totals), strict=True)}
     # The rest of the change is due to opening costs, shares by class and simulated stock levels.
     # Those are decisions too.
@@ -94,13 +132,40 @@ def split_cost_change(
     return {k: parts[k] if abs(parts[k]) > rounding_error else 0.0 for k in _CAUSES}, notes
 
 
-def _price(old: VersionData, new: VersionData, updated: frozenset[str]) -> tuple[float, float]:
-    """Price the plan with new values for the `updated` causes, and old values for the others.
+def _notes(old: Plan, new: Plan) -> list[str]:
+    """Say what the reader must know about the two plans to understand the causes."""
+    notes = [
+        f"The {age} version's cost leaves out the {percent(plan.above_capacity)} of its forecast "
+        "that the plants could not make. The part due to demand counts only what is made."
+        for age, plan in (("older", old), ("newer", new))
+        if plan.above_capacity
+    ]
+    from_history = [plan.level_correction is not None for plan in (old, new)]
+    if all(from_history):
+        notes.append(
+            "Both versions take their stock levels from history, so the split by cause is "
+            "approximate. Demand includes what the newer orders showed about the stock needed."
+        )
+    elif any(from_history):
+        notes.append(
+            f"Only the {'older' if from_history[0] else 'newer'} version takes its stock levels "
+            "from history. The effect of that change of method is counted under decisions."
+        )
+    return notes
 
-    Returns:
-        The production cost and the stock cost, per time unit. The stock cost is infinite if the
-        allocation does not fit the plants.
-    """
+
+def _as_made(net: Network, plan: Plan) -> Network:
+    """Return the network with the rates that `plan` makes, if it had to cut its forecast down."""
+    if not plan.above_capacity:
+        return net
+    made = plan.allocation.groupby(_CUSTOMER)["rate"].sum()
+    rate = made.reindex(pd.MultiIndex.from_frame(customer_names(net))).to_numpy(float)
+    total = group_sum(net.customers.product, rate, len(net.products))
+    return replace(net, customers=replace(net.customers, rate=rate), demand_rate=total)
+
+
+def _step(old: VersionData, new: VersionData, updated: frozenset[str]) -> _Step:
+    """Return the plan with new values for the `updated` causes, and old values for the others."""
 
     def preferred_first(cause: str) -> tuple[VersionData, VersionData]:
         return (new, old) if cause in updated else (old, new)
@@ -115,8 +180,8 @@ def _price(old: VersionData, new: VersionData, updated: frozenset[str]) -> tuple
             )
         return pd.concat(parts).drop_duplicates(key).set_index(key).sort_index()
 
-    demand_side = preferred_first("demand")[0].estimates
-    demand = demand_side.tables["demand"]
+    demand_side = preferred_first("demand")[0]
+    demand = demand_side.estimates.tables["demand"]
     products = demand["product"].drop_duplicates()
     pairs = rows("pairs", PAIR, "capacity")
     priced = ["unit_cost", *TERMS]
@@ -125,20 +190,26 @@ def _price(old: VersionData, new: VersionData, updated: frozenset[str]) -> tuple
     pairs = pairs[pairs["product"].isin(products)].reset_index(drop=True)
     customers = pd.MultiIndex.from_frame(demand[_CUSTOMER])
     tables = {
-        **demand_side.tables,
+        **demand_side.estimates.tables,
         "pairs": pairs,
         "plants": rows("plants", ["facility"], "capacity").reset_index(),
         "warehouse": rows("warehouse", ["product"], "costs").loc[products].reset_index(),
         "classes": rows("classes", _CUSTOMER, "costs").reindex(customers).reset_index(drop=True),
     }
-    network = assemble(StepData(tables, demand_side.notes), old.params)
+    defaults = preferred_first("costs")[0].params.defaults
+    params = demand_side.params.model_copy(update={"defaults": defaults})
+    network = assemble(StepData(tables, demand_side.estimates.notes), params)
+    network = _as_made(network, demand_side.plan)
 
-    rules = preferred_first("decisions")[0].plan
+    deciding = preferred_first("decisions")[0]
+    rules = deciding.plan
     own, other = (plant_shares(side.plan.allocation) for side in preferred_first("decisions"))
     placed = pd.concat([own, other[~other["product"].isin(own["product"])]])
     shares = pairs[PAIR].merge(placed, on=PAIR, how="left")["share"].fillna(0).to_numpy(float)
     model = rules.model.model_copy(update={"stock_levels": "formula"})
     queue = rules.queue if model.make_to_order else choose(network, model).queue
-    production = float(shares @ network.production_cost)
-    total = CostEvaluator(network, model, queue).total(shares)
-    return production, total - production if np.isfinite(total) else math.inf
+    # The orders may be those of the other version, and too few to replay.
+    automatic = settle_stock_levels(network, model.model_copy(update={"stock_levels": "auto"}))[0]
+    replays = rules.level_correction is not None and automatic.stock_levels == "history"
+    seed = deciding.params.search.seed if replays else None
+    return _Step(CostEvaluator(network, model, queue), shares, seed)

@@ -40,7 +40,8 @@ def diff(
     Returns:
         What `diff --json` prints. `cost` has the two total costs, their `change` and its `causes`.
         Other keys, such as `moves`, `stock`, `demand`, `inputs` and `parameters`, list what
-        changed. Costs, rates and times are in the `time_unit` of `new`, and stock is in units.
+        changed. `demand` has the rates that were planned for, which are usually forecasts.
+        Costs, rates and times are in the `time_unit` of `new`, and stock is in units.
 
     Raises:
         InputError: A version does not exist.
@@ -87,7 +88,7 @@ def diff(
         "stock": plan_diff.stock_changes(before.plan.stock, after.plan.stock),
         "reserves": plan_diff.reserve_changes(before.plan.rationing, after.plan.rationing),
         "utilisation": _changed(*loads),
-        "demand": estimates("demand", ["product"], "rate", scale),
+        "demand": estimates("demand", ["product"], "planned_rate", scale),
         "process_time": estimates("pairs", PAIR, "process_time", 1 / scale),
         "transit_time": estimates("pairs", PAIR, "transit_time", 1 / scale),
         "unit_cost": estimates("pairs", PAIR, "unit_cost", 1),
@@ -108,6 +109,8 @@ def _load_version(repository: Repository, version: Version) -> VersionData:
         estimates = StepData.load(folder / paths.ESTIMATED)
         if "transit_time" not in estimates.tables["pairs"]:  # as in a version from release 0.1.0
             estimates.tables["pairs"]["transit_time"] = 0.0
+        if "planned_rate" not in (demand := estimates.tables["demand"]):  # which had no forecast
+            demand["planned_rate"] = demand["rate"]
         return VersionData(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
 
 

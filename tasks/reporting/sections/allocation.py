@@ -39,8 +39,8 @@ def parts(view: PlanView) -> Parts:
                 f"Extra cost {view.per}": costs("extra_cost"),
                 "Production": costs("production"),
                 "Opening": costs("opening") if has_opening_costs else None,
-                "Other products' stock": costs("congestion"),
-                "Splitting its stock": costs("pooling"),
+                "Plant load" if view.from_history else "Other products' stock": costs("congestion"),
+                "Splitting its stock": None if view.from_history else costs("pooling"),
                 "Its stock at that plant": costs("lead_time"),
             }
         ),

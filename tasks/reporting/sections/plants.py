@@ -5,7 +5,7 @@ from __future__ import annotations
 from basestock.tasks.common import formatting
 from basestock.tasks.common.formatting import level, percent
 from basestock.tasks.reporting import charts
-from basestock.tasks.reporting.pages import numbers
+from basestock.tasks.reporting.pages import numbers, share_ranges
 from basestock.tasks.reporting.sections.view import Parts, PlanView
 
 _MOST_BARS = 15
@@ -25,6 +25,8 @@ def parts(view: PlanView) -> Parts:
     if has_transit:
         lead_time = {"Waiting and making": at_plant[:_MOST_BARS], "Transit": transit[:_MOST_BARS]}
 
+    likely = "Four months in five", busiest["utilisation_low"], busiest["utilisation_high"]
+
     def savings(column: str) -> tuple[str, ...]:
         return numbers(view.without_noise(plants[column]), formatting.rough)
 
@@ -36,6 +38,7 @@ def parts(view: PlanView) -> Parts:
             charts.share,
             {"Today": busiest["baseline_utilisation"]} if has_today else {},
             ("Load limit", cap),
+            ranges=likely if view.from_history else None,
         ),
         "lead_time_chart": charts.bars(f"Predicted lead time, {unit}", names, lead_time),
         "has_transit": has_transit,
@@ -45,6 +48,11 @@ def parts(view: PlanView) -> Parts:
                 "Products": numbers(products, level),
                 f"Output, units {view.per}": numbers(plants["output"]),
                 "Planned load": numbers(plants["utilisation"], percent),
+                "Load in four months of five": share_ranges(
+                    plants["utilisation_low"], plants["utilisation_high"]
+                )
+                if view.from_history
+                else None,
                 "Load today": numbers(plants["baseline_utilisation"], percent)
                 if has_today
                 else None,

@@ -23,7 +23,7 @@ def parts(view: PlanView) -> Parts:
     points = view.tables["simulated_stock"].query("predicted > 0 and simulated > 0")
     points = points[:: -(-len(points) // _MOST_DOTS) or 1]
     chart = None
-    if len(points):
+    if len(points) and not view.from_history:  # whose stock is not meant for steady demand
         chart = charts.agreement(
             "Predicted units on hand",
             "Simulated units on hand",
@@ -55,7 +55,9 @@ def _totals(view: PlanView) -> Table:
         {
             "Figure": names,
             "Predicted": column(generated, "predicted"),
-            "Simulated": column(generated, "simulated"),
+            "Under steady demand" if view.from_history else "Simulated": column(
+                generated, "simulated"
+            ),
             "Likely range": tuple(map(" to ".join, intervals)),
             "On your past orders": None if replayed is None else column(replayed, "simulated"),
         }

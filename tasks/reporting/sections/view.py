@@ -9,6 +9,7 @@ import pandas as pd
 from basestock.tasks.common.formatting import per_unit
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
+from basestock.tasks.common.summary import from_history
 from basestock.tasks.reporting.actions import ActionList
 from basestock.tasks.reporting.pages import Page
 
@@ -36,6 +37,7 @@ class PlanView:
         time_unit: "hour", "day" or "week". All rates and costs are per this unit.
         per: The words that follow a rate or a cost, such as "a day".
         has_classes: Whether the demand comes from more than one customer class.
+        from_history: Whether the stock levels and the promise come from past months.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class PlanView:
         self.time_unit: str = self.summary["time_unit"]
         self.per = per_unit(self.time_unit)
         self.has_classes = self.tables["demand"]["customer_class"].nunique() > 1
+        self.from_history = from_history(self.summary)
 
     def without_noise(self, costs: pd.Series[float]) -> pd.Series[float]:
         """Return `costs` per time unit, with 0 for any under a ten-millionth of the total cost."""

@@ -13,11 +13,13 @@ from basestock.params import Params
 from basestock.solvers.analysis.alternatives import alternatives
 from basestock.solvers.analysis.sensitivity import capacity_values
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.history import marginal
 from basestock.tasks.common import formatting
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import StepData
+from basestock.tasks.common.summary import bound_ignores_stock
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.planning.from_tables import pair_names, shares_on
+from basestock.tasks.planning.from_tables import as_planned, pair_names, shares_on
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
@@ -109,6 +111,11 @@ def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[st
             sentences.append(f"{subject} is needed: without it, no plan was found.")
         elif result.plan is None:
             sentences.append(f"{subject} was tried, but no plan was found with it.")
+        elif not _same_output(base.plan, result.plan):
+            sentences.append(
+                f"{subject} changes how much of next month's demand can be made, so its cost "
+                "cannot be compared with the base plan's."
+            )
         else:
             saving = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
             sentence = f"{subject} {'saves' if in_use else 'would save'} {_amount(base, saving)}."
@@ -122,6 +129,11 @@ def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[st
     return sentences
 
 
+def _same_output(first: Plan, second: Plan) -> bool:
+    """Whether two plans make the same part of the demand, so that their costs can be compared."""
+    return abs(first.above_capacity - second.above_capacity) < 1e-6
+
+
 def _amount(base: Base, saving: float) -> str:
     """Put a saving per time unit into words that can follow "saves"."""
     if saving <= 1e-9 * base.plan.total_cost:
@@ -129,7 +141,7 @@ def _amount(base: Base, saving: float) -> str:
         return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)
     share = saving / base.plan.total_cost
     amount = f"{formatting.number(saving)} {base.per} ({formatting.percent(share, 2)} of the cost)"
-    if share < base.plan.gap:
+    if share < base.plan.gap and not bound_ignores_stock(base.plan.summary()):
         return f"{amount}. That is uncertain, as a better base plan might save as much"
     return amount
 
@@ -151,12 +163,15 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
     network = assemble(
         StepData({**base.estimates.tables, "pairs": wider}, base.estimates.notes), base.params
     )
+    network = as_planned(network, base.plan)
     evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
-    found = alternatives(
-        evaluator,
-        shares_on(network, plant_shares(base.plan.allocation)),
-        wider["new"].to_numpy(bool),
-    )
+    shares = shares_on(network, plant_shares(base.plan.allocation))
+    is_new = wider["new"].to_numpy(bool)
+    if base.plan.level_correction is None:
+        found = alternatives(evaluator, shares, is_new)
+    else:
+        costs = marginal.allocation_costs(evaluator, base.params.search.seed)
+        found = marginal.alternatives(evaluator, costs, shares, is_new)
     best = pair_names(network).iloc[
         found.target[np.argsort(found.total, kind="stable")[:_CANDIDATES]]
     ]
@@ -168,10 +183,14 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
 
 def _more_capacity(base: Base) -> dict[str, Scenario]:
     """Propose more capacity at each of the plants where it is estimated to save the most."""
-    network = assemble(base.estimates, base.params)
+    network = as_planned(assemble(base.estimates, base.params), base.plan)
     evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
     shares = shares_on(network, plant_shares(base.plan.allocation))
-    values = capacity_values(evaluator, shares, base.plan.queue, base.params.search).estimate
+    if base.plan.level_correction is None:
+        values = capacity_values(evaluator, shares, base.plan.queue, base.params.search).estimate
+    else:
+        costs = marginal.allocation_costs(evaluator, base.params.search.seed)
+        values = np.nan_to_num(marginal.capacity_values(evaluator, costs, shares).solved_again)
     plants = [network.facilities[j] for j in np.argsort(-values, kind="stable")[:_CANDIDATES]]
     return {
         f"{p} +{_MORE_CAPACITY:.0%}": Scenario(capacity={p: 1 + _MORE_CAPACITY}) for p in plants
@@ -184,8 +203,18 @@ def _best_candidate(
     """Make a study's `findings` function, which names the scenario that saves the most."""
 
     def describe(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
+        plans = {name: result.plan for name, result in results.items() if result.plan}
+        most = min(plans, key=lambda name: plans[name].above_capacity, default=None)
+        if most and plans[most].above_capacity < base.plan.above_capacity - 1e-6:
+            left, before = (formatting.percent(p.above_capacity) for p in (plans[most], base.plan))
+            return [
+                f"Of the {counted(len(plans), 'option')} tried, the best way to {what} is {most}. "
+                f"It would cut the demand that cannot be made from {before} to {left}.{remark}"
+            ]
         savings = {
-            n: base.plan.total_cost - r.plan.total_cost for n, r in results.items() if r.plan
+            name: base.plan.total_cost - plan.total_cost
+            for name, plan in plans.items()
+            if _same_output(base.plan, plan)
         }
         if not savings:
             return [f"The study found no way to {what}."]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from basestock.errors import Fault, InfeasibleError, InputError, listed
 from basestock.params import Params, load_params
+from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.queueing.selection import choose
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.in_memory import estimate_workspace
@@ -38,6 +39,7 @@ _COLUMNS = (
     *("study", "scenario", "status", "total_cost", "change", "production_cost", "stock_cost"),
     *("opening_cost", "fill_rate", "inventory", "busiest_plant", "peak_utilisation"),
     *("products_moved", "unmoved_cost", "kept_fill_rate", "gap", "problem", "queue", "message"),
+    *("fill_rate_low", "fill_rate_high", "above_capacity", "bound_counts"),
 )
 
 
@@ -47,7 +49,8 @@ class Comparison:
 
     Attributes:
         time_unit: The unit of time that all costs and rates are per.
-        findings: The sentences that sum up each built-in study, by the study's name.
+        findings: The sentences that sum up each built-in study, by the study's name. Any
+            cautions about reading the results come under "cautions".
         table: The rows of scenarios.csv: first the base plan, and then each scenario.
         allocations: The rows of scenario_allocations.csv.
     """
@@ -148,6 +151,8 @@ class Scenarios:
             findings["base"] = [
                 "The built-in studies did not run, because there is no base plan to compare with."
             ]
+        if cautions := _cautions(results):
+            findings["cautions"] = cautions
         return Comparison(self._params.time_unit, findings, *_tables(results, first.plan))
 
     def _propose(self, study: str, base: Base) -> dict[str, ScenarioJob | ScenarioResult]:
@@ -177,9 +182,7 @@ class Scenarios:
     def _job(self, estimates: StepData, params: Params) -> ScenarioJob:
         network = assemble(estimates, params)
         # This raises an InputError now if the model does not suit the data.
-        choose(network, params.model)
-        if not params.model.replays:
-            network = replace(network, history=None)
+        choose(network, settle_stock_levels(network, params.model)[0])
         return ScenarioJob(network, params.model, params.search)
 
     def _prepare(self, named: NamedScenario) -> ScenarioJob | ScenarioResult:
@@ -202,6 +205,29 @@ class Scenarios:
             ) from None
 
 
+def _cautions(results: Mapping[str, Mapping[str, ScenarioResult]]) -> list[str]:
+    """Say where the scenarios' costs cannot be compared at face value."""
+    plans = {
+        name: result.plan
+        for study, group in results.items()
+        for name, result in group.items()
+        if result.plan and study != uncertainty.STUDY
+    }
+    cautions = []
+    if cut := [name for name, plan in plans.items() if plan.above_capacity]:
+        cautions.append(
+            f"Next month's demand does not fit into the plants in {listed(cut)}. The cost there "
+            "leaves out the demand that cannot be made, so a lower cost need not be a saving."
+        )
+    if any(plan.level_correction is not None for plan in plans.values()):
+        cautions.append(
+            "Stock levels come from replaying past months for each scenario, so stock costs are "
+            "estimates. A change of a few percent of the stock cost may be chance. Compare the "
+            "fill rates as well as the costs."
+        )
+    return cautions
+
+
 def _tables(
     results: Mapping[str, Mapping[str, ScenarioResult]], base: Plan | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -214,7 +240,16 @@ def _tables(
             )
             if result.plan and study != uncertainty.STUDY:
                 allocations.append(result.plan.allocation.assign(**key))
-    texts = ("study", "scenario", "status", "busiest_plant", "problem", "queue", "message")
+    texts = (
+        "study",
+        "scenario",
+        "status",
+        "busiest_plant",
+        "problem",
+        "queue",
+        "message",
+        "bound_counts",
+    )
     table = pd.DataFrame(rows, columns=list(_COLUMNS))
     return table.astype({c: "str" if c in texts else float for c in _COLUMNS}), pd.concat(
         allocations

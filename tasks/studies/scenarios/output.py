@@ -41,9 +41,11 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
     busiest = (
         rows["busiest_plant"] + " " + rows["peak_utilisation"].map(lambda load: percent(load, 0))
     )
+    gaps = rows["gap"].where(rows["bound_counts"] == "total")
     html = page.render(
         "scenarios.html",
         findings=comparison.findings,
+        has_gaps=gaps.notna().any(),
         has_base_plan=not pd.isna(base),
         chart=charts.bars(
             label, list(bars["scenario"]), {label: bars[measure]}, notes=notes, width=8
@@ -58,6 +60,9 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
                 f"Change in cost {per}": numbers(rows["change"], signed),
                 f"Stock cost {per}": numbers(rows["stock_cost"]),
                 "Fill rate": numbers(rows["fill_rate"], percent),
+                "Demand that cannot be made": numbers(rows["above_capacity"], percent)
+                if rows["above_capacity"].any()
+                else None,
                 "Units on hand": numbers(rows["inventory"]),
                 "Busiest plant and its load": busiest.fillna("No plan"),
                 "Products moved": numbers(rows["products_moved"], level),
@@ -67,7 +72,9 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
                     .round(6)
                     .clip(lower=0)
                 ),
-                "Room to improve": numbers(rows["gap"], lambda gap: percent(gap, 2)),
+                "Room to improve": numbers(gaps, lambda gap: percent(gap, 2))
+                if gaps.notna().any()
+                else None,
             }
         ),
     )

@@ -8,6 +8,7 @@ from basestock.errors import InfeasibleError, PlanCheckError
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.common.summary import bound_ignores_stock
 from basestock.tasks.planning.from_tables import shares_on
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import simulate_plan
@@ -115,4 +116,8 @@ def comparison_row(result: ScenarioResult, base: Plan | None) -> dict[str, objec
         "gap": plan.gap,
         "problem": plan.problem,
         "queue": plan.queue,
+        "fill_rate_low": plan.fill_rate_low,
+        "fill_rate_high": plan.fill_rate_high,
+        "above_capacity": plan.above_capacity,
+        "bound_counts": "production" if bound_ignores_stock(plan.summary()) else "total",
     }

@@ -91,6 +91,11 @@ def findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
             f"{percent(rates.median())}, and at worst {percent(rates.min())}. The plan predicts "
             f"{percent(base.plan.fill_rate)}."
         )
+        if base.plan.level_correction is not None:
+            sentences.append(
+                "Those simulations hold demand steady, so they do not test the plan's promise, "
+                "which also allows for busy months."
+            )
     if len(costs):
         regret = (costs["kept"] / costs["best"] - 1).clip(lower=0)
         sentences.append(
