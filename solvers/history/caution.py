@@ -20,8 +20,7 @@ class Caution:
         tested_months: The most past months on which plans are tried. With 0, none is corrected.
         prior_months: The plan's own prediction counts as this many tested months.
         most_correction: The greatest factor by which past outcomes may raise or lower the levels.
-        formula_fit: The search on the queue model's formulas runs only if their stock cost is
-            within this fraction of the one from history.
+        steady_trust: The most weight that the queue model's formulas get, where demand is steady.
         least_gain: The plan changes to another allocation only if that saves this share of the
             cost above the cheapest production. A smaller gain may be luck, and moves cost effort.
     """
@@ -35,7 +34,7 @@ class Caution:
     tested_months: int = 12
     prior_months: float = 6
     most_correction: float = 1.7
-    formula_fit: float = 0.3
+    steady_trust: float = 1
     least_gain: float = 0.02
 
 

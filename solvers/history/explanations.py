@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.errors import counted, listed
-from basestock.solvers.history.planner import HistoryPlanner
+from basestock.solvers.history.planner import Candidate, HistoryPlanner
 
 _NOTABLE_SHORTFALL = 5e-4
 
 
-def history_warnings(planner: HistoryPlanner) -> list[str]:
-    """Return the warnings about any plan of this `planner`, the gravest first."""
+def history_warnings(planner: HistoryPlanner, plan: Candidate) -> list[str]:
+    """Return the warnings about the `plan` that a `planner` has priced, the gravest first."""
     replay, ahead, calibration = planner.replay, planner.ahead, planner.calibration
     net, warnings = replay.net, []
     if planner.uncovered > _NOTABLE_SHORTFALL:
@@ -21,7 +21,7 @@ def history_warnings(planner: HistoryPlanner) -> list[str]:
             "lower. If demand stays so high, the backlog will grow and service will keep falling. "
             "Add capacity, or allow more plants."
         )
-    if (short := -calibration.surplus - planner.uncovered) > _NOTABLE_SHORTFALL:
+    if (short := -plan.surplus - planner.uncovered) > _NOTABLE_SHORTFALL:
         warnings.append(
             f"The promised fill rate is {100 * short:.1f} points lower than the levels aim for. In "
             "past months, plans like this one fell short even with levels that were "

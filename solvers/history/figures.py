@@ -8,7 +8,6 @@ import numpy as np
 
 from basestock.solvers.calibration.sample_path import best_levels
 from basestock.solvers.evaluation.solution import Evaluation
-from basestock.solvers.history.promise import Calibration
 from basestock.solvers.history.replay import Replay
 from basestock.solvers.history.stocking import Stocking
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, split_by
@@ -18,7 +17,7 @@ METHOD = "history"
 
 
 def with_history_levels(
-    formula: Evaluation, replay: Replay, stocking: Stocking, calibration: Calibration, ahead: Floats
+    formula: Evaluation, replay: Replay, stocking: Stocking, surplus: float, ahead: Floats
 ) -> Evaluation:
     """Replace the formulas' levels and figures, at every stock point whose product has orders.
 
@@ -26,15 +25,15 @@ def with_history_levels(
         formula: The allocation, evaluated by the formulas.
         replay: The past months.
         stocking: The same allocation's curves.
-        calibration: The correction from past outcomes.
+        surplus: The fill rate to expect, less the one that the curves claim.
         ahead: By product, the units to build ahead of a peak.
 
     Returns:
         The evaluation. The fill rates of the stock points average to the plan's promise.
     """
     policy, before, rate = formula.policy, formula.performance, formula.coefficients.rate
-    curves, point = stocking.curves.stretched(calibration.correction), policy.class_point
-    level = stocking.levels(calibration.correction)
+    curves, point = stocking.curves, policy.class_point
+    level = stocking.levels(1)
     late = (1 - curves.at(curves.fill_rate, level))[point]
     backorders = curves.stock(level)[1][point] * rate / group_sum(point, rate, 0)[point]
     reserve = np.zeros(len(point))
@@ -48,7 +47,7 @@ def with_history_levels(
 
     own, stocked = stocking.has_lines, level[point] > 0
     weight = rate * own[point]
-    late = _shifted(late, weight * stocked, -calibration.surplus * weight.sum())
+    late = _shifted(late, weight * stocked, -surplus * weight.sum())
     performance = replace(
         before,
         inventory=np.where(own, inventory, before.inventory),

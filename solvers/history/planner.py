@@ -8,7 +8,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,16 +25,17 @@ from basestock.solvers.history.load_risk import price_allocations
 from basestock.solvers.history.past import Past
 from basestock.solvers.history.promise import (
     COVERAGE,
-    Calibration,
     at_correction,
     calibrate,
     likely_range,
     past_promises,
 )
 from basestock.solvers.history.replay import Replay
+from basestock.solvers.history.steadiness import SteadyModel
 from basestock.solvers.history.stocking import Stocking
 from basestock.solvers.history.trials import Prediction, run_trials
 from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.settings import Queue
 from basestock.solvers.programmes.convex_load import balance
 
 
@@ -44,12 +45,14 @@ class Candidate:
 
     Attributes:
         formula: Its evaluation by the formulas, which take demand to be steady.
-        stocking: Its curves.
+        stocking: Its curves, with the correction applied.
+        surplus: The fill rate to expect, less the one that those curves claim.
         evaluation: Its levels and figures from history.
     """
 
     formula: Evaluation
     stocking: Stocking
+    surplus: float
     evaluation: Evaluation
 
     @property
@@ -63,6 +66,7 @@ class HistoryPlanner:
 
     Args:
         evaluator: The network, which must have a record, and its rules.
+        queue: The name of the queue model.
         seed: The seed of the random routes, processing times and times of day.
         caution: The tuning.
 
@@ -71,11 +75,12 @@ class HistoryPlanner:
         costs: The approximate costs by which allocations are proposed.
         ahead: The stock for a coming peak.
         trials: How the plans of past months fared.
-        calibration: The correction that follows from them. Its surplus allows for `uncovered`.
+        calibration: The correction that follows from them.
+        steady: The queue model's formulas, and how far history bears them out.
         uncovered: The share of next month's demand that can be neither made nor built ahead.
     """
 
-    def __init__(self, evaluator: CostEvaluator, seed: int, caution: Caution) -> None:
+    def __init__(self, evaluator: CostEvaluator, queue: Queue, seed: int, caution: Caution) -> None:
         net, model = evaluator.network, evaluator.model
         self._evaluator, self._caution, self._goals = evaluator, caution, Goals.by_pair(net, model)
         past = Past(net, seed)
@@ -83,7 +88,8 @@ class HistoryPlanner:
         self.trials = trials = run_trials(past, drafts, evaluator.central, caution)
         stocking = self._today.stocking
         levels = [stocking.levels(correction) for correction in trials.corrections]
-        learnt = calibrate(trials, Prediction.of(stocking, levels, trials.corrections), caution)
+        prediction = Prediction.of(stocking, levels, trials.corrections)
+        self.calibration = calibrate(trials, prediction, caution)
 
         self.replay = Replay(past, past.with_planned_demand(self._today.outlook), caution)
         balanced = balance(net, self.replay.load)
@@ -92,7 +98,7 @@ class HistoryPlanner:
         self.ahead = build_ahead(self.replay, balanced, model.max_utilisation, built)
         demand = self.replay.outlook.expected[:, 0].sum() * np.diff(past.record.future_edges)[0]
         self.uncovered = float(self.ahead.uncovered.sum() / demand)
-        self.calibration = Calibration(learnt.correction, learnt.surplus - self.uncovered)
+        self.steady = SteadyModel(evaluator, queue, self.replay)
 
     def propose(self, limits: Floats) -> list[Floats]:
         """Return the allocations that `costs` finds cheapest within the plants' `limits`.
@@ -112,10 +118,11 @@ class HistoryPlanner:
         formula = evaluate(self._evaluator, shares)
         stocking = Stocking.of(self.replay, self._goals, shares, self._evaluator.central)
         stocking = stocking.steadied(self._today.steadying)
-        evaluation = with_history_levels(
-            formula, self.replay, stocking, self.calibration, self.ahead.stock
-        )
-        return Candidate(formula, stocking, evaluation)
+        corrected = replace(stocking, curves=stocking.curves.stretched(self.calibration.correction))
+        stocking, by_formula = self.steady.blended(corrected)
+        surplus = (1 - by_formula) * self.calibration.surplus - self.uncovered
+        evaluation = with_history_levels(formula, self.replay, stocking, surplus, self.ahead.stock)
+        return Candidate(formula, stocking, surplus, evaluation)
 
     def likely_range(self, plan: Candidate) -> tuple[float, float] | None:
         """Return the range that should hold next month's fill rate four times in five.
@@ -129,8 +136,7 @@ class HistoryPlanner:
         claims = np.array([each.claimed for each in trials.predictions])
         errors = at_correction(trials, trials.achieved - claims, correction)
         promise = plan.evaluation.fill_rate
-        claim = promise - self.calibration.surplus
-        outcomes = claim + errors - self.uncovered
+        outcomes = promise + errors - self.calibration.surplus
         return likely_range(promise, np.clip(outcomes, 0, 1))
 
     def track_record(self, plan: Candidate) -> TrackRecord:
@@ -139,14 +145,13 @@ class HistoryPlanner:
         load = replay.net.utilisation(plan.shares)[:, None] * replay.surges(plan.shares)[1]
         low, high = np.quantile(load, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=1)
         past = past_promises(self.trials, replay.outlook.origin, self._caution)
-        curve = plan.stocking.service_curve(TARGETS, correction)
-        curve[:, 0] = np.clip(curve[:, 0] + _moved(curve[:, 0], plan, self.calibration), 0, 1)
+        curve = plan.stocking.service_curve(TARGETS)
+        curve[:, 0] = np.clip(curve[:, 0] + _moved(curve[:, 0], plan), 0, 1)
         return TrackRecord(past, correction, float(self.ahead.stock.sum()), low, high, curve)
 
 
-def _moved(claims: Floats, plan: Candidate, calibration: Calibration) -> Floats:
+def _moved(claims: Floats, plan: Candidate) -> Floats:
     """Return the surplus to expect at other `claims`, so that their curve passes the `plan`."""
-    if calibration.surplus <= 0:
-        return claims * calibration.surplus
-    late = 1 - plan.evaluation.fill_rate + calibration.surplus
-    return (1 - claims) * min(calibration.surplus / late, 1)
+    if plan.surplus <= 0:
+        return claims * plan.surplus
+    return (1 - claims) * plan.surplus / (1 - plan.evaluation.fill_rate + plan.surplus)

@@ -6,7 +6,7 @@ import numpy as np
 
 from basestock.solvers.analysis.baseline import baseline_shares
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Evaluation, Outcome
+from basestock.solvers.evaluation.solution import Outcome
 from basestock.solvers.history.caution import Caution
 from basestock.solvers.history.explanations import history_warnings
 from basestock.solvers.history.planner import Candidate, HistoryPlanner
@@ -27,9 +27,9 @@ def plan_from_history(
 ) -> Outcome:
     """Plan with `model.stock_levels: history`.
 
-    The first candidate prices the risk in each plant's load. Where the history is steady enough for
-    the queue model's formulas to agree with it, the search on those formulas gives another, since
-    it sees finer effects. Today's allocation is kept if neither is cheaper.
+    The first candidate prices the risk in each plant's load. Where demand may be steady, the
+    search on the queue model's formulas gives another, since it sees finer effects. Today's
+    allocation is kept if neither is cheaper.
 
     Args:
         evaluator: The network and its rules.
@@ -45,7 +45,7 @@ def plan_from_history(
         NoPartitionError: Sourcing is single, and no way was found to give each product one plant.
     """
     planner, floor = (
-        HistoryPlanner(evaluator, context.search.seed, caution),
+        HistoryPlanner(evaluator, context.queue, context.search.seed, caution),
         context.production_bound,
     )
     proposed = planner.propose(load_limits(evaluator))
@@ -66,9 +66,7 @@ def plan_from_history(
     for shares in proposed[1:]:
         plan = better(plan, planner.price(shares))
     monitor.report(plan.evaluation.total_cost, floor)
-    formula, history = (_stock_cost(each) for each in (plan.formula, plan.evaluation))
-    fits = abs(formula - history) <= caution.formula_fit * history
-    if fits and not monitor.stopped:
+    if planner.steady.plausible and not monitor.stopped:
         found = optimise(context, evaluator.model, monitor.for_restriction(False), with_bound=False)
         plan = better(plan, planner.price(evaluator.routes.placed(kept, found.shares)))
 
@@ -84,14 +82,10 @@ def plan_from_history(
         formula_cost=plan.formula.total_cost,
         formula_bound=min(floor, plan.formula.total_cost),
         interrupted=monitor.stopped,
-        warnings=(*history_warnings(planner), *notes),
+        warnings=(*history_warnings(planner, plan), *notes),
         likely_range=planner.likely_range(plan),
         track_record=planner.track_record(plan),
     )
-
-
-def _stock_cost(evaluation: Evaluation) -> float:
-    return float(evaluation.holding_cost.sum() + evaluation.backorder_cost.sum())
 
 
 def _allowed(evaluator: CostEvaluator, shares: Floats) -> bool:

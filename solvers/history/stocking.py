@@ -95,9 +95,9 @@ class Stocking:
         curves, weight = self.curves.stretched(correction), self.goals.rate * self.has_lines
         return float((weight * curves.at(curves.fill_rate, level)).sum() / (weight.sum() + 1e-300))
 
-    def service_curve(self, targets: Sequence[float], correction: float) -> Floats:
+    def service_curve(self, targets: Sequence[float]) -> Floats:
         """Return the fill rate, holding cost and units on hand, under each common target."""
-        rows, curves = [], self.curves.stretched(correction)
+        rows, curves = [], self.curves
         none = np.zeros(len(self.pair))
         for target in targets if self.goals.highest.any() else ():
             level = choose_levels(
@@ -105,7 +105,7 @@ class Stocking:
             )
             on_hand = curves.stock(level)[0]
             cost = (self.goals.holding_cost * on_hand).sum()
-            rows.append([self.fill_rate(level, correction), cost, on_hand.sum()])
+            rows.append([self.fill_rate(level, 1), cost, on_hand.sum()])
         return np.array(rows).reshape(-1, 3)
 
     def with_stock_ahead(self, level: Floats, ahead: Floats) -> Floats:

@@ -26,6 +26,7 @@ from basestock.solvers.history.caution import DEFAULT_CAUTION
 from basestock.solvers.history.planner import HistoryPlanner
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.settings import Queue
 from basestock.solvers.queueing.selection import choose
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
@@ -55,11 +56,13 @@ class _Step:
 
     Attributes:
         evaluator: The data and rules at this step, with stock levels from the formulas.
+        queue: The name of its queue model.
         shares: The allocation, by pair.
         seed: The seed of the replay if the stock levels are to come from history, or else None.
     """
 
     evaluator: CostEvaluator
+    queue: Queue
     shares: Floats
     seed: int | None
 
@@ -77,7 +80,7 @@ class _Step:
         """Return the total cost, with the stock levels that the step's rules call for."""
         if self.seed is None:
             return self.formula_cost
-        planner = HistoryPlanner(self.evaluator, self.seed, DEFAULT_CAUTION)
+        planner = HistoryPlanner(self.evaluator, self.queue, self.seed, DEFAULT_CAUTION)
         return planner.price(self.shares).evaluation.total_cost
 
 
@@ -212,4 +215,4 @@ def _step(old: VersionData, new: VersionData, updated: frozenset[str]) -> _Step:
     automatic = settle_stock_levels(network, model.model_copy(update={"stock_levels": "auto"}))[0]
     replays = rules.level_correction is not None and automatic.stock_levels == "history"
     seed = deciding.params.search.seed if replays else None
-    return _Step(CostEvaluator(network, model, queue), shares, seed)
+    return _Step(CostEvaluator(network, model, queue), queue, shares, seed)
