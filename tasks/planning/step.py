@@ -10,6 +10,7 @@ from basestock import __version__
 from basestock.errors import InfeasibleError
 from basestock.params import Params
 from basestock.solvers import solve as solvers
+from basestock.solvers.history.caution import DEFAULT_CAUTION, Caution
 from basestock.solvers.history.overload import within_capacity
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
@@ -24,7 +25,11 @@ from basestock.tasks.planning.plan import Plan, tabulate
 
 
 def solve_network(
-    network: Network, model: Model, search: Search, monitor: Monitor | None = None
+    network: Network,
+    model: Model,
+    search: Search,
+    monitor: Monitor | None = None,
+    caution: Caution = DEFAULT_CAUTION,
 ) -> Plan:
     """Solve a network, and pass the plan through the independent checker.
 
@@ -33,6 +38,7 @@ def solve_network(
         model: The business rules and model settings.
         search: The search's target gap, effort and seed.
         monitor: Receives the search's progress, and can stop it early.
+        caution: How far a plan from history trusts the past.
 
     Returns:
         The checked plan.
@@ -43,11 +49,11 @@ def solve_network(
     """
     monitor = monitor or Monitor()
     try:
-        solution = solvers.solve(network, model, search, monitor)
+        solution = solvers.solve(network, model, search, monitor, caution=caution)
     except InfeasibleError:
         if (cut := within_capacity(network, model)) is None:
             raise
-        network, solution = cut, solvers.solve(cut, model, search, monitor)
+        network, solution = cut, solvers.solve(cut, model, search, monitor, caution=caution)
     plan = tabulate(network, model, solution, search.gap)
     if plan.above_capacity:
         plan = replace(plan, warnings=(_overload_warning(plan), *plan.warnings))
