@@ -25,10 +25,9 @@ from basestock.solvers.history.load_risk import price_allocations
 from basestock.solvers.history.past import Past
 from basestock.solvers.history.promise import (
     COVERAGE,
-    at_correction,
     calibrate,
-    likely_range,
     past_promises,
+    range_around,
 )
 from basestock.solvers.history.replay import Replay
 from basestock.solvers.history.steadiness import SteadyModel
@@ -125,19 +124,8 @@ class HistoryPlanner:
         return Candidate(formula, stocking, surplus, evaluation)
 
     def likely_range(self, plan: Candidate) -> tuple[float, float] | None:
-        """Return the range that should hold next month's fill rate four times in five.
-
-        It comes from the outcomes of the trials at today's correction. Each is moved by the
-        difference between today's claim and its own, which a limit or a peak may have changed.
-        """
-        trials, correction = self.trials, self.calibration.correction
-        if not len(trials.month):
-            return None
-        claims = np.array([each.claimed for each in trials.predictions])
-        errors = at_correction(trials, trials.achieved - claims, correction)
-        promise = plan.evaluation.fill_rate
-        outcomes = promise + errors - self.calibration.surplus
-        return likely_range(promise, np.clip(outcomes, 0, 1))
+        """Return the range that should hold next month's fill rate four times in five."""
+        return range_around(plan.evaluation.fill_rate, self.trials, self.calibration)
 
     def track_record(self, plan: Candidate) -> TrackRecord:
         """Collect the evidence behind a `plan`."""

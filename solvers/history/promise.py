@@ -106,6 +106,21 @@ def likely_range(promise: float, outcomes: Floats) -> tuple[float, float] | None
     return min(float(low), promise), max(float(high), promise)
 
 
+def range_around(
+    promise: float, trials: Trials, calibration: Calibration
+) -> tuple[float, float] | None:
+    """Return the `likely_range` of a `promise`, from the `trials` at the chosen correction.
+
+    Each outcome is moved by the difference between today's claim and its own, which a limit or a
+    peak may have changed.
+    """
+    if not len(trials.month):
+        return None
+    claims = np.array([each.claimed for each in trials.predictions])
+    errors = at_correction(trials, trials.achieved - claims, calibration.correction)
+    return likely_range(promise, np.clip(promise + errors - calibration.surplus, 0, 1))
+
+
 def past_promises(trials: Trials, months: int, caution: Caution) -> tuple[PastPromise, ...]:
     """Give each trial the correction and the promise that the trials before it called for.
 
@@ -116,15 +131,13 @@ def past_promises(trials: Trials, months: int, caution: Caution) -> tuple[PastPr
     """
     found = []
     for trial, prediction in enumerate(trials.predictions):
-        earlier = trials.before(trial)
+        earlier = trials.between(0, trials.month[trial])
         calibration = calibrate(earlier, prediction, caution)
-        claimed, *outcomes, achieved = at_correction(
-            trials,
-            np.vstack([prediction.claimed, trials.achieved[: trial + 1]]),
-            calibration.correction,
+        claimed, achieved = at_correction(
+            trials, np.vstack([prediction.claimed, trials.achieved[trial]]), calibration.correction
         )
         promised = float(np.clip(claimed + calibration.surplus, 0, 1))
-        ends = likely_range(promised, np.array(outcomes)) or (np.nan, np.nan)
+        ends = range_around(promised, earlier, calibration) or (np.nan, np.nan)
         ago = int(months - trials.month[trial])
         found.append(PastPromise(ago, float(trials.units[trial]), promised, *ends, float(achieved)))
     return tuple(found)

@@ -55,10 +55,11 @@ class Trials:
     predictions: list[Prediction]
     achieved: Floats
 
-    def before(self, count: int) -> Trials:
-        """Return the first `count` trials."""
-        first = self.month[:count], self.units[:count], self.predictions[:count]
-        return Trials(self.corrections, *first, self.achieved[:count])
+    def between(self, first: int, end: int) -> Trials:
+        """Return the trials from the month `first` up to the month before `end`."""
+        rows = slice(*np.searchsorted(self.month, [first, end]))
+        parts = self.month[rows], self.units[rows], self.predictions[rows], self.achieved[rows]
+        return Trials(self.corrections, *parts)
 
 
 def run_trials(past: Past, drafts: list[Draft], central: bool, caution: Caution) -> Trials:
@@ -86,7 +87,7 @@ def run_trials(past: Past, drafts: list[Draft], central: bool, caution: Caution)
         levels = [stocking.levels(correction) for correction in corrections]
         predictions.append(Prediction.of(stocking, levels, corrections))
         raised = (stocking.with_stock_ahead(level, draft.ahead.stock) for level in levels)
-        policies.append([_policy(net, stocking, level, central) for level in raised])
+        policies.append([draft_policy(net, stocking, level, central) for level in raised])
 
     tested, units, achieved = [], [], []
     for last in range(max(len(drafts) - caution.tested_months, 0), len(drafts)):
@@ -134,7 +135,8 @@ def _with_one_class(net: Network) -> Network:
     )
 
 
-def _policy(net: Network, stocking: Stocking, level: Floats, central: bool) -> Policy:
+def draft_policy(net: Network, stocking: Stocking, level: Floats, central: bool) -> Policy:
+    """Return the policy of a `stocking` at this `level`, on a network with one class a product."""
     used, points = np.flatnonzero(stocking.shares), len(level)
     return Policy(
         route_customer=net.product[used],

@@ -10,7 +10,6 @@ from basestock import __version__
 from basestock.errors import InfeasibleError
 from basestock.params import Params
 from basestock.solvers import solve as solvers
-from basestock.solvers.history.caution import DEFAULT_CAUTION, Caution
 from basestock.solvers.history.overload import within_capacity
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
@@ -25,11 +24,7 @@ from basestock.tasks.planning.plan import Plan, tabulate
 
 
 def solve_network(
-    network: Network,
-    model: Model,
-    search: Search,
-    monitor: Monitor | None = None,
-    caution: Caution = DEFAULT_CAUTION,
+    network: Network, model: Model, search: Search, monitor: Monitor | None = None
 ) -> Plan:
     """Solve a network, and pass the plan through the independent checker.
 
@@ -38,7 +33,6 @@ def solve_network(
         model: The business rules and model settings.
         search: The search's target gap, effort and seed.
         monitor: Receives the search's progress, and can stop it early.
-        caution: How far a plan from history trusts the past.
 
     Returns:
         The checked plan.
@@ -49,11 +43,11 @@ def solve_network(
     """
     monitor = monitor or Monitor()
     try:
-        solution = solvers.solve(network, model, search, monitor, caution=caution)
+        solution = solvers.solve(network, model, search, monitor)
     except InfeasibleError:
         if (cut := within_capacity(network, model)) is None:
             raise
-        network, solution = cut, solvers.solve(cut, model, search, monitor, caution=caution)
+        network, solution = cut, solvers.solve(cut, model, search, monitor)
     plan = tabulate(network, model, solution, search.gap)
     if plan.above_capacity:
         plan = replace(plan, warnings=(_overload_warning(plan), *plan.warnings))
