@@ -32,6 +32,7 @@ class CostCoefficients:
         rate: By class at a point: the units that it demands there.
         production_cost: The cost of making everything where the policy says.
         opening_cost: The cost of the new pairs that the policy uses.
+        setup_cost: By pair: the cost of one job's changeover.
     """
 
     holding_cost: Floats
@@ -41,6 +42,7 @@ class CostCoefficients:
     rate: Floats
     production_cost: float
     opening_cost: float
+    setup_cost: Floats
 
     @classmethod
     def of(cls, net: Network, model: Model, policy: Policy) -> CostCoefficients:
@@ -65,6 +67,7 @@ class CostCoefficients:
             group_sum(policy.route_class, flow, len(column)),
             float((flow * net.unit_cost[policy.route_pair]).sum()),
             float(net.opening_cost[np.unique(policy.route_pair)].sum()),
+            net.setup_cost,
         )
 
 
@@ -105,10 +108,17 @@ class Evaluation:
         return cost * np.where(cost > 0, self.performance.backorders, 0)
 
     @property
+    def setup_cost(self) -> float:
+        """The cost of all the changeovers."""
+        jobs = self.performance.job_rate
+        return 0.0 if jobs is None else float(jobs @ self.coefficients.setup_cost)
+
+    @property
     def total_cost(self) -> float:
-        """Production, opening, holding and backorder cost together."""
+        """Production, opening, holding, backorder and changeover cost together."""
         stock = float(self.holding_cost.sum()) + float(self.backorder_cost.sum())
-        return self.coefficients.production_cost + self.coefficients.opening_cost + stock
+        making = self.coefficients.production_cost + self.coefficients.opening_cost
+        return making + stock + self.setup_cost
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,10 +11,12 @@ from basestock.errors import listed
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.order_sizes import OrderSizes
 
+BATCH_TERMS = ("setup_time", "setup_cost", "min_batch", "batch_multiple")
 _FIELDS_BY_PAIR = (
     *("product", "facility", "unit_cost", "process_time", "process_scv", "factory"),
-    *("opening_cost", "min_share", "max_share", "current", "transit_time"),
+    *("opening_cost", "min_share", "max_share", "current", "transit_time", *BATCH_TERMS),
 )
+_DAY = {"hour": 24.0, "day": 1.0, "week": 1 / 7}
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +175,10 @@ class Network:
         process_scv: By pair, the scv of the processing time. Exponential times have 1.
         transit_time: By pair, the fixed time from the end of production until the units can be
             used, in time units. No holding cost is charged on the way.
+        setup_time: By pair, the fixed time that each job takes for its changeover, in time units.
+        setup_cost: By pair, the cost of each job's changeover.
+        min_batch: By pair, the least batch size, or 0.
+        batch_multiple: By pair, the number of units that a batch must be a multiple of, or 0.
         factory: By pair, the stock costs and service target when stock is held at the plant.
         opening_cost: By pair, the one-off cost of starting to use it, spread into a cost per time
             unit. It is paid in full at any share above 0.
@@ -224,10 +230,15 @@ class Network:
     warnings: tuple[str, ...] = ()
     central_warnings: tuple[str, ...] = ()
     is_forecast: bool = False
+    setup_time: Floats = field(default_factory=lambda: np.zeros(0))
+    setup_cost: Floats = field(default_factory=lambda: np.zeros(0))
+    min_batch: Floats = field(default_factory=lambda: np.zeros(0))
+    batch_multiple: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        if not len(self.transit_time):  # released programs build a network without it
-            object.__setattr__(self, "transit_time", np.zeros(len(self.product)))
+        for name in ("transit_time", *BATCH_TERMS):
+            if not len(getattr(self, name)):  # released programs build a network without them
+                object.__setattr__(self, name, np.zeros(len(self.product)))
         for part in (self, self.customers, self.lots, self.central, self.factory):
             for item in fields(part):
                 value = getattr(part, item.name)
@@ -243,6 +254,16 @@ class Network:
         """
         return None
 
+    @property
+    def day(self) -> float:
+        """The length of one day, in time units."""
+        return _DAY[self.time_unit]
+
+    @cached_property
+    def has_batch_terms(self) -> bool:
+        """Whether any pair has a changeover or a limit on its batches."""
+        return any(getattr(self, name).any() for name in BATCH_TERMS)
+
     @cached_property
     def line_rate(self) -> float:
         """The number of order lines per time unit, over all products."""
@@ -255,7 +276,7 @@ class Network:
 
     @cached_property
     def load(self) -> Floats:
-        """By pair, the utilisation that it would add to its plant at a share of 1."""
+        """By pair, the running time that it would add to its plant's load at a share of 1."""
         return self.flow * self.process_time
 
     @cached_property
@@ -365,7 +386,7 @@ class Network:
         return replace(self, **{name: v[pairs] for name, v in parts.items() if v is not None})
 
     def utilisation(self, shares: Floats) -> Floats:
-        """Return, by plant, the fraction of time that it is busy, given `shares` by pair."""
+        """Return, by plant, the fraction of time that it is running, given `shares` by pair."""
         return group_sum(self.facility, shares * self.load, len(self.facilities))
 
     def share_totals(self, shares: Floats) -> Floats:

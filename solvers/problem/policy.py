@@ -37,6 +37,10 @@ class Policy:
         point_pair: By stock point, any one of the pairs that supply it.
         level: By stock point, the base stock level, in units.
         central: Whether stock is held at the central warehouse rather than at the plants.
+        batch: By stock point, the batch size Q of the (r, nQ) policy, whose reorder point r is
+            `level` less Q. A job for a warehouse goes to one plant, drawn by the routes' shares.
+            It is None if each order line is replaced at once by a job of its own.
+        review: The time between releases of batches, in time units, or 0.
     """
 
     # The routes are sorted by customer.
@@ -54,6 +58,8 @@ class Policy:
     point_pair: Ints
     level: Floats
     central: bool
+    batch: Floats | None = None
+    review: float = 0.0
 
     @property
     def rationed(self) -> Bools:
@@ -74,9 +80,10 @@ class Performance:
         inventory: By stock point, the mean units on hand.
         backorders: By point class, the mean units backordered.
         fill_rate: By point class, the fraction of demanded units that are served at once.
-        utilisation: By plant, the fraction of time that it is busy.
+        utilisation: By plant, the fraction of time that it is running or changing over.
         lead_time: By plant, the mean time from an order to its replenishment, in time units. It is
-            NaN for a plant that makes nothing.
+            NaN for a plant that makes nothing. With batches, it starts at the job's release.
+        job_rate: By pair, the jobs that it makes per time unit. It is None without batches.
     """
 
     inventory: Floats
@@ -84,3 +91,4 @@ class Performance:
     fill_rate: Floats
     utilisation: Floats
     lead_time: Floats
+    job_rate: Floats | None = None

@@ -15,6 +15,11 @@ from basestock.solvers.problem.settings import Model
 _NOISY_RATES = 0.15
 
 
+def plans_batches(net: Network, model: Model) -> bool:
+    """Whether stock follows the (r, nQ) policy. Otherwise each order line is a job of its own."""
+    return net.has_batch_terms or model.review_days > 0
+
+
 def check_rules(net: Network, model: Model) -> list[str]:
     """Refuse a model that has no meaning for these data, and warn where it has little effect.
 

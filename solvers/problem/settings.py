@@ -49,6 +49,8 @@ class Model(Settings):
         forecast: Whether to plan on a forecast, or with `none` on the window's mean rates.
         service: Whether a fill-rate target holds for `each` product, or for all of them together.
         service_weight: What an `overall` fill rate counts: units, their value, or whole lines.
+        review_days: The days between releases of work to the plants. With 0, there is no wait.
+        batches: Whether changeover times are only those `given`, or also estimated `from_log`.
     """
 
     sourcing: Literal["split", "single"] = "split"
@@ -62,6 +64,8 @@ class Model(Settings):
     forecast: Literal["auto", "none"] = "auto"
     service: Literal["each", "overall"] = "each"
     service_weight: Literal["units", "value", "lines"] = "units"
+    review_days: float = Field(default=0.0, ge=0, le=366)
+    batches: Literal["given", "from_log"] = "given"
 
     @field_validator("classes", mode="before")
     @classmethod
