@@ -86,6 +86,7 @@ stages:
       - calendar
       - defaults
       - moves
+      - model.batches
     outs:
     - data/estimated:
         persist: true

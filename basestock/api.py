@@ -56,7 +56,8 @@ def network_from_tables(
         current: Today's allocation, against which a plan's saving is measured.
         pins: The least and greatest share of a product that a plant may make.
         params: Settings with the keys of params.yaml. Those under `model` and `search` are refused
-            here, because they are arguments of `solve`.
+            here, because they are arguments of `solve`. The exception is `model.batches`, which
+            decides how the production log is read.
 
     Returns:
         The network, ready for `solve`. Its own rates are the means of the window. If there are
@@ -67,7 +68,8 @@ def network_from_tables(
             counts each table's rows from 1.
     """
     settings = params if isinstance(params, Params) else build_params(params or {})
-    for key, unset in (("model", Model()), ("search", Search())):
+    model = Model(batches=settings.model.batches)
+    for key, unset in (("model", model), ("search", Search())):
         if getattr(settings, key) != unset:
             problem = "has no effect on a network. Pass these settings to solve() instead."
             raise InputError([Fault("params", problem, value=key)])
@@ -85,14 +87,16 @@ def network_from_tables(
     frames = {name: frame for name, frame in given.items() if frame is not None}
     tables, findings = parse_tables(ingest_frames(frames, settings.inputs), settings)
 
-    def build(model: Model) -> Network:
-        chosen = settings.model_copy(update={"model": model})
+    def build(forecast: Literal["auto", "none"]) -> Network:
+        chosen = settings.model_copy(
+            update={"model": model.model_copy(update={"forecast": forecast})}
+        )
         validated = select_rows(dict(tables), chosen, findings.fork())
         return assemble(estimate(validated, chosen), chosen)
 
-    network = build(Model(forecast="none"))
+    network = build("none")
     if network.record and settings.forecasts:
-        object.__setattr__(network, "with_forecast", build(Model()))
+        object.__setattr__(network, "with_forecast", build("auto"))
     return network
 
 
@@ -114,6 +118,10 @@ def network_from_arrays(
     facilities: Sequence[str] | None = None,
     time_unit: TimeUnit = "day",
     transit_time: ArrayLike = 0.0,
+    setup_time: ArrayLike = 0.0,
+    setup_cost: ArrayLike = 0.0,
+    min_batch: ArrayLike = 0.0,
+    batch_multiple: ArrayLike = 0.0,
 ) -> Network:
     """Build a network of N products and M plants from numbers.
 
@@ -147,6 +155,10 @@ def network_from_arrays(
         time_unit: The unit of all times, rates and running costs: "hour", "day" or "week".
         transit_time: The fixed time from the end of production until the units can be used, in
             time units. To give one for each plant, pass a matrix of one row.
+        setup_time: The fixed time that each job takes for its changeover, in time units.
+        setup_cost: The cost of each job's changeover.
+        min_batch: The least batch size, or 0 for no limit.
+        batch_multiple: The number of units that a batch must be a multiple of, or 0 for no limit.
 
     Returns:
         The network, ready for `solve`.
@@ -174,8 +186,13 @@ def network_from_arrays(
         "process_time": process_time,
         "process_scv": process_scv,
         "transit_time": transit_time,
+        "setup_time": setup_time,
+        "setup_cost": setup_cost,
+        "min_batch": min_batch,
+        "batch_multiple": batch_multiple,
     }
     columns = {k: _broadcast(k, v, shape)[i, j] for k, v in by_pair.items() if v is not None}
+    columns["batch_multiple"][columns["batch_multiple"] == 0] = np.nan  # a blank cell
     scv = _broadcast("arrival_scv", arrival_scv, (shape[0], 1))[:, 0]
     tables = {
         "costs": pd.DataFrame({**pairs, **columns}),
@@ -219,6 +236,7 @@ def solve(
     forecast: Literal["auto", "none"] = "auto",
     service: Literal["each", "overall"] = "each",
     service_weight: Literal["units", "value", "lines"] = "units",
+    review_days: float = 0.0,
 ) -> Plan:
     """Find the plan of least expected cost that the search can reach, and check it.
 
@@ -252,6 +270,7 @@ def solve(
             "none" plans on the network's own rates, which are the means of the window.
         service: Whether a fill-rate target holds for "each" product, or is an "overall" one.
         service_weight: What an overall fill rate counts: "units", their "value", or whole "lines".
+        review_days: The days between releases of work to the plants. With 0, there is no wait.
 
     Returns:
         The plan, with its costs, its lower bound and its tables.
@@ -273,6 +292,7 @@ def solve(
         "forecast": forecast,
         "service": service,
         "service_weight": service_weight,
+        "review_days": review_days,
     }
     params = build_params({"model": model, "search": {"gap": gap, "effort": effort, "seed": seed}})
     return solve_network(_planned(network, params.model), params.model, params.search)

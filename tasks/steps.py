@@ -142,7 +142,10 @@ _VALIDATE_KEYS = (
     "model.forecast",
 )
 _FORECAST_KEYS = ("time_unit", "half_life_days", "model.forecast")
-_ESTIMATE_KEYS = ("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves")
+_ESTIMATE_KEYS = (
+    *("time_unit", "inputs", "half_life_days", "calendar", "defaults", "moves"),
+    "model.batches",
+)
 _SOLVE_KEYS = ("time_unit", "as_of", "defaults", "model", "search")
 STEPS = (
     Step("ingest", "Reading the files", ("inputs",), (), INGESTED, _ingest),

@@ -62,6 +62,8 @@ class WideForm(NamedTuple):
 
 _TERMS = ("holding_cost", "backorder_cost", "fill_rate")
 _PAIR = ("product", "facility")
+_BY_JOB = ("transit_time", "setup_time", "setup_cost")  # given for a plant, or for a pair
+_BATCH_LIMITS = ("min_batch", "batch_multiple")
 PAIR = list(_PAIR)  # the columns that identify a product at a plant
 CUSTOMER = ["product", "customer_class"]  # the columns that identify one class of one product
 STOCK_POINT = ["product", "location"]  # the columns that identify a stock point
@@ -77,13 +79,13 @@ TABLES = {
         Table(
             "facilities",
             ("facility", "rate"),
-            ("scv", "availability", "working_days", "working_hours", "transit_time"),
+            ("scv", "availability", "working_days", "working_hours", *_BY_JOB),
             ("facility",),
         ),
         Table(
             "costs",
             (*_PAIR, "unit_cost"),
-            (*_TERMS, "process_time", "process_scv", "opening_cost", "transit_time"),
+            (*_TERMS, "process_time", "process_scv", "opening_cost", *_BY_JOB, *_BATCH_LIMITS),
             _PAIR,
         ),
         Table("products", ("product",), (*_TERMS, "make_to_order", "replaces"), ("product",)),
@@ -108,10 +110,12 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("fill_rate", "availability", "share", "min_share", "max_share"), "fraction"),
     **dict.fromkeys(("working_days", "working_hours"), "text"),
     "make_to_order": "flag",
-    **dict.fromkeys(("process_time", "transit_time"), "duration"),
+    **dict.fromkeys(("process_time", "transit_time", "setup_time"), "duration"),
 }
 # The numbers in these columns depend on the setting `time_unit`.
-PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time", "transit_time")
+PER_TIME = ("rate", "holding_cost", "backorder_cost", "process_time", "transit_time", "setup_time")
+# These are seldom recorded in `time_unit`, so a unit in the header is converted and not refused.
+UNIT_FROM_HEADER = ("setup_time",)
 
 # Other headers for our columns, used when a file has no column of our name. Each string is a group
 # of names, and the groups are tried in turn. Two headers that fit the same group are ambiguous.

@@ -105,6 +105,8 @@ def estimate_process_times(
         process_scv_low=seen["scv_low"].where(scv.isna()),
         process_scv_high=seen["scv_high"].where(scv.isna()),
         transit_time=costs["transit_time"].fillna(at_plant["transit_time"]).fillna(0.0),
+        setup_time=costs["setup_time"].fillna(at_plant["setup_time"]).fillna(0.0) / share,
+        setup_cost=costs["setup_cost"].fillna(at_plant["setup_cost"]).fillna(0.0),
     )
     warnings += _shrinkage_warnings(
         pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit

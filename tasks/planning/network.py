@@ -8,7 +8,14 @@ import pandas as pd
 from basestock.errors import listed
 from basestock.params import Params
 from basestock.solvers.problem.arrays import Floats, group_sum
-from basestock.solvers.problem.network import Customers, History, Lines, Network, StockTerms
+from basestock.solvers.problem.network import (
+    BATCH_TERMS,
+    Customers,
+    History,
+    Lines,
+    Network,
+    StockTerms,
+)
 from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.planning.order_record import order_record
@@ -74,7 +81,6 @@ def assemble(estimates: StepData, params: Params) -> Network:
         unit_cost=pairs["unit_cost"].to_numpy(float),
         process_time=pairs["process_time"].to_numpy(float),
         process_scv=pairs["process_scv"].to_numpy(float),
-        transit_time=pairs.reindex(columns=["transit_time"]).fillna(0.0).to_numpy(float)[:, 0],
         factory=_terms(pairs),
         opening_cost=pairs["opening_cost"].to_numpy(float),
         min_share=pairs["min_share"].to_numpy(float),
@@ -88,7 +94,13 @@ def assemble(estimates: StepData, params: Params) -> Network:
         estimated=bool(demand["orders"].any() or (pairs["source"] == "production").any()),
         warnings=tuple(estimates.notes.warnings),
         central_warnings=tuple(central_warnings),
+        **{name: _or_zero(pairs, name) for name in ("transit_time", *BATCH_TERMS)},
     )
+
+
+def _or_zero(pairs: pd.DataFrame, column: str) -> Floats:
+    """Return a column that stored `pairs` tables of format 1 may lack."""
+    return pairs.reindex(columns=[column]).fillna(0.0).to_numpy(float)[:, 0]
 
 
 def _planned_rate(demand: pd.DataFrame) -> Floats:

@@ -16,13 +16,14 @@ from basestock.tasks.common.tables import (
     PER_TIME,
     READING,
     ROW,
+    UNIT_FROM_HEADER,
     Table,
     kind_of,
     typed_marker,
 )
 from basestock.tasks.reading.formats.grid import by_distinct
 from basestock.tasks.reading.layouts.demand_by_period import forecast_rates
-from basestock.tasks.reading.layouts.headers import states_minutes_first, unit_in
+from basestock.tasks.reading.layouts.headers import hours_in_unit, states_minutes_first, unit_in
 from basestock.tasks.reading.layouts.totals import summing_rows
 from basestock.tasks.reading.values.dates import DateRules, parse_dates
 from basestock.tasks.reading.values.numbers import (
@@ -85,9 +86,10 @@ def parse_table(table: Table, params: Params, findings: Findings) -> pd.DataFram
                 marker = rows.get(typed_marker(column))
                 typed = np.zeros(len(rows), bool) if marker is None else marker.eq(True).to_numpy()
                 hours = params.hours_per_unit if kind == "duration" else None
-                minutes = states_minutes_first(readings[key].columns[column])
+                header = readings[key].columns[column]
+                minutes, plain = states_minutes_first(header), _header_hours(column, header)
                 columns[column] = NumberColumn(
-                    rows[column], typed, kind == "fraction", hours, minutes
+                    rows[column], typed, kind == "fraction", hours, minutes, plain
                 )
         rules = NumberRules(setting, readings[key].delimiter, source.decimal, comma)
         return parse_numbers(columns, rules)
@@ -198,6 +200,11 @@ def _file_rows(
     return rows
 
 
+def _header_hours(column: str, header: str) -> float | None:
+    """Return the hours in the unit that `header` states, if `column` is converted from it."""
+    return hours_in_unit(header) if column in UNIT_FROM_HEADER else None
+
+
 def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Params) -> str | None:
     """Return the problem, if `header` states a different unit from the one that `column` needs."""
     if "%" in header and kind_of(column) != "fraction":
@@ -205,7 +212,9 @@ def _unit_problem(column: str, header: str, cells: pd.Series[str], params: Param
         return f"is a percentage, but {column} is an amount" + hint * (column == "holding_cost")
     unit = unit_in(header) if column in PER_TIME else None
     clocks = unit == "hour" and cells.str.contains(":|^$").all()
-    if unit in (None, params.time_unit) or clocks:
+    if unit and column in UNIT_FROM_HEADER and not _header_hours(column, header):
+        return "does not give the length of one changeover; use a unit from seconds to weeks"
+    if unit in (None, params.time_unit) or clocks or _header_hours(column, header):
         return None
     return (
         f"is in {unit}s, but time_unit is {params.time_unit}; convert the column and rename it, "

@@ -13,10 +13,11 @@
 #   production  Your production log, with one row for each production run.
 #               facility, product, start, end, quantity
 #   facilities  Production rates that you already know. They replace the estimates from production.
-#               facility, rate, [scv, availability, transit_time]
+#               facility, rate, [scv, availability, transit_time, setup_time, setup_cost]
 #   costs       One row for each product and each plant that may make it.
 #               product, facility, unit_cost, [holding_cost, backorder_cost or fill_rate,
-#               process_time, process_scv, opening_cost, transit_time]
+#               process_time, process_scv, opening_cost, transit_time, setup_time, setup_cost,
+#               min_batch, batch_multiple]
 #   products    Stock costs and service levels, for each product.
 #               product, [holding_cost, backorder_cost or fill_rate, make_to_order, replaces]
 #   classes     Service levels, for each class of customer.
@@ -78,6 +79,9 @@ model:
   service: each           # each: every product must meet the fill-rate target.
                           # overall: all products meet it together, at the least cost.
   service_weight: units   # What an overall fill rate counts: units, value or lines.
+  review_days: 0          # The days between releases of work to the plants. 0 releases at once.
+  batches: given          # given uses only the setup_time in your tables.
+                          # from_log also estimates changeover times from the production log.
   make_to_order: false    # true holds no stock at all.
   max_utilisation: 0.98   # No plant is loaded beyond this share of its capacity.
 

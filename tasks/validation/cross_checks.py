@@ -12,6 +12,7 @@ from basestock.tasks.common.findings import MOST_FAULTS, Findings
 from basestock.tasks.common.paths import RAW
 from basestock.tasks.common.tables import CUSTOMER, PAIR, READING
 from basestock.tasks.reading.layouts.headers import nearest
+from basestock.tasks.validation.batch_checks import check_batches
 from basestock.tasks.validation.codes import normalise_codes
 from basestock.tasks.validation.demand_rates import demand_rates
 from basestock.tasks.validation.dormant import can_be_priced, dormant_customers
@@ -78,6 +79,7 @@ def check_across_tables(tables: Tables, params: Params, findings: Findings) -> N
         tables[name] = findings.leave_out(tables[name], idle, "for products with no demand")
     _every_pair_has_a_process_time(tables, findings)
     _calendars_are_readable(tables["facilities"], findings)
+    check_batches(tables, params, findings)
     _check_products(
         tables, pd.concat([rates[rates["rate"] > 0], dormant], ignore_index=True), params, findings
     )

@@ -21,8 +21,8 @@ def _not_negative(blank: bool = True) -> pa.Column:
     return pa.Column(float, [pa.Check.ge(0, error="is negative"), _SANE], nullable=blank)
 
 
-def _positive() -> pa.Column:
-    return pa.Column(float, [pa.Check.gt(0, error="must be above 0"), _SANE], nullable=True)
+def _positive(problem: str = "must be above 0") -> pa.Column:
+    return pa.Column(float, [pa.Check.gt(0, error=problem), _SANE], nullable=True)
 
 
 def _fraction(blank: bool, problem: str, zero: bool = True, one: bool = True) -> pa.Column:
@@ -60,6 +60,10 @@ def _service() -> dict[str, pa.Column]:
 
 def _terms() -> dict[str, pa.Column]:
     return {"holding_cost": _not_negative(), **_service()}
+
+
+def _by_job() -> dict[str, pa.Column]:
+    return {column: _not_negative() for column in ("transit_time", "setup_time", "setup_cost")}
 
 
 # A check on whole rows is named after the column that its faults are reported under.
@@ -118,7 +122,7 @@ SCHEMAS = {
             "availability": _fraction(True, "must be above 0 and at most 1", zero=False),
             "working_days": _code(blank=True),
             "working_hours": _code(blank=True),
-            "transit_time": _not_negative(),
+            **_by_job(),
         }
     ),
     "costs": pa.DataFrameSchema(
@@ -130,7 +134,9 @@ SCHEMAS = {
             "process_time": _positive(),
             "process_scv": _not_negative(),
             "opening_cost": _not_negative(),
-            "transit_time": _not_negative(),
+            **_by_job(),
+            "min_batch": _not_negative(),
+            "batch_multiple": _positive("must be above 0; leave it blank if any batch will do"),
         },
         checks=[_SERVICE],
     ),

@@ -24,6 +24,7 @@ _UNITS = {
     "quarter": "qtr|quarters?|quarterly",
     "year": "yr|years?|yearly|annual|annum",
 }
+_HOURS_IN = {"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "day": 24.0, "week": 168.0}
 _UNIT = "|".join(_UNITS.values())
 _CLOCK = r"h+:mm(?::ss)?|m+:ss"
 # What may follow a name without changing its meaning: a currency, a count, or a time unit.
@@ -48,6 +49,15 @@ def unit_in(name: str) -> str | None:
     return next(
         (u for u, spelled in _UNITS.items() for w in words if re.fullmatch(spelled, w)), None
     )
+
+
+def hours_in_unit(name: str) -> float | None:
+    """Return the hours in the unit of a header like 'Setup (min)', if that has a fixed length.
+
+    A header like 'Setup (h/week)' or 'Setup per day' gives no duration, and so has no such unit.
+    """
+    is_ratio = re.search(r"/|(?<![a-z])per(?![a-z])", name.lower())
+    return None if is_ratio else _HOURS_IN.get(unit_in(name) or "")
 
 
 def states_minutes_first(name: str) -> bool:

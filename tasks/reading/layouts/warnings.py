@@ -14,6 +14,7 @@ from basestock.tasks.common.tables import Table, kind_of
 from basestock.tasks.reading.formats.grid import Grid
 from basestock.tasks.reading.layouts.headers import nearest, simplify
 
+_CHANGEOVER = "(setup|changeover|rüst|ruest)"
 # Headers that may be one of our optional columns, but not surely enough to be read as it.
 _RESEMBLE = {
     "availability": "avail|oee|uptime",
@@ -22,6 +23,10 @@ _RESEMBLE = {
     "fill_rate": "servicelevel",
     "process_time": "cycletime|runtime",
     "transit_time": "transit|shipping(time|days)|transport(time|days)",
+    "setup_time": f"(?!.*(cost|kosten|[$€£])).*{_CHANGEOVER}",
+    "setup_cost": f"(?=.*(cost|kosten|[$€£])).*{_CHANGEOVER}",
+    "min_batch": "moq|min(imum)?(lot|batch|run|order)|(lot|batch)(size|qty|quantity)(?!mult)",
+    "batch_multiple": "(lot|batch|order)?(size|qty)?multiple|rounding(value|qty)|packsize|rundungs",
 }
 
 

@@ -71,6 +71,7 @@ class NumberColumn:
         percent: Whether a percentage such as 95% is allowed.
         hours_per_unit: The hours in one time unit, if a duration such as 2:30 is allowed.
         minutes_first: Whether 2:30 means two and a half minutes, and not hours.
+        plain_hours: The hours that a duration of 1 stands for, if the header gives its unit.
     """
 
     text: pd.Series[str]
@@ -78,6 +79,7 @@ class NumberColumn:
     percent: bool = False
     hours_per_unit: float | None = None
     minutes_first: bool = False
+    plain_hours: float | None = None
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,9 @@ def parse_numbers(columns: Mapping[str, NumberColumn], rules: NumberRules) -> Pa
         )
         if currency := _one_currency(found, problems):
             currencies[name] = currency
-        if found.timed.any():
+        if columns[name].plain_hours:
+            details.append(f"{name} read in the unit of its header")
+        elif found.timed.any():
             parts = "minutes and seconds" if columns[name].minutes_first else "hours and minutes"
             details.append(f"{name} converted from {parts}")
             if (~found.timed & ~np.isnan(values)).any():
@@ -218,6 +222,8 @@ def _candidates(column: NumberColumn) -> _Candidates:
         codes, keys = pd.factorize(2 * codes + column.typed)
         original, typed = original.take(keys // 2).reset_index(drop=True), keys % 2 == 1
     text, scale, timed = original, np.ones(len(original)), np.zeros(len(original), dtype=bool)
+    if column.hours_per_unit and column.plain_hours:
+        scale *= column.hours_per_unit / column.plain_hours
     if not text.str.isascii().all():
         text = text.str.translate(LOOKALIKES)
     if not (text.str.fullmatch(_PLAIN) | (text == "")).all():
