@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from basestock import network_from_arrays, network_from_tables, simulate, solve
-from basestock.solvers.simulation.replications import Experiment, relaxation_time
+from basestock.solvers.simulation.relaxation import relaxation_time
+from basestock.solvers.simulation.replications import Experiment
 from basestock.tasks.planning.from_tables import policy_of
 from benchmarks.tables import publish
 

@@ -13,7 +13,8 @@ from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.queueing.mm1 import mm1_plants
-from basestock.solvers.simulation.replications import Experiment, relaxation_time
+from basestock.solvers.simulation.relaxation import relaxation_time
+from basestock.solvers.simulation.replications import Experiment
 from basestock.solvers.simulation.stock_point import operate
 
 # A run lasts this many relaxation times of the slowest plant, within these numbers of lines.

@@ -5,9 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.solvers.runtime.jit import compiled
 
 _ROUNDING = 1e-9  # of a batch; ten lines of 0.1 must release a batch of 1
+_STEPS_IN_A_UNIT = 1e6  # quantities are taken to have six decimals when a common divisor is sought
+
+
+def random_deficits(
+    lots: OrderSizes, product: Ints, batch: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw each stock point's deficit from its long-run distribution just after a release.
+
+    That is uniform on the deficits below one batch that the point can reach from a full level. If
+    all lines are for 12 units and the batch is 30, for example, those are 0, 6, 12, 18 and 24.
+
+    Args:
+        lots: The products' order sizes.
+        product: By stock point, its product.
+        batch: By stock point, its batch size.
+        rng: The source of random numbers.
+
+    Returns:
+        By stock point, its deficit, in units.
+    """
+
+    def steps(units: Floats) -> Ints:
+        return np.rint(units * _STEPS_IN_A_UNIT).astype(np.intp)
+
+    of_lines = np.array([np.gcd.reduce(steps(sample)) for sample in lots.samples])
+    cycle = np.maximum(steps(batch), 1)
+    divisor = np.gcd(of_lines[product], cycle)
+    return np.asarray(rng.integers(cycle // divisor) * divisor / _STEPS_IN_A_UNIT)
 
 
 def release_batches(

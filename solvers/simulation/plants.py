@@ -1,7 +1,8 @@
 """Simulate the plants.
 
-Each order line goes to one plant as a single job. A plant makes its jobs one at a time, in the
-order they arrive. A finished job reaches stock after its pair's transit time.
+Each order line is a job of its own, unless the policy has batches. A plant makes its jobs one at a
+time, in the order they arrive, and each starts with its changeover. A finished job reaches stock
+after its pair's transit time.
 """
 
 from __future__ import annotations
@@ -13,21 +14,40 @@ import numpy as np
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, split_by
 from basestock.solvers.problem.network import Lines, Network
 from basestock.solvers.problem.policy import Policy
+from basestock.solvers.simulation.batches import random_deficits, release_batches
 from basestock.solvers.simulation.demand import unit_mean_gamma
+from basestock.solvers.simulation.routing import route_into
+
+
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """Order lines or jobs, each on a route of the policy, in time order.
+
+    Attributes:
+        time: When the line was ordered or the job released, in time units.
+        route: The policy's route, which gives the plant, the stock point and the class.
+        units: The units in the line or the job.
+    """
+
+    time: Floats
+    route: Ints
+    units: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """The plants' jobs, one for each order line, in order of arrival. Times are in time units.
+    """The plants' jobs, in order of arrival, and the lines behind them. Times are in time units.
 
     Attributes:
-        arrival: When the line was ordered.
-        start: When the plant began to make it.
+        arrival: When the job was released to its plant.
+        start: When the plant began its changeover.
         finish: When the plant finished it, and was free for the next job.
         receipt: When all its units reached stock, which is the transit time after `finish`. Jobs
             of one plant can overtake one another on the way if their transit times differ.
-        quantity: The units in the line.
-        route: The route of the policy that the line took.
+        quantity: The units in the job.
+        route: The route of the policy that the job took.
+        lines: The order lines. With batches, they begin with one for each stock point at a time
+            of −∞, which stands for the point's deficit at the start.
     """
 
     arrival: Floats
@@ -36,33 +56,57 @@ class Jobs:
     receipt: Floats
     quantity: Floats
     route: Ints
+    lines: Routed
 
 
 def produce(net: Network, policy: Policy, lines: Lines, rng: np.random.Generator) -> Jobs:
-    """Send each order line to a plant, and work out when it is made and when it reaches stock.
+    """Turn order lines into jobs, and work out when each is made and when it reaches stock.
 
     Args:
-        net: The network, which has the mean and scv of the gamma processing times.
-        policy: The policy, whose shares are the probabilities of a line's routes.
-        lines: The order lines, in any order.
+        net: The network, which has the changeover times, and the mean and scv of the gamma
+            processing times.
+        policy: The policy, whose shares are the probabilities of a line's routes. Its levels and
+            reserves make no difference.
+        lines: The order lines, in any order, from time 0 on.
         rng: The source of random numbers.
 
     Returns:
-        One job for each line. All plants start empty.
+        The jobs. All plants start empty, and each stock point at a random place in its cycle.
     """
     order = np.argsort(lines.time, kind="stable")
-    arrival, quantity = lines.time[order], lines.quantity[order]
     route = _route(policy, lines.customer, len(net.customers.product), rng)[order]
-    pair = policy.route_pair[route]
+    ordered = jobs = Routed(lines.time[order], route, lines.quantity[order])
+    if policy.batch is not None:
+        ordered, jobs = _in_batches(net, policy, policy.batch, ordered, rng)
+    arrival, pair = jobs.time, policy.route_pair[jobs.route]
     scv = net.process_scv[pair] if np.ptp(net.process_scv) else net.process_scv[0]
-    duration = quantity * net.process_time[pair] * unit_mean_gamma(scv, len(pair), rng)
+    duration = jobs.units * net.process_time[pair] * unit_mean_gamma(scv, len(pair), rng)
+    duration += net.setup_time[pair]
     finish = np.empty_like(arrival)
-    for jobs in split_by(net.facility[pair], len(net.facilities)):
-        finish[jobs] = finish_times(arrival[jobs], duration[jobs])
+    for own in split_by(net.facility[pair], len(net.facilities)):
+        finish[own] = finish_times(arrival[own], duration[own])
     # Rounding must not let a very short job finish before it arrives.
     finish = np.maximum(finish, arrival)
     receipt = finish + net.transit_time[pair]
-    return Jobs(arrival, finish - duration, finish, receipt, quantity, route)
+    return Jobs(arrival, finish - duration, finish, receipt, jobs.units, jobs.route, ordered)
+
+
+def _in_batches(
+    net: Network, policy: Policy, batch: Floats, lines: Routed, rng: np.random.Generator
+) -> tuple[Routed, Routed]:
+    """Return the `lines` with the starting deficits before them, and the jobs that they release."""
+    deficit = random_deficits(net.lots, net.product[policy.point_pair], batch, rng)
+    point = policy.class_point[policy.route_class][lines.route]
+    span = 0.0, float(lines.time.max(initial=0)) + 2 * policy.review
+    time, job_point, units = release_batches(
+        lines.time, point, lines.units, deficit, batch, policy.review, span, rng
+    )
+    ordered = Routed(
+        np.concatenate([np.full(len(batch), -np.inf), lines.time]),
+        np.concatenate([route_into(net, policy, np.arange(len(batch)), rng), lines.route]),
+        np.concatenate([deficit, lines.units]),
+    )
+    return ordered, Routed(time, route_into(net, policy, job_point, rng), units)
 
 
 def finish_times(arrival: Floats, duration: Floats) -> Floats:

@@ -13,6 +13,7 @@ from basestock.solvers.problem.network import History, Network
 from basestock.solvers.problem.policy import Policy
 from basestock.solvers.simulation.demand import generate, replay, with_rate_error
 from basestock.solvers.simulation.plants import Jobs, produce
+from basestock.solvers.simulation.relaxation import relaxation_time
 from basestock.solvers.simulation.stock_point import SamplePath, operate
 
 CONFIDENCE = 0.95
@@ -49,8 +50,10 @@ class Experiment:
 
         With generated lines, the warm-up is four relaxation times of the slowest plant, but no less
         than a twentieth of the run and no more than half. A replay passes through the history once
-        to warm up, and once more to measure. If a transit time is longer than the history, the
-        warm-up has as many passes as it takes for the first goods to arrive.
+        to warm up, and once more to measure. If a transit time and the review period are longer
+        than the history, the warm-up has as many passes as it takes for the first goods to arrive.
+        Stock rises and falls between releases, so generated lines are measured over a whole number
+        of review periods, after a warm-up of at least one.
 
         Args:
             net: The demand and the plants.
@@ -63,12 +66,16 @@ class Experiment:
             The experiment.
         """
         if history:
-            laps = 1 + float(net.transit_time[policy.route_pair].max() // history.length)
+            first_receipt = net.transit_time[policy.route_pair].max() + policy.review
+            laps = 1 + float(first_receipt // history.length)
             return cls(net, policy, laps * history.length, history.length, history)
         horizon = lines / net.line_rate
         needed = _WARM_UP_RELAXATION_TIMES * relaxation_time(net, policy)
         warm_up = float(np.clip(needed, horizon / 20, horizon / 2))
-        return cls(net, policy, warm_up, horizon - warm_up, settles=needed <= horizon / 2)
+        length, review = horizon - warm_up, policy.review
+        if review:
+            warm_up, length = max(warm_up, review), max(round(length / review), 1) * review
+        return cls(net, policy, warm_up, length, settles=needed <= horizon / 2)
 
     @property
     def window(self) -> tuple[float, float]:
@@ -93,41 +100,17 @@ class Experiment:
             For each stock point in turn, the slice of the policy's point classes that belong to it,
             and its sample path.
         """
-        policy = self.policy
-        point_class, points = policy.route_class[jobs.route], len(policy.level)
+        policy, lines, points = self.policy, jobs.lines, len(self.policy.level)
+        point_class = policy.route_class[lines.route]
         first = np.searchsorted(policy.class_point, np.arange(points + 1))
-        for point, rows in enumerate(split_by(policy.class_point[point_class], points)):
-            times = jobs.arrival[rows], jobs.receipt[rows]
+        lines_of = jobs_of = split_by(policy.class_point[point_class], points)
+        if policy.batch is not None:
+            jobs_of = split_by(policy.class_point[policy.route_class[jobs.route]], points)
+        for point, (rows, made) in enumerate(zip(lines_of, jobs_of, strict=True)):
+            events = lines.time[rows], jobs.receipt[made], lines.units[rows]
             own, count = point_class[rows] - first[point], first[point + 1] - first[point]
-            path = SamplePath.of(*times, jobs.quantity[rows], own, count, self.window)
+            path = SamplePath.of(*events, own, count, self.window, jobs.quantity[made])
             yield slice(first[point], first[point + 1]), path
-
-
-def relaxation_time(net: Network, policy: Policy) -> float:
-    """Estimate how long the units on order from the slowest plant take to forget how they started.
-
-    For the plant's queue, this is the time scale of the heavy-traffic (Brownian) approximation: the
-    variance of the work that arrives per time unit, divided by (1 − utilisation)². Arrivals are
-    taken to be at least as variable as Poisson. The transit time is added to that. The figure is
-    rough, and serves only to choose the length of a run.
-
-    Args:
-        net: The demand and the plants.
-        policy: The policy, whose routes load the plants.
-
-    Returns:
-        The longest relaxation time of any plant, in time units.
-    """
-    pair, plants = policy.route_pair, len(net.facilities)
-    product = net.product[pair]
-    load = net.customers.rate[policy.route_customer] * policy.route_share * net.process_time[pair]
-    job_time = net.process_time[pair] * net.lots.mean_square[product] / net.lots.mean[product]
-    work_variance = (
-        load * job_time * (np.maximum(net.arrival_scv[product], 1) + net.process_scv[pair])
-    )
-    idle = np.maximum(1 - group_sum(net.facility[pair], load, plants), 1e-4)
-    in_queue = group_sum(net.facility[pair], work_variance, plants) / idle**2
-    return float((in_queue[net.facility[pair]] + net.transit_time[pair]).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,12 +122,14 @@ class Observations:
         backorders: By point class, the mean units backordered.
         demanded: By point class, the units ordered per time unit.
         served: By point class, the units served at once per time unit.
-        utilisation: By plant, the fraction of time that it was busy.
-        output: By plant, the units ordered from it per time unit.
+        utilisation: By plant, the fraction of time that it was running or changing over.
+        output: By plant, the units released to it per time unit.
         on_order: By plant, the mean units on order, including those in transit, by Little's law.
-            Dividing it by `output` gives the mean lead time.
+            Dividing it by `output` gives the mean lead time from release.
         production_cost: The production cost per time unit.
         lines: The number of order lines simulated, including the warm-up.
+        job_rate: By pair, the jobs released per time unit.
+        setup_cost: The cost of changeovers per time unit.
     """
 
     inventory: Floats
@@ -156,6 +141,8 @@ class Observations:
     on_order: Floats
     production_cost: Floats
     lines: Floats
+    job_rate: Floats
+    setup_cost: Floats
 
 
 def observe(
@@ -198,7 +185,9 @@ def _replicate(experiment: Experiment, rng: np.random.Generator) -> Observations
 
     pair, plants = policy.route_pair[jobs.route], len(net.facilities)
     plant, length = net.facility[pair], experiment.length
-    flow = jobs.quantity * (jobs.arrival >= window[0]) / length
+    measured = (jobs.arrival >= window[0]) & (jobs.arrival < window[1])
+    flow = jobs.quantity * measured / length
+    job_rate = np.bincount(pair[measured], minlength=len(net.product)) / length
     busy = np.clip(jobs.finish, *window) - np.clip(jobs.start, *window)
     return Observations(
         inventory,
@@ -209,7 +198,9 @@ def _replicate(experiment: Experiment, rng: np.random.Generator) -> Observations
         group_sum(plant, flow, plants),
         group_sum(plant, flow * (jobs.receipt - jobs.arrival), plants),
         np.asarray((flow * net.unit_cost[pair]).sum()),
-        np.asarray(len(pair), dtype=float),
+        np.asarray(np.isfinite(jobs.lines.time).sum(), dtype=float),
+        job_rate,
+        np.asarray(job_rate @ net.setup_cost),
     )
 
 

@@ -1,8 +1,8 @@
 """Simulate one stock point.
 
-Every order triggers a replacement, whatever the stock level. So the units on order do not depend on
-the level, and one sample path of them gives the cost of any level and any reserves. The computation
-takes one step for each order line, however many units the line has.
+What is released depends on the orders and on the batch size, but not on the stock level. So neither
+does the level less the net stock, and one sample path of that gives the cost of any level and any
+reserves. The computation takes one step for each order line or job, however many units it has.
 """
 
 from __future__ import annotations
@@ -21,7 +21,8 @@ class SamplePath:
     An event is an order or a replenishment. The arrays are indexed by event, in time order.
 
     Attributes:
-        on_order: The units on order just after the event.
+        on_order: The units on order just after the event. With batches, this includes those that
+            are not yet released, so that it is always the level less the net stock.
         weight: The fraction of the measured time that lies between this event and the next.
         point_class: The class that placed the order, counted from 0 at this stock point. It is −1
             for a replenishment.
@@ -44,26 +45,29 @@ class SamplePath:
         point_class: Ints,
         point_classes: int,
         window: tuple[float, float],
+        received: Floats | None = None,
     ) -> SamplePath:
-        """Build the sample path from the stock point's jobs.
+        """Build the sample path from the stock point's order lines and jobs.
 
         Args:
-            arrival: By job, when it was ordered.
+            arrival: By line, when it was ordered.
             receipt: By job, when it reached stock.
-            quantity: By job, its units.
-            point_class: By job, the class that ordered it, counted from 0 at this stock point.
+            quantity: By line, its units.
+            point_class: By line, the class that ordered it, counted from 0 at this stock point.
             point_classes: The number of classes at the stock point.
             window: The times at which measurement starts and ends.
+            received: By job, its units. None means that each line is a job of its own.
 
         Returns:
-            The path, which has two events for each job.
+            The path, which has an event for each line and each job.
         """
         time = np.concatenate([arrival, receipt])
         order = np.argsort(time, kind="stable")
-        time, change = time[order], np.concatenate([quantity, -quantity])[order]
+        received = quantity if received is None else received
+        time, change = time[order], np.concatenate([quantity, -received])[order]
         weight = np.diff(np.clip(time, *window), append=window[1]) / (window[1] - window[0])
         measured = np.where((time >= window[0]) & (time < window[1]), np.maximum(change, 0), 0.0)
-        point_class = np.concatenate([point_class, np.full(len(point_class), -1)])[order]
+        point_class = np.concatenate([point_class, np.full(len(receipt), -1)])[order]
         return cls(np.maximum(np.cumsum(change), 0), weight, point_class, measured, point_classes)
 
     @property

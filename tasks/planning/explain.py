@@ -14,7 +14,7 @@ from basestock.solvers.history import marginal
 from basestock.solvers.history.replay import BUSIEST
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
-from basestock.solvers.simulation.replications import relaxation_time
+from basestock.solvers.simulation.relaxation import relaxation_time
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import Notes, StepData

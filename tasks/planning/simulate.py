@@ -15,13 +15,8 @@ from basestock.solvers.evaluation.solution import CostCoefficients
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
-from basestock.solvers.simulation.replications import (
-    Experiment,
-    Observations,
-    interval,
-    observe,
-    relaxation_time,
-)
+from basestock.solvers.simulation.relaxation import relaxation_time
+from basestock.solvers.simulation.replications import Experiment, Observations, interval, observe
 from basestock.tasks.common.formatting import percent
 from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.from_tables import as_planned, policy_of

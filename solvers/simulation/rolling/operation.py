@@ -13,8 +13,9 @@ from basestock.solvers.problem.policy import Policy
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.simulation.demand import unit_mean_gamma
 from basestock.solvers.simulation.rolling.carry_over import StockState, take_over
-from basestock.solvers.simulation.rolling.release import Releases, draw, release
+from basestock.solvers.simulation.rolling.release import Releases, release
 from basestock.solvers.simulation.rolling.serving import serve
+from basestock.solvers.simulation.routing import draw
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from basestock.solvers.problem.arrays import Floats, Ints, group_sum
+from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Lines
 from basestock.solvers.problem.policy import Policy
 from basestock.solvers.runtime.jit import compiled
+from basestock.solvers.simulation.routing import draw
 
 _NEGLIGIBLE_UNITS = 1e-9  # rounding in a position must not release a job
 
@@ -75,24 +76,3 @@ def sell_down(excess: Floats, point: Ints, units: Floats) -> None:
         covered = min(excess[point[line]], units[line])
         excess[point[line]] -= covered
         units[line] -= covered
-
-
-def draw(group: Ints, weight: Floats, wanted: Ints, rng: np.random.Generator) -> Ints:
-    """Draw one entry from each of the `wanted` groups, with chances in proportion to `weight`.
-
-    Args:
-        group: By entry, its group, in rising order. No group may be empty.
-        weight: By entry, its weight.
-        wanted: The group of each draw.
-        rng: The source of random numbers.
-
-    Returns:
-        By draw, the position of the entry.
-    """
-    first = np.searchsorted(group, np.arange(group[-1] + 2))
-    chosen, chance = first[wanted], rng.random(len(wanted))
-    if len(open_draws := np.flatnonzero(np.diff(first)[wanted] > 1)):
-        edges, among = np.cumsum(weight / group_sum(group, weight, 0)[group]), wanted[open_draws]
-        found = np.searchsorted(edges, among + chance[open_draws], side="right")
-        chosen[open_draws] = np.clip(found, first[among], first[among + 1] - 1)
-    return chosen
