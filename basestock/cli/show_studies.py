@@ -29,6 +29,8 @@ def show_comparison(found: Mapping[str, Any], folder: Path) -> None:
     ]
     cost = f"Cost {per_unit(found['time_unit'])}"
     header = ["Scenario", cost, "Change", "Fill rate", "Highest load", "Products moved", "Gap"]
+    if not any(row["bound_counts"] == "total" for row in found["scenarios"]):
+        header, rows = header[:-1], [row[: len(header) - 1] for row in rows]
     show_table(header, rows, right=range(1, 7))
     for answers in found["findings"].values():
         say("\n" + "\n".join(answers))

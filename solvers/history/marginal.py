@@ -113,8 +113,8 @@ def capacity_values(
 
     Returns:
         The savings per time unit. `estimate` keeps the allocation. `solved_again` is the fall in
-        the least cost of the linear programme, which may split products. It is found for the
-        plants that are full or have the highest estimates.
+        the least cost of the linear programme, which may split products, or `estimate` if that is
+        more. It is found for the plants that are full or have the highest estimates.
     """
     net, limits = evaluator.network, load_limits(evaluator)
     plants, load = np.arange(len(limits)), _plant_loads(net, costs, shares)
@@ -134,7 +134,7 @@ def capacity_values(
     solved, present = np.full(len(plants), np.nan), least_cost(np.ones(len(shares)))
     for plant in np.lexsort((-estimate, ~full))[: evaluator.tuning.capacity_plants]:
         solved[plant] = present - least_cost(1 + _SPEED_UP * (net.facility == plant))
-    return CapacityValues(estimate, np.maximum(solved, 0))
+    return CapacityValues(estimate, np.maximum(solved, estimate))
 
 
 def _plant_loads(net: Network, costs: AllocationCosts, shares: Floats) -> Floats:

@@ -84,8 +84,14 @@ def promise_terms(summary: Mapping[str, Any]) -> str:
 
 
 def overall_service(summary: Mapping[str, Any]) -> str:
-    """Give the fill rate of `summary` as its overall target counts it, or "" if there is none."""
+    """Give the fill rate of `summary` as its overall target counts it.
+
+    The result is "" if there is no such target, or if it would only repeat the plain fill rate.
+    """
     if summary.get("service_level") is None:
+        return ""
+    by_units = summary["model"]["service_weight"] == "units"
+    if by_units and percent(summary["service_level"]) == percent(summary["fill_rate"]):
         return ""
     what = _COUNTED[summary["model"]["service_weight"]]
     return (

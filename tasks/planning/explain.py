@@ -148,7 +148,7 @@ def _alarm_level(plan: Plan) -> float:
     """
     if plan.level_correction is None:
         return plan.fill_rate - _NOTABLE_SHORTFALL
-    if plan.above_capacity or plan.facilities["utilisation"].max() > BUSIEST:
+    if plan.above_capacity or plan.facilities["utilisation"].max() > BUSIEST + 1e-6:
         return 0.0
     low = plan.fill_rate if plan.fill_rate_low is None else plan.fill_rate_low
     return low - _NOTABLE_SHORTFALL
@@ -158,10 +158,10 @@ def _fill_rate_alarm(network: Network, plan: Plan, simulated: float, replay: boo
     """Say that a simulation served far fewer units at once than the plan predicts."""
     if plan.level_correction is not None:
         return (
-            f"The fill rate is only {percent(simulated)} in a simulation with steady demand, but "
-            f"the plan promises {percent(plan.fill_rate)}. The past months may have been easier "
-            "than the estimates suggest, so service may be worse than promised. Check the "
-            "estimates of order sizes and production times, and run `basestock backtest`."
+            f"The plan promises {percent(plan.fill_rate)} for next month, but its fill rate is "
+            f"only {percent(simulated)} in a long simulation at next month's demand. Queues may "
+            "grow longer than in the past months, above all at the busiest plant. Try a lower "
+            "model.max_utilisation, and run `basestock backtest`."
         )
     test = "a replay of the real orders" if replay else "a simulation"
     alarm = (

@@ -42,8 +42,8 @@ RUN_TOO_SHORT = (
 _NOT_A_TEST_OF_THE_PROMISE = (
     "This plan's stock levels come from history, and allow for forecast errors and for products "
     "that swing together. The simulation holds demand at next month's rates for ever, so it does "
-    "not test the promise. It usually shows better service, but can show worse at a peak. To test "
-    "the promise, run `basestock backtest`."
+    "not test the promise. It often shows better service, but can show worse at a very busy "
+    "plant, whose queue has time to build up. To test the promise, run `basestock backtest`."
 )
 _REPLAY_OF_ANOTHER_DEMAND = (
     "This plan's stock levels come from history, and are set for next month. The replay keeps them "

@@ -32,7 +32,8 @@ def promises(
     with _chart("Fill rate promised and achieved", _HEIGHT, _LEFT, True, _WIDTH) as chart:
         axes = chart.axes
         axes.use_sticky_edges = False
-        axes.plot(np.asarray(achieved, float), "-o", color=BLUE, markersize=4, label="Achieved")
+        outcomes = np.asarray(achieved, float)
+        axes.plot(outcomes, "-o", color=BLUE, markersize=4, label="Achieved", clip_on=False)
         axes.plot(np.asarray(promised, float), "_", color=INK, markersize=14, label="Promised")
         if (ranged := np.isfinite(low)).any():
             bars = x[ranged], (high - low)[ranged], 0.6, low[ranged]

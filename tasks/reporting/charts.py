@@ -36,7 +36,8 @@ _STYLE = {
     "grid.color": "#e4e8ee",
     "legend.frameon": False,
 }
-_WIDTH, _LONGEST_LABEL = 5.6, 30
+_WIDTH, _RIGHT = 5.6, 0.3  # a chart's width and its right margin, in inches
+_LONGEST_LABEL, _LEGEND_COLUMNS = 30, 4
 
 Format = Callable[[float], str]
 
@@ -58,7 +59,7 @@ class _Chart:
     def __init__(self, height: float, left: float, width: float) -> None:
         self.figure = Figure(figsize=(width, height))
         top = 0.38  # Every chart has room for a legend, so that charts side by side line up.
-        box = left / width, 0.52 / height, 1 - (left + 0.3) / width, 1 - (0.52 + top) / height
+        box = left / width, 0.52 / height, 1 - (left + _RIGHT) / width, 1 - (0.52 + top) / height
         self.axes: Any = self.figure.add_axes(box)
         self.svg = Markup()
 
@@ -78,10 +79,12 @@ def _chart(
         chart, text = _Chart(height, left, width), io.StringIO()
         yield chart
         if legend:
+            # A full row of entries needs the whole width, so it starts above the axis labels.
+            full = len(chart.axes.get_legend_handles_labels()[1]) >= _LEGEND_COLUMNS
             chart.axes.legend(
                 loc="lower left",
-                bbox_to_anchor=(-0.02, 1),
-                ncols=4,
+                bbox_to_anchor=(-left / (width - left - _RIGHT) if full else -0.02, 1),
+                ncols=_LEGEND_COLUMNS,
                 columnspacing=1.2,
                 handletextpad=0.4,
                 borderaxespad=0.2,

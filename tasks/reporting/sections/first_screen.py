@@ -25,6 +25,7 @@ def parts(view: PlanView) -> Parts:
         "proof": plan_summary.proof(summary),
         "bound_ignores_stock": plan_summary.bound_ignores_stock(summary),
         "promise_terms": plan_summary.promise_terms(summary),
+        "has_overall_target": summary["service_level"] is not None,
         "overall_service": plan_summary.overall_service(summary),
         "missed_target": "" if summary["target_met"] else plan_summary.MISSED_TARGET,
         "build_ahead": round(summary["build_ahead"]),

@@ -24,6 +24,7 @@ def parts(view: PlanView) -> Parts:
         "ranged": len(ranged),
         "within": int(ranged["achieved"].between(ranged["low"], ranged["high"]).sum()),
         "below": int((ranged["achieved"] < ranged["low"]).sum()),
+        "above": int((ranged["achieved"] > ranged["high"]).sum()),
         "change": round(view.summary["level_correction"] - 1, 2),
         "chart": backtest_charts.promises(list(past["month"]), *figures),
         "table": view.page.table(

@@ -26,6 +26,8 @@ from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
 from basestock.tasks.studies.scenarios.solve_job import ScenarioResult
 from basestock.tasks.studies.scenarios.what_if import likely_pairs
 
+# A rule of thumb: the stock costs of two like plans from history can differ by this share.
+_REPLAY_NOISE = 0.1
 _CANDIDATES = 8
 _MORE_CAPACITY = 0.1
 # Each rule has a key under `model`, a value that turns it off, one that turns it on, and a name.
@@ -119,7 +121,8 @@ def _rule_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[st
         else:
             saving = (result.plan.total_cost - base.plan.total_cost) * (1 if in_use else -1)
             sentence = f"{subject} {'saves' if in_use else 'would save'} {_amount(base, saving)}."
-            if key == "stock" and saving < -1e-9 * base.plan.total_cost:
+            dearer = saving < -1e-9 * base.plan.total_cost and not _may_be_chance(base, saving)
+            if key == "stock" and dearer:
                 sentence += (
                     " The warehouse can be dearer because it has its own stock costs and targets. "
                     "By default it takes the mean costs of each product's plants, and their "
@@ -134,8 +137,18 @@ def _same_output(first: Plan, second: Plan) -> bool:
     return abs(first.above_capacity - second.above_capacity) < 1e-6
 
 
+def _may_be_chance(base: Base, saving: float) -> bool:
+    """Whether a saving, or a loss, is within what two replays of past months can differ by."""
+    plan = base.plan
+    noise = _REPLAY_NOISE * (plan.holding_cost + plan.backorder_cost)
+    return plan.level_correction is not None and 1e-9 * plan.total_cost < abs(saving) < noise
+
+
 def _amount(base: Base, saving: float) -> str:
     """Put a saving per time unit into words that can follow "saves"."""
+    if _may_be_chance(base, saving):
+        change = f"{formatting.number(abs(saving))} {base.per} {'less' if saving > 0 else 'more'}"
+        return f"no clear amount: it costs {change}, which may be chance"
     if saving <= 1e-9 * base.plan.total_cost:
         extra = f", and costs {formatting.number(-saving)} {base.per} more"
         return "nothing" + extra * (saving < -1e-9 * base.plan.total_cost)

@@ -222,8 +222,8 @@ def _cautions(results: Mapping[str, Mapping[str, ScenarioResult]]) -> list[str]:
     if any(plan.level_correction is not None for plan in plans.values()):
         cautions.append(
             "Stock levels come from replaying past months for each scenario, so stock costs are "
-            "estimates. A change of a few percent of the stock cost may be chance. Compare the "
-            "fill rates as well as the costs."
+            "estimates. A change of up to about a tenth of the stock cost may be chance. Compare "
+            "the fill rates as well as the costs."
         )
     return cautions
 

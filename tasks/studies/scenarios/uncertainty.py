@@ -92,9 +92,9 @@ def findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
             f"{percent(base.plan.fill_rate)}."
         )
         if base.plan.level_correction is not None:
-            sentences.append(
-                "Those simulations hold demand steady, so they do not test the plan's promise, "
-                "which also allows for busy months."
+            sentences[-1] += (
+                " Those simulations hold demand steady for ever, so they do not test the plan's "
+                "promise for next month."
             )
     if len(costs):
         regret = (costs["kept"] / costs["best"] - 1).clip(lower=0)
