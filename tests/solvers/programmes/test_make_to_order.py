@@ -51,9 +51,7 @@ def test_one_product_made_to_order_holds_nothing_and_the_report_says_so(tmp_path
         pd.read_csv(tmp_path / "reports/current/stock.csv").groupby("product")["base_stock"].sum()
     )
     assert list(held > 0) == [True, False, True]
-    assert (
-        "to order, with no stock:</b> B." in (tmp_path / "reports/current/report.html").read_text()
-    )
+    assert "must wait to be made:</b> B." in (tmp_path / "reports/current/report.html").read_text()
 
 
 def test_holding_may_be_free_where_nothing_is_held(tmp_path):
