@@ -122,7 +122,7 @@ def test_the_workbook_has_the_tables_with_codes_as_text(folder):
         sheets = [
             archive.read(n).decode() for n in archive.namelist() if re.search(r"sheet\d+.xml$", n)
         ]
-    assert len(sheets) == len(book.sheet_names) == 11
+    assert len(sheets) == len(book.sheet_names) == 12
     assert all(
         'state="frozen"' in xml and "<autoFilter" in xml and "<f>" not in xml for xml in sheets
     )
