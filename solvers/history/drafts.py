@@ -45,13 +45,12 @@ class Draft:
     ahead: BuildAhead
 
 
-def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> list[Draft]:
+def make_drafts(past: Past, model: Model, caution: Caution) -> list[Draft]:
     """Return a draft for each of the latest months, oldest first, and lastly one for next month.
 
     Args:
         past: The real lines.
         model: The business rules.
-        goals: By pair, the costs and targets of stock.
         caution: The tuning.
     """
     net, months = past.net, past.record.months
@@ -59,7 +58,7 @@ def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> lis
 
     def plan(origin: int) -> tuple[Outlook, Stocking, Replay, Floats]:
         replay = Replay(past, past.outlook(origin), caution)
-        balanced = balance(net, replay.load)
+        balanced, goals = balance(net, replay.load), Goals.by_pair(replay.net, model)
         shares = price_allocations(replay, goals, balanced).allocate(replay)
         assert shares is not None, "without caps, any allocation within the pins is feasible"
         stocking = Stocking.of(replay, goals, shares, model.stock == "central")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from basestock.solvers.forecasting.forecast import forecast
-from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum, split_by
 from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.solvers.simulation.demand import unit_mean_gamma
 
 HORIZON = 6  # the coming months that a plan provides for
@@ -94,6 +95,14 @@ class Past:
         own, fitted, rates = (group_sum(product, v, 0) for v in (own, fitted, rates))
         fitted[rates.cumsum(axis=1) <= rates] = np.nan
         return Outlook(origin, own, own, fitted, own[:, 0] <= 0)
+
+    def network(self, origin: int) -> Network:
+        """Return the network with the order sizes that were known after `origin` months."""
+        if origin == self.record.months:
+            return self.net
+        lines = split_by(self.product[: self.first_line[origin]], len(self.net.products))
+        sizes = OrderSizes.from_samples([self.quantity[own] for own in lines])
+        return replace(self.net, lots=sizes)
 
     def with_planned_demand(self, today: Outlook) -> Outlook:
         """Return the outlook for `today` with the demand that the network expects."""

@@ -83,7 +83,7 @@ class HistoryPlanner:
         net, model = evaluator.network, evaluator.model
         self._evaluator, self._caution, self._goals = evaluator, caution, Goals.by_pair(net, model)
         past = Past(net, seed)
-        *drafts, self._today = make_drafts(past, model, self._goals, caution)
+        *drafts, self._today = make_drafts(past, model, caution)
         self.trials = trials = run_trials(past, drafts, evaluator.central, caution)
         stocking = self._today.stocking
         levels = [stocking.levels(correction) for correction in trials.corrections]

@@ -50,6 +50,7 @@ class Replay:
         caution: The tuning.
 
     Attributes:
+        net: The network, with the order sizes that were known at the origin.
         rate: By product, the demand that stock levels and spare capacity provide for.
         load: By pair, the utilisation that this demand adds at a share of 1.
         has_lines: By product, whether any of its lines are known.
@@ -59,7 +60,8 @@ class Replay:
     """
 
     def __init__(self, past: Past, outlook: Outlook, caution: Caution) -> None:
-        self.past, self.outlook, self.caution, self.net = past, outlook, caution, past.net
+        self.past, self.outlook, self.caution = past, outlook, caution
+        self.net = past.network(outlook.origin)
         months, lines = outlook.origin, past.first_line[outlook.origin]
         self.time, self.product = past.time[:lines], past.product[:lines]
         self._month, self._lengths = past.month[:lines], np.diff(past.record.edges)[:months]
