@@ -11,13 +11,17 @@ import numpy as np
 
 from basestock.errors import InfeasibleError
 from basestock.solvers.analysis.baseline import baseline_shares
-from basestock.solvers.calibration.final_levels import final_evaluation
+from basestock.solvers.calibration.final_levels import final_evaluation, within_cover
 from basestock.solvers.calibration.method import settle_stock_levels
+from basestock.solvers.calibration.months import monthly_fill_rates
+from basestock.solvers.calibration.shortfall import idle_settings, lost_reserves, missed_targets
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Outcome, Solution
 from basestock.solvers.history.caution import DEFAULT_CAUTION, Caution
+from basestock.solvers.history.past import Past
+from basestock.solvers.history.promise import likely_range
 from basestock.solvers.history.selection import plan_from_history
-from basestock.solvers.problem.arrays import Ints
+from basestock.solvers.problem.arrays import Bools, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import without_banned_pairs
 from basestock.solvers.problem.settings import Model, Queue, Search
@@ -78,16 +82,38 @@ def solve(
         with _searching(allowed, model, choice.queue, search, monitor, tuning) as (context, least):
             if model.stock_levels == "history":
                 found = plan_from_history(evaluator, context, kept, monitor, caution)
+                found = _within_cover(evaluator, found)
             else:
                 found = _plan_by_formulas(evaluator, context, kept, monitor)
     except InfeasibleError as error:
         raise mention_pins(error, network) from None
     stopped = [_INTERRUPTED] if found.interrupted else []
     about_data = network.warnings + (network.central_warnings if evaluator.central else ())
-    warnings = (*found.warnings, *stopped, *untested, *choice.warnings, *about_data)
+    missed = missed_targets(network, model, found.plan, _dropped_products(network, model))
+    idle = idle_settings(network, model, found.plan)
+    warnings = (*missed, *found.warnings, *stopped, *untested, *idle, *choice.warnings, *about_data)
     return Solution(
-        choice=choice, least_production_cost=least, **vars(replace(found, warnings=warnings))
+        choice=choice,
+        least_production_cost=least,
+        target_met=not missed,
+        **vars(replace(found, warnings=warnings)),
     )
+
+
+def _within_cover(evaluator: CostEvaluator, found: Outcome) -> Outcome:
+    """Hold the products that have no orders to the limit on cover, like the rest of the plan."""
+    plan = within_cover(evaluator, found.plan)
+    baseline = found.baseline and within_cover(evaluator, found.baseline)
+    bound = min(found.lower_bound, plan.total_cost)
+    return replace(found, plan=plan, baseline=baseline, lower_bound=bound)
+
+
+def _dropped_products(net: Network, model: Model) -> Bools:
+    """Return, by product, whether a plan from history expects no more orders of it."""
+    if model.stock_levels != "history":
+        return np.zeros(len(net.products), dtype=bool)
+    past = Past(net, 0)
+    return past.with_planned_demand(past.outlook(past.record.months)).dropped
 
 
 @contextmanager
@@ -144,7 +170,11 @@ def _plan_by_formulas(
     elif bound > cost and not proved:  # the plan itself refutes the numerical bound
         bound, proved = context.production_bound, True
     # The search's bound is on the formulas' cost, and says nothing of levels set in another way.
-    changed = plan is not formula
+    # Nor is it a bound for an overall target, which allows cheaper levels than a target for each.
+    changed, ends = plan is not formula, None
+    if model.replays and net.history and plan.fill_rate:
+        months = monthly_fill_rates(net, net.history, plan.policy, search.seed)
+        ends = likely_range(plan.fill_rate, months)
     return Outcome(
         plan=plan,
         baseline=baseline,
@@ -153,5 +183,6 @@ def _plan_by_formulas(
         formula_cost=cost,
         formula_bound=bound,
         interrupted=interrupted,
-        warnings=tuple(notes),
+        warnings=(*lost_reserves(net, formula, plan), *notes),
+        likely_range=ends,
     )

@@ -1,4 +1,4 @@
-"""Set a plan's final stock levels and reserves from a simulation or a replay."""
+"""Set a plan's final stock levels and reserves by formula, from a simulation or from a replay."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from basestock.solvers.calibration.overall import within_goals
+from basestock.solvers.calibration.responses import PathResponse, Response
 from basestock.solvers.calibration.sample_path import best_levels
+from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Evaluation, evaluate
-from basestock.solvers.problem.arrays import Bools, Floats
+from basestock.solvers.evaluation.solution import Evaluation, evaluate, units_on_order
+from basestock.solvers.problem.arrays import Bools, Floats, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.queueing.mm1 import mm1_plants
@@ -39,19 +42,41 @@ def final_evaluation(
         Both evaluations, which are the same object if the formulas' levels stand. Where a point's
         level was simulated, so are its figures.
     """
-    evaluation = evaluate(evaluator, shares)
-    wanted = _points_to_simulate(evaluator, evaluation)
-    if not wanted.any():
-        return evaluation, evaluation
-    final = _simulate_stock(evaluator.network, evaluator.model, evaluation, wanted, search)
-    return evaluation, final if "simulated" in final.method else evaluation
+    net, model = evaluator.network, evaluator.model
+    final = formula = evaluate(evaluator, shares)
+    goals, whole = Goals.of(net, model, formula), model.base_stock == "integer"
+    paths: dict[int, PathResponse] = {}
+    if (wanted := _points_to_simulate(evaluator, formula, goals)).any():
+        simulated, paths = _simulate_stock(net, model, formula, goals, wanted, search)
+        final = simulated if "simulated" in simulated.method else formula
+    if not goals.pooled.any() and np.all(final.policy.level <= goals.most(whole)):
+        return formula, final
+
+    products = net.product[formula.policy.point_pair] if goals.by_lines else ()
+    response = Response(units_on_order(evaluator, shares), [net.lots.samples[i] for i in products])
+    least: Floats | float = 0.0
+    if model.stock_levels == "cautious":
+        least = within_goals(formula, goals, response, whole).policy.level
+    return formula, within_goals(final, goals, replace(response, paths=paths), whole, least)
 
 
-def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation) -> Bools:
+def within_cover(evaluator: CostEvaluator, plan: Evaluation) -> Evaluation:
+    """Apply the limit on cover where a `plan` from history has kept the formulas' levels."""
+    net, policy = evaluator.network, plan.policy
+    goals = replace(Goals.of(net, evaluator.model, plan), overall=False)
+    if np.all(policy.level <= goals.most()):
+        return plan
+    flow = net.customers.rate[policy.route_customer] * policy.route_share
+    shares = group_sum(policy.route_pair, flow, len(net.product)) / net.flow
+    return within_goals(plan, goals, Response(units_on_order(evaluator, shares)), True)
+
+
+def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation, goals: Goals) -> Bools:
     """Return, by stock point, whether to simulate it.
 
     `auto` does so where the rationing formula is known to be poor: at a warehouse that several
-    plants replenish, and wherever the plants are not M/M/1.
+    plants replenish, and wherever the plants are not M/M/1. The formula also cannot price
+    reserves within a level that the limit on cover has cut down.
     """
     net, model = evaluator.network, evaluator.model
     policy, points = evaluation.policy, len(evaluation.policy.level)
@@ -63,15 +88,16 @@ def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation) -> Boo
     pairs, point = policy.feeds()
     poor = ~mm1_plants(net, pairs)[net.facility[pairs]] | (np.bincount(point)[point] > 1)
     poor_point = (np.bincount(point, poor, points) > 0) | (not evaluator.queue.geometric)
-    return policy.rationed & ~full & poor_point
+    return policy.rationed & ~full & ~goals.pooled & (poor_point | (policy.level > goals.most()))
 
 
 def _simulate_stock(
-    net: Network, model: Model, evaluation: Evaluation, wanted: Bools, search: Search
-) -> Evaluation:
+    net: Network, model: Model, evaluation: Evaluation, goals: Goals, wanted: Bools, search: Search
+) -> tuple[Evaluation, dict[int, PathResponse]]:
     """Choose the wanted points' levels on one long run, and report that run's figures.
 
-    A point with too few lines keeps its formula's level. `cautious` never lowers a level.
+    A point with too few lines keeps its formula's level. `cautious` never lowers a level. The
+    levels of pooled points depend on each other, so their paths are returned instead.
     """
     policy, coefficients, before = (
         evaluation.policy,
@@ -98,12 +124,16 @@ def _simulate_stock(
     inventory, backorders = before.inventory.copy(), before.backorders.copy()
     fill_rate = before.fill_rate.copy()
     fewest = _FEWEST_CAUTIOUS_LINES if cautious else _FEWEST_SIMULATED_LINES
-    jobs = experiment.jobs(np.random.default_rng(search.seed))
+    jobs, paths = experiment.jobs(np.random.default_rng(search.seed)), {}
+    pooled, most = goals.pooled, goals.most()
     for point, (point_classes, path) in enumerate(experiment.paths(jobs)):
         seen = np.count_nonzero(path.measured)
         if not wanted[point] or seen < fewest or not path.demanded.all():
             continue
-        priority = policy.priority[point_classes]
+        method[point], priority = "simulated", policy.priority[point_classes]
+        if pooled[point]:
+            paths[point] = PathResponse(path)
+            continue
         if not coefficients.to_order[point]:
             costs = (
                 coefficients.holding_cost[point],
@@ -111,10 +141,11 @@ def _simulate_stock(
                 coefficients.target[point_classes],
             )
             best, reserve[point_classes] = best_levels(path, *costs, priority)
-            level[point] = max(best, level[point]) if cautious else best
+            level[point] = min(max(best, level[point]) if cautious else best, most[point])
+            reserve[point_classes] = np.minimum(reserve[point_classes], level[point])
         achieved = operate(path, level[point], reserve[point_classes], priority)
         inventory[point], backorders[point_classes] = achieved.inventory, achieved.backorders
         fill_rate[point_classes] = np.clip(1 - achieved.late / path.demanded, 0, 1)
-        method[point] = "simulated"
     after = replace(before, inventory=inventory, backorders=backorders, fill_rate=fill_rate)
-    return Evaluation(replace(policy, level=level, reserve=reserve), after, coefficients, method)
+    policy = replace(policy, level=level, reserve=reserve)
+    return Evaluation(policy, after, coefficients, method), paths

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from basestock.solvers.calibration.curves import ServiceCurves
+from basestock.solvers.calibration.responses import Figures
+from basestock.solvers.evaluation.solution import Evaluation
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.service_terms import service_terms
@@ -53,7 +55,7 @@ class Goals:
         terms, overall = service_terms(net, model)[0], model.service == "overall"
         per_unit = {
             "units": np.ones(len(net.product)),
-            "value": unit_value(net)[net.product],
+            "value": unit_value(net)[net.product] + 1e-100,  # if all is free, units count
             "lines": 1 / net.lots.mean[net.product],
         }[model.service_weight if overall else "units"]
         return cls(
@@ -67,6 +69,42 @@ class Goals:
             by_lines=overall and model.service_weight == "lines",
             floor=net.min_fill_rate,
         )
+
+    @classmethod
+    def of(cls, net: Network, model: Model, plan: Evaluation) -> Goals:
+        """Return the goals of a `plan`'s stock points, for the classes that each of them serves.
+
+        Levels from history are for the whole forecast, even where the plants cannot make it. An
+        overall target then counts only those points.
+        """
+        policy, terms = plan.policy, plan.coefficients
+        pair, point = policy.point_pair, policy.class_point
+        rate, target = group_sum(point, terms.rate, 0), np.zeros(len(pair))
+        np.maximum.at(target, point, terms.target)
+        share, from_history = rate / net.flow[pair], plan.method == "history"
+        if net.record and from_history.any():
+            forecast = group_sum(net.customers.product, net.record.expected[:, 0], 0)
+            share *= np.where(from_history, (forecast / net.demand_rate)[net.product[pair]], 1)
+            target *= from_history
+        return replace(
+            cls.by_pair(net, model).part(pair, share),
+            backorder_cost=group_sum(point, terms.rate * terms.backorder_cost, 0) / rate,
+            target=target,
+        )
+
+    @property
+    def pooled(self) -> Bools:
+        """By stock point, whether it counts towards an overall target."""
+        return (self.target > 0) & self.overall
+
+    def most(self, whole: bool = True) -> Floats:
+        """Return the highest levels allowed, in `whole` units or not."""
+        return np.floor(self.highest + 1e-9) if whole else self.highest
+
+    def cost(self, on_hand: Floats, backorders: Floats) -> Floats:
+        """Return the cost per time unit of these mean units, which have a row for each point."""
+        result: Floats = (self.holding_cost * on_hand.T + self.backorder_cost * backorders.T).T
+        return result
 
     def part(self, rows: Ints, share: Floats) -> Goals:
         """Return the goals of the points at `rows`, if they had `share` times their demand."""
@@ -84,7 +122,7 @@ class Goals:
         """Return the same goals, except that these `points` may hold no stock."""
         return replace(self, highest=np.where(points, 0.0, self.highest))
 
-    def counted(self, curves: ServiceCurves) -> Floats:
+    def counted(self, curves: ServiceCurves | Figures) -> Floats:
         """Return the curve of the fill rate that the targets count."""
         return curves.line_fill_rate if self.by_lines else curves.fill_rate
 
@@ -100,7 +138,7 @@ def unit_value(net: Network) -> Floats:
     return result
 
 
-def choose_levels(curves: ServiceCurves, goals: Goals) -> Floats:
+def choose_levels(curves: ServiceCurves, goals: Goals, at_least: Floats | float = 0.0) -> Floats:
     """Find the cheapest whole levels that meet the goals, or come as near as the limits allow.
 
     An overall target is met by Lagrangian relaxation. Service gets one price, and each point takes
@@ -110,11 +148,12 @@ def choose_levels(curves: ServiceCurves, goals: Goals) -> Floats:
     Args:
         curves: What each level would give.
         goals: The costs, targets and limits.
+        at_least: By stock point, a level that only the limits may undercut.
 
     Returns:
         By stock point, the base stock level in units.
     """
-    least, most = _whole(_least_levels(curves, goals)), np.floor(goals.highest + 1e-9)
+    least, most = _whole(np.maximum(_least_levels(curves, goals), at_least)), goals.most()
     costed = goals.backorder_cost > 0
     if costed.any():
         best = _newsvendor_levels(curves, goals)
@@ -127,7 +166,9 @@ def choose_levels(curves: ServiceCurves, goals: Goals) -> Floats:
     options = np.where(goals.target[:, None] > 0, _whole(curves.levels), 0.0)
     options = np.clip(options, least[:, None], most[:, None])
     counted, row = goals.counted(curves), np.arange(len(least))
-    _, short, enough = _price(_cost(curves, goals, options), curves.at(counted, options), goals)
+    _, short, enough = lowest_price(
+        _cost(curves, goals, options), curves.at(counted, options), goals
+    )
     low, high = options[row, short], options[row, enough]
     # Between the two prices some points jump. Each jumps in turn, and the last only as needed.
     jumping, wanted = np.flatnonzero(high != low), goals.mean(goals.target)
@@ -150,7 +191,7 @@ def price_of_service(curves: ServiceCurves, goals: Goals) -> float:
     """Return the cost of serving one more unit of `Goals.weight` under an overall target, or 0."""
     if not goals.overall or not goals.target.any():
         return 0.0
-    return _price(_cost(curves, goals, None), goals.counted(curves), goals)[0]
+    return lowest_price(_cost(curves, goals, None), goals.counted(curves), goals)[0]
 
 
 def stock_cost(curves: ServiceCurves, goals: Goals, price: float) -> Floats:
@@ -191,12 +232,10 @@ def _newsvendor_levels(curves: ServiceCurves, goals: Goals) -> Floats:
 
 
 def _cost(curves: ServiceCurves, goals: Goals, level: Floats | None) -> Floats:
-    on_hand, backorders = curves.stock(level)
-    result: Floats = (goals.holding_cost * on_hand.T + goals.backorder_cost * backorders.T).T
-    return result
+    return goals.cost(*curves.stock(level))
 
 
-def _price(cost: Floats, fill_rate: Floats, goals: Goals) -> tuple[float, Ints, Ints]:
+def lowest_price(cost: Floats, fill_rate: Floats, goals: Goals) -> tuple[float, Ints, Ints]:
     """Find by bisection the lowest price at which the points' best options meet the target.
 
     `cost` and `fill_rate` have a row for each point and a column for each of its options. The

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, CostEvaluator
+from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE, CostEvaluator, StockPoints
 from basestock.solvers.evaluation.track_record import TrackRecord
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
@@ -16,6 +16,7 @@ from basestock.solvers.problem.routes import Routes
 from basestock.solvers.problem.service_terms import ServiceTerms, service_terms
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.queueing.columns import UTILISATION
+from basestock.solvers.queueing.distributions.base import OnOrder
 from basestock.solvers.queueing.mm1 import mm1_plants
 from basestock.solvers.queueing.selection import Choice
 
@@ -147,10 +148,12 @@ class Solution(Outcome):
     Attributes:
         choice: The problem and queue model that were used, and why.
         least_production_cost: The cost of the cheapest production that fits the plants.
+        target_met: Whether the plan expects to meet its fill-rate targets.
     """
 
     choice: Choice
     least_production_cost: float
+    target_met: bool = True
 
 
 def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
@@ -163,15 +166,8 @@ def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
     Returns:
         The policy's stock levels for those shares, with their performance and cost.
     """
-    net, routes, plants = evaluator.network, evaluator.routes, len(evaluator.network.facilities)
-    used, moments = np.flatnonzero(shares), evaluator.plant_moments(shares)
-    utilisation = moments[:, UTILISATION]
-    # Where waiting costs nothing a plant may be wholly full, and then its queue has no mean.
-    full = utilisation >= 1 - LOAD_TOLERANCE
-    wait = np.where(full[:, None], 0.0, evaluator.wait(moments))[routes.facility[used]]
-    points = evaluator.stock_points(
-        routes.product[used], used, shares[used], wait, with_fill_rate=True
-    )
+    net, plants = evaluator.network, len(evaluator.network.facilities)
+    points, utilisation, full = _stock_points(evaluator, shares)
     supply, stock = points.supply, points.stock
     assert stock.fill_rate is not None
 
@@ -214,6 +210,26 @@ def evaluate(evaluator: CostEvaluator, shares: Floats) -> Evaluation:
         CostCoefficients._from_terms(net, policy, evaluator.terms, column),
         np.where(_exact(evaluator, policy), "exact", "approximate"),
     )
+
+
+def units_on_order(evaluator: CostEvaluator, shares: Floats) -> OnOrder:
+    """Return the queue model's units on order, at the stock points that `evaluate` would give."""
+    supply, queue = _stock_points(evaluator, shares)[0].supply, evaluator.queue
+    return queue.on_order(replace(supply, wait=supply.wait[:, : len(queue.wait_names)]))
+
+
+def _stock_points(evaluator: CostEvaluator, shares: Floats) -> tuple[StockPoints, Floats, Bools]:
+    """Return an allocation's stock points, each plant's utilisation, and whether it is full."""
+    routes, used = evaluator.routes, np.flatnonzero(shares)
+    moments = evaluator.plant_moments(shares)
+    utilisation = moments[:, UTILISATION]
+    # Where waiting costs nothing a plant may be wholly full, and then its queue has no mean.
+    full = utilisation >= 1 - LOAD_TOLERANCE
+    wait = np.where(full[:, None], 0.0, evaluator.wait(moments))[routes.facility[used]]
+    points = evaluator.stock_points(
+        routes.product[used], used, shares[used], wait, with_fill_rate=True
+    )
+    return points, utilisation, full
 
 
 def _exact(evaluator: CostEvaluator, policy: Policy) -> Bools:

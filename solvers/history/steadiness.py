@@ -11,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from basestock.solvers.calibration.curves import ServiceCurves
+from basestock.solvers.calibration.responses import Response
 from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.solution import units_on_order
 from basestock.solvers.history.past import YEAR, Past
 from basestock.solvers.history.replay import Replay
 from basestock.solvers.history.stocking import Stocking
@@ -39,7 +41,7 @@ def steadiness(past: Past) -> Floats:
     roots = np.sqrt(group_sum(past.net.customers.product, past.rates, 0))
     months, spread = roots.shape[1], roots.std(axis=1, keepdims=True)
     scores = (roots - roots.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, np.inf)
-    count, lags = max(np.count_nonzero(spread), 1), np.arange(1, min(_LAGS, months // 2) + 1)
+    count, lags = int(np.count_nonzero(spread)) or 1, np.arange(1, min(_LAGS, months // 2) + 1)
     together = (scores.sum(axis=0).var() / count - 1) * np.sqrt((months - 1) / 2)
     products = sum((scores[:, lag:] * scores[:, :-lag]).sum(axis=1) for lag in lags)
     # Taking off a series' own mean gives it a small negative autocorrelation, which is added back.
@@ -92,19 +94,9 @@ class SteadyModel:
         moments = evaluator.plant_moments(stocking.shares)
         if not self.trust.any() or moments[:, UTILISATION].max() > 1 - 1e-6:
             return stocking, 0.0
-        used = np.flatnonzero(stocking.shares)
-        wait = evaluator.wait(moments)[evaluator.network.facility[used]]
-        points = evaluator.stock_points(replay.net.product[used], used, stocking.shares[used], wait)
-        on_order = evaluator.queue.on_order(points.supply)
-        fill_rate, backorders = (
-            np.column_stack([curve(level) for level in curves.levels.T])
-            for curve in (on_order.fill_rate, on_order.backorders)
-        )
-        fill_rate[:, 0] = 0
-        lines = curves.line_fill_rate if stocking.goals.by_lines else fill_rate
-        formula = ServiceCurves(
-            curves.top, on_order.mean, fill_rate, lines, backorders / on_order.mean[:, None]
-        )
+        formula = Response(units_on_order(evaluator, stocking.shares)).curves(curves.top)
+        if stocking.goals.by_lines:
+            formula = replace(formula, line_fill_rate=curves.line_fill_rate)
 
         by_formula = replace(stocking, curves=formula)
         level, plain = by_formula.levels(1), replace(replay.caution, bandwidth=0, half_life=np.inf)

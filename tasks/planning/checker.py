@@ -25,6 +25,7 @@ from scipy import special
 from basestock.errors import PlanCheckError
 from basestock.solvers.problem.network import Network
 from basestock.tasks.planning.plan import WAREHOUSE, Plan
+from basestock.tasks.planning.service_check import Served, check_service
 
 _LONGEST_CONVOLUTION = 1_000_000
 _PIN_SLACK = 1e-6
@@ -252,6 +253,7 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         return
 
     holding = backorder = 0.0
+    served = []
     for place, feed in feeds.items():
         row, route = rows[place], feed[0][0]
         index = route.product if central else route.pair
@@ -266,19 +268,18 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         }:
             yield f"the classes of {place} do not match the allocation"
         holding += terms.holding_cost[index] * row["expected_inventory"]
+        service = []
         for point_class in point_classes[place]:
             product_terms = terms.backorder_cost[index], terms.fill_rate[index]
             customer = route.product, point_class["customer_class"]
             cost, target = own_terms.get(customer, product_terms)
+            service.append((point_class["fill_rate"], 0.0 if to_order else target))
             cost = terms.backorder_cost[index] if to_order and target else cost
             backorder += cost * point_class["expected_backorders"] if cost else 0
-            from_history = row["method"] == "history"
-            excused = to_order or not plan.target_met or plan.service_level is not None
-            excused = excused or (from_history and not row["base_stock"])
-            if not (
-                excused or point_class["fill_rate"] >= target - (5e-4 if from_history else 1e-6)
-            ):
-                yield f"{place} has a fill rate of {point_class['fill_rate']}, below its target"
+        rate = sum(r.share * r.demand for r, _ in feed)
+        facts = row["base_stock"], row["fill_rate"], row["method"] == "history"
+        served.append(Served(str(place), route.product, rate, *facts, service))
+    yield from check_service(net, plan, served)
 
     production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)
     opening = sum(net.opening_cost[r.pair] for r in routes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,19 +12,20 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
-from basestock.solvers.calibration.targets import Goals
-from basestock.solvers.evaluation.solution import Evaluation, Solution
-from basestock.solvers.evaluation.track_record import PastPromise, TrackRecord
-from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.evaluation.solution import Solution
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.policy import Policy
 from basestock.solvers.problem.settings import Model, Problem, Queue
 from basestock.tasks.common.paths import SUMMARY_FILE
 from basestock.tasks.common.text_files import read_table
+from basestock.tasks.planning.plan_tables import WAREHOUSE as WAREHOUSE
+from basestock.tasks.planning.plan_tables import decisions as decisions
+from basestock.tasks.planning.plan_tables import (
+    facilities_table,
+    promises_table,
+    service_curve_table,
+)
 
 FORMAT_VERSION = 1
-WAREHOUSE = "central"
-TARGET_TOLERANCE = 5e-4  # a fill rate this close to its target rounds to it in the report
 TABLES = ("allocation", "stock", "rationing", "facilities")
 
 
@@ -42,8 +43,8 @@ class Plan:
             product to one plant.
         queue: The queue model that was used.
         reason: Why that model was chosen, in words.
-        status: "optimal" if the lower bound is proved and `gap` is within the gap that was asked
-            for. Otherwise "feasible".
+        status: "optimal" if the lower bound is proved, `gap` is within the gap that was asked
+            for, and the targets are met. Otherwise "feasible".
         time_unit: "hour", "day" or "week".
         total_cost: The sum of the next four costs.
         production_cost: The cost of making the products.
@@ -52,7 +53,8 @@ class Plan:
         opening_cost: The one-off costs of starting to make a product at a plant, spread over
             `moves.payback_days`.
         lower_bound: A cost that no plan can beat, on the basis that `bound_basis` gives. If
-            the stock levels are not the formulas' own, it counts production and opening cost only.
+            the stock levels are not the formulas' own for each stock point, as under an overall
+            target, it counts production and opening cost only.
         gap: `total_cost` less `lower_bound`, as a fraction of `total_cost`.
         bound_basis: "proved", or "numerical" if the bound rests on a numerical check instead of a
             proof. docs/auditor/search.md explains the difference.
@@ -131,8 +133,10 @@ class Plan:
     level_correction: float | None = None
     build_ahead: float = 0.0
     above_capacity: float = 0.0
-    promises: pd.DataFrame = field(default_factory=lambda: _promises(None), repr=False)
-    service_curve: pd.DataFrame = field(default_factory=lambda: _service_curve(None), repr=False)
+    promises: pd.DataFrame = field(default_factory=lambda: promises_table(None), repr=False)
+    service_curve: pd.DataFrame = field(
+        default_factory=lambda: service_curve_table(None), repr=False
+    )
 
     def summary(self) -> dict[str, Any]:
         """Return every field except the tables, under the keys that summary.json uses."""
@@ -199,11 +203,13 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
     plan, baseline, total = solution.plan, solution.baseline, solution.plan.total_cost
     gap, least = _gap(total, solution.lower_bound), solution.least_production_cost
     record, (low, high) = solution.track_record, solution.likely_range or (None, None)
+    allocation, stock, rationing = decisions(network, plan)
+    optimal = gap <= optimality_gap and solution.bound_is_proved and solution.target_met
     return Plan(
         problem=solution.choice.problem,
         queue=solution.choice.queue,
         reason=solution.choice.reason,
-        status="optimal" if gap <= optimality_gap and solution.bound_is_proved else "feasible",
+        status="optimal" if optimal else "feasible",
         time_unit=network.time_unit,
         total_cost=total,
         production_cost=plan.coefficients.production_cost,
@@ -224,52 +230,23 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         formula_gap=_gap(solution.formula_cost, solution.formula_bound),
         model=model,
         warnings=solution.warnings,
-        allocation=_allocation(network, plan.policy),
-        stock=_stock(network, plan),
-        rationing=_rationing(network, plan),
-        facilities=_facilities(network, plan, baseline).assign(
+        allocation=allocation,
+        stock=stock,
+        rationing=rationing,
+        facilities=facilities_table(network, plan, baseline).assign(
             utilisation_low=record.load_low if record else np.nan,
             utilisation_high=record.load_high if record else np.nan,
         ),
         fill_rate_low=low,
         fill_rate_high=high,
         service_level=plan.service_level,
-        target_met=_meets_targets(network, model, plan),
+        target_met=solution.target_met,
         level_correction=record.correction if record else None,
         build_ahead=record.build_ahead if record else 0.0,
         above_capacity=_above_capacity(network),
-        promises=_promises(record),
-        service_curve=_service_curve(record),
+        promises=promises_table(record),
+        service_curve=service_curve_table(record),
     )
-
-
-def decisions(
-    net: Network, evaluation: Evaluation
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Tabulate any evaluated allocation, whether or not a search found it.
-
-    Args:
-        net: The network, which has the names.
-        evaluation: The allocation's policy, performance and costs.
-
-    Returns:
-        The allocation, stock and rationing tables, as a `Plan` has them.
-    """
-    return _allocation(net, evaluation.policy), _stock(net, evaluation), _rationing(net, evaluation)
-
-
-def _meets_targets(net: Network, model: Model, plan: Evaluation) -> bool:
-    """Whether the predicted fill rates reach their targets, or an overall one its own."""
-    policy, target = plan.policy, plan.coefficients.target
-    if plan.service_level is not None:
-        flow = net.customers.rate[policy.route_customer] * policy.route_share
-        point = policy.class_point[policy.route_class]
-        share = group_sum(point, flow / net.flow[policy.route_pair], 0)
-        goals = Goals.by_pair(net, model).part(policy.point_pair, share)
-        return plan.service_level >= goals.mean(goals.target) - TARGET_TOLERANCE
-    dropped = ((plan.method == "history") & (policy.level == 0))[policy.class_point]
-    short = plan.performance.fill_rate < target - TARGET_TOLERANCE
-    return not np.any(short & ~(dropped & np.isinf(net.max_cover)))
 
 
 def _above_capacity(net: Network) -> float:
@@ -279,98 +256,5 @@ def _above_capacity(net: Network) -> float:
     return share if share > 1e-9 else 0.0
 
 
-def _promises(record: TrackRecord | None) -> pd.DataFrame:
-    names = [item.name for item in fields(PastPromise)]
-    rows = pd.DataFrame(map(astuple, record.past if record else ()), columns=names)
-    return rows.astype(float).astype({"months_ago": int})
-
-
-def _service_curve(record: TrackRecord | None) -> pd.DataFrame:
-    rows = record.service_curve if record else np.zeros((0, 3))
-    return pd.DataFrame(rows, columns=["fill_rate", "holding_cost", "inventory"])
-
-
 def _gap(cost: float, bound: float) -> float:
     return (cost - bound) / cost if cost else 0.0
-
-
-def _allocation(net: Network, policy: Policy) -> pd.DataFrame:
-    customer, pair = policy.route_customer, policy.route_pair
-    return pd.DataFrame(
-        {
-            "product": np.take(net.products, net.product[pair]),
-            "customer_class": np.take(net.customers.name, customer),
-            "facility": np.take(net.facilities, net.facility[pair]),
-            "share": policy.route_share,
-            "rate": policy.route_share * net.customers.rate[customer],
-        }
-    )
-
-
-def _stock_point_names(net: Network, policy: Policy) -> pd.DataFrame:
-    pair = policy.point_pair
-    location = WAREHOUSE if policy.central else np.take(net.facilities, net.facility[pair])
-    return pd.DataFrame({"product": np.take(net.products, net.product[pair]), "location": location})
-
-
-def _as_integers_if_possible(values: Floats) -> Any:
-    return values.astype(np.int64) if np.all(values % 1 == 0) else values
-
-
-def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
-    policy, achieved, rate = evaluation.policy, evaluation.performance, evaluation.coefficients.rate
-
-    def by_point(values: Floats) -> Floats:
-        return group_sum(policy.class_point, values, len(policy.level))
-
-    return _stock_point_names(net, policy).assign(
-        base_stock=_as_integers_if_possible(policy.level),
-        expected_inventory=achieved.inventory,
-        expected_backorders=by_point(achieved.backorders),
-        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.class_point])),
-        rate=by_point(rate),
-        holding_cost=evaluation.holding_cost,
-        backorder_cost=by_point(evaluation.backorder_cost),
-        method=evaluation.method,
-    )
-
-
-def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
-    policy = evaluation.policy
-    places = _stock_point_names(net, policy).take(policy.class_point).reset_index(drop=True)
-    return places.assign(
-        customer_class=np.take(net.customers.name, policy.class_customer),
-        reserve=_as_integers_if_possible(policy.reserve),
-        fill_rate=evaluation.performance.fill_rate,
-        priority=policy.priority + 1,
-        rate=evaluation.coefficients.rate,
-        expected_backorders=evaluation.performance.backorders,
-        method=evaluation.method[policy.class_point],
-    )
-
-
-def _facilities(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
-    """Tabulate the plants. A plant's rate, scv and transit time are averages over its product mix.
-
-    That is the planned mix. For an idle plant, it is the demand of all the products it may make.
-    """
-    plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
-    routed = policy.route_share * net.customers.rate[policy.route_customer]
-    flow = group_sum(policy.route_pair, routed, len(net.product))
-    mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
-    per_unit = np.ones(len(mix)), net.process_time, net.process_scv, net.transit_time
-    parts = mix[:, None] * np.column_stack(per_unit)
-    units, time, scv, transit = group_sum(net.facility, parts, plants).T
-    units[units == 0] = np.nan
-    return pd.DataFrame(
-        {
-            "facility": net.facilities,
-            "utilisation": achieved.utilisation,
-            "lead_time": achieved.lead_time,
-            "rate": units / np.maximum(time, 1e-300),
-            "scv": scv / units,
-            "output": group_sum(net.facility, flow, plants),
-            "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
-            "transit_time": transit / units,
-        }
-    )

@@ -1,0 +1,127 @@
+"""Turn the solver's arrays into a plan's tables, which have products and plants by name."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basestock.solvers.evaluation.solution import Evaluation
+from basestock.solvers.evaluation.track_record import PastPromise, TrackRecord
+from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.policy import Policy
+
+WAREHOUSE = "central"
+
+
+def decisions(
+    net: Network, evaluation: Evaluation
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Tabulate any evaluated allocation, whether or not a search found it.
+
+    Args:
+        net: The network, which has the names.
+        evaluation: The allocation's policy, performance and costs.
+
+    Returns:
+        The allocation, stock and rationing tables, as a `Plan` has them.
+    """
+    return _allocation(net, evaluation.policy), _stock(net, evaluation), _rationing(net, evaluation)
+
+
+def promises_table(record: TrackRecord | None) -> pd.DataFrame:
+    """Tabulate the past promises in a track `record`. Without one, the table has no rows."""
+    names = [item.name for item in fields(PastPromise)]
+    rows = pd.DataFrame(map(astuple, record.past if record else ()), columns=names)
+    return rows.astype(float).astype({"months_ago": int})
+
+
+def service_curve_table(record: TrackRecord | None) -> pd.DataFrame:
+    """Tabulate the service curve in a track `record`. Without one, the table has no rows."""
+    rows = record.service_curve if record else np.zeros((0, 3))
+    return pd.DataFrame(rows, columns=["fill_rate", "holding_cost", "inventory"])
+
+
+def _allocation(net: Network, policy: Policy) -> pd.DataFrame:
+    customer, pair = policy.route_customer, policy.route_pair
+    return pd.DataFrame(
+        {
+            "product": np.take(net.products, net.product[pair]),
+            "customer_class": np.take(net.customers.name, customer),
+            "facility": np.take(net.facilities, net.facility[pair]),
+            "share": policy.route_share,
+            "rate": policy.route_share * net.customers.rate[customer],
+        }
+    )
+
+
+def _stock_point_names(net: Network, policy: Policy) -> pd.DataFrame:
+    pair = policy.point_pair
+    location = WAREHOUSE if policy.central else np.take(net.facilities, net.facility[pair])
+    return pd.DataFrame({"product": np.take(net.products, net.product[pair]), "location": location})
+
+
+def _as_integers_if_possible(values: Floats) -> Any:
+    return values.astype(np.int64) if np.all(values % 1 == 0) else values
+
+
+def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
+    policy, achieved, rate = evaluation.policy, evaluation.performance, evaluation.coefficients.rate
+
+    def by_point(values: Floats) -> Floats:
+        return group_sum(policy.class_point, values, len(policy.level))
+
+    return _stock_point_names(net, policy).assign(
+        base_stock=_as_integers_if_possible(policy.level),
+        expected_inventory=achieved.inventory,
+        expected_backorders=by_point(achieved.backorders),
+        fill_rate=by_point(achieved.fill_rate * (rate / by_point(rate)[policy.class_point])),
+        rate=by_point(rate),
+        holding_cost=evaluation.holding_cost,
+        backorder_cost=by_point(evaluation.backorder_cost),
+        method=evaluation.method,
+    )
+
+
+def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
+    policy = evaluation.policy
+    places = _stock_point_names(net, policy).take(policy.class_point).reset_index(drop=True)
+    return places.assign(
+        customer_class=np.take(net.customers.name, policy.class_customer),
+        reserve=_as_integers_if_possible(policy.reserve),
+        fill_rate=evaluation.performance.fill_rate,
+        priority=policy.priority + 1,
+        rate=evaluation.coefficients.rate,
+        expected_backorders=evaluation.performance.backorders,
+        method=evaluation.method[policy.class_point],
+    )
+
+
+def facilities_table(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
+    """Tabulate the plants. A plant's rate, scv and transit time are averages over its product mix.
+
+    That is the planned mix. For an idle plant, it is the demand of all the products it may make.
+    """
+    plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
+    routed = policy.route_share * net.customers.rate[policy.route_customer]
+    flow = group_sum(policy.route_pair, routed, len(net.product))
+    mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
+    per_unit = np.ones(len(mix)), net.process_time, net.process_scv, net.transit_time
+    parts = mix[:, None] * np.column_stack(per_unit)
+    units, time, scv, transit = group_sum(net.facility, parts, plants).T
+    units[units == 0] = np.nan
+    return pd.DataFrame(
+        {
+            "facility": net.facilities,
+            "utilisation": achieved.utilisation,
+            "lead_time": achieved.lead_time,
+            "rate": units / np.maximum(time, 1e-300),
+            "scv": scv / units,
+            "output": group_sum(net.facility, flow, plants),
+            "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
+            "transit_time": transit / units,
+        }
+    )
