@@ -140,6 +140,7 @@ def test_reserves_survive_a_limit_on_cover():
     assert by_formula.fill_rate == pytest.approx(1 - 0.8**8) and warned(by_formula, "no reserves")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["auto", "replay"])
 def test_a_short_history_gets_an_overall_target_and_a_range(mode):
     tables = histories.generate(histories.Kind(months=4, products=15, lines=10))
