@@ -16,10 +16,9 @@ import pandas as pd
 from basestock.solvers.forecasting.forecast import forecast
 from basestock.tasks.common.months import monthly_units, past_edges
 from basestock.tasks.common.step_data import Window
-from benchmarks.histories import KINDS, generate
+from benchmarks.histories import KINDS, UNSEEN_SEED, generate
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 
-UNSEEN_SEED = 101  # no history from this seed was looked at while the method was chosen
 AUTO_ETS = """
 import json, sys, warnings
 import numpy as np

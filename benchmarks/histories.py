@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 LAST_DAY = pd.Timestamp("2025-12-31")
+UNSEEN_SEED = 101  # no history from this seed was looked at while a method was chosen
 PLANT_PREMIUM = {"A": 1.0, "B": 1.02, "C": 1.04}
 PARAMS = "defaults: {holding_rate_per_year: 0.25, fill_rate: 0.95}\nmodel: {stock: central}\n"
 

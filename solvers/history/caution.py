@@ -19,6 +19,8 @@ class Caution:
         inertia: The weight of last month's stock needs in this month's.
         tested_months: The most past months on which plans are tried. With 0, none is corrected.
         prior_months: The plan's own prediction counts as this many tested months.
+        youth: Before any trial, a history of n months is taken to need a correction of
+            1 + (youth / n)². A short history has not yet shown its worst months.
         most_correction: The greatest factor by which past outcomes may raise or lower the levels.
         steady_trust: The most weight that the queue model's formulas get, where demand is steady.
         least_gain: The plan changes to another allocation only if that saves this share of the
@@ -33,6 +35,7 @@ class Caution:
     inertia: float = 0.5
     tested_months: int = 12
     prior_months: float = 6
+    youth: float = 4
     most_correction: float = 1.7
     steady_trust: float = 1
     least_gain: float = 0.02

@@ -37,12 +37,14 @@ class Draft:
         stocking: The allocation and its curves, already multiplied by `steadying`.
         steadying: By product, the factor that draws its needs towards those of earlier months.
         ahead: The stock for a coming peak.
+        prior_correction: The correction to expect of a history of this length.
     """
 
     outlook: Outlook
     stocking: Stocking
     steadying: Floats
     ahead: BuildAhead
+    prior_correction: float
 
 
 def make_drafts(past: Past, model: Model, caution: Caution) -> list[Draft]:
@@ -72,6 +74,7 @@ def make_drafts(past: Past, model: Model, caution: Caution) -> list[Draft]:
             steady = np.clip(steady, need / _MOST_STEADYING, need * _MOST_STEADYING)
             factor = np.divide(steady, need, out=np.ones_like(need), where=need > 0)
             ahead = build_ahead(replay, balanced, model.max_utilisation, built)
-            drafts.append(Draft(outlook, stocking.steadied(factor), factor, ahead))
+            prior = 1 + (caution.youth / outlook.origin) ** 2
+            drafts.append(Draft(outlook, stocking.steadied(factor), factor, ahead, prior))
             built = ahead.stock
     return drafts

@@ -87,7 +87,7 @@ class HistoryPlanner:
         self.trials = trials = run_trials(past, drafts, evaluator.central, caution)
         stocking = self._today.stocking
         levels = [stocking.levels(correction) for correction in trials.corrections]
-        prediction = Prediction.of(stocking, levels, trials.corrections)
+        prediction = Prediction.of(self._today, levels, trials.corrections)
         self.calibration = calibrate(trials, prediction, caution)
 
         self.replay = Replay(past, past.with_planned_demand(self._today.outlook), caution)

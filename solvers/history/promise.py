@@ -54,7 +54,7 @@ def calibrate(trials: Trials, prediction: Prediction, caution: Caution) -> Calib
     errors = np.maximum(trials.achieved - claimed, -_WORST_SHORTFALL)
     weight = np.minimum(trials.units, 2 * np.median(trials.units))
     weight *= len(weight) / weight.sum()
-    prior = caution.prior_months * (prediction.uncorrected - prediction.claimed)
+    prior = caution.prior_months * (prediction.expected - prediction.claimed)
     surplus = np.maximum.accumulate(
         (weight @ errors + prior) / (len(weight) + caution.prior_months)
     )

@@ -24,17 +24,19 @@ class Prediction:
 
     Attributes:
         claimed: What the plan would claim, taking its correction to be right.
-        uncorrected: What the same levels would give if no correction had been needed.
+        expected: What the same levels would give, by what was believed before any trial.
     """
 
     claimed: Floats
-    uncorrected: Floats
+    expected: Floats
 
     @classmethod
-    def of(cls, stocking: Stocking, levels: list[Floats], corrections: Floats) -> Prediction:
-        """Return the prediction for a `stocking`, given its `levels` under each correction."""
+    def of(cls, draft: Draft, levels: list[Floats], corrections: Floats) -> Prediction:
+        """Return the prediction for a `draft`, given its `levels` under each correction."""
+        stocking = draft.stocking
         claimed = [stocking.fill_rate(*pair) for pair in zip(levels, corrections, strict=True)]
-        return cls(np.array(claimed), np.array([stocking.fill_rate(each, 1) for each in levels]))
+        expected = [stocking.fill_rate(each, draft.prior_correction) for each in levels]
+        return cls(np.array(claimed), np.array(expected))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ def run_trials(past: Past, drafts: list[Draft], central: bool, caution: Caution)
     for draft in drafts:
         stocking = draft.stocking
         levels = [stocking.levels(correction) for correction in corrections]
-        predictions.append(Prediction.of(stocking, levels, corrections))
+        predictions.append(Prediction.of(draft, levels, corrections))
         raised = (stocking.with_stock_ahead(level, draft.ahead.stock) for level in levels)
         policies.append([draft_policy(net, stocking, level, central) for level in raised])
 
