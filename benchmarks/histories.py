@@ -55,7 +55,7 @@ def generate(kind, seed=0):
     )
     month = pd.factorize(days.to_period("M"))[0]
     years, count = np.arange(len(days)) / 365, kind.products
-    summer = np.exp(-(((days.dayofyear.to_numpy() - 196) / 45) ** 2))
+    summer = np.exp(-(((days.day_of_year.to_numpy() - 196) / 45) ** 2))
     common = (1 + kind.growth) ** (years - years[-1] / 2) * (1 + (kind.summer - 1) * summer)
     common *= np.exp(kind.swing * rng.standard_normal(kind.months))[month]
     own = np.exp(kind.drift * rng.standard_normal((count, kind.months)).cumsum(axis=1))[:, month]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from basestock.params import load_params
-from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.history.caution import DEFAULT_CAUTION
 from basestock.solvers.history.drafts import make_drafts
 from basestock.solvers.history.past import Past
@@ -55,9 +54,9 @@ class RollingTest:
         """
         model = load_params(self.workspace, overrides).model
         net = replace(self.replay.network, is_forecast=model.forecast == "auto")
-        past, goals = Past(net, seed=0), Goals.by_pair(net, model)
+        past = Past(net, seed=0)
         longer = replace(caution, tested_months=caution.tested_months + len(self.months))
-        drafts = make_drafts(past, model, goals, longer)[:-1]
+        drafts = make_drafts(past, model, longer)[:-1]
         trials = run_trials(past, drafts, True, longer)
         policies, promises = [], []
         for draft in drafts[-len(self.months) :]:

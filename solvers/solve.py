@@ -18,10 +18,9 @@ from basestock.solvers.calibration.shortfall import idle_settings, lost_reserves
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Outcome, Solution
 from basestock.solvers.history.caution import DEFAULT_CAUTION, Caution
-from basestock.solvers.history.past import Past
 from basestock.solvers.history.promise import likely_range
 from basestock.solvers.history.selection import plan_from_history
-from basestock.solvers.problem.arrays import Bools, Ints
+from basestock.solvers.problem.arrays import Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import without_banned_pairs
 from basestock.solvers.problem.settings import Model, Queue, Search
@@ -89,7 +88,7 @@ def solve(
         raise mention_pins(error, network) from None
     stopped = [_INTERRUPTED] if found.interrupted else []
     about_data = network.warnings + (network.central_warnings if evaluator.central else ())
-    missed = missed_targets(network, model, found.plan, _dropped_products(network, model))
+    missed = missed_targets(network, model, found.plan, found.stopped)
     idle = idle_settings(network, model, found.plan)
     warnings = (*missed, *found.warnings, *stopped, *untested, *idle, *choice.warnings, *about_data)
     return Solution(
@@ -106,14 +105,6 @@ def _within_cover(evaluator: CostEvaluator, found: Outcome) -> Outcome:
     baseline = found.baseline and within_cover(evaluator, found.baseline)
     bound = min(found.lower_bound, plan.total_cost)
     return replace(found, plan=plan, baseline=baseline, lower_bound=bound)
-
-
-def _dropped_products(net: Network, model: Model) -> Bools:
-    """Return, by product, whether a plan from history expects no more orders of it."""
-    if model.stock_levels != "history":
-        return np.zeros(len(net.products), dtype=bool)
-    past = Past(net, 0)
-    return past.with_planned_demand(past.outlook(past.record.months)).dropped
 
 
 @contextmanager

@@ -14,7 +14,9 @@ from basestock.solvers.problem.settings import Model
 TARGET_TOLERANCE = 5e-4  # a fill rate this close to its target rounds to it in the report
 
 
-def missed_targets(net: Network, model: Model, plan: Evaluation, stopped: Bools) -> list[str]:
+def missed_targets(
+    net: Network, model: Model, plan: Evaluation, stopped: Bools | None
+) -> list[str]:
     """Return a warning for each kind of target that a plan misses, and none if it meets them all.
 
     Args:
@@ -24,6 +26,7 @@ def missed_targets(net: Network, model: Model, plan: Evaluation, stopped: Bools)
         stopped: By product, whether its orders have stopped, so that it has no target of its own.
     """
     policy, goals, fill_rate = plan.policy, Goals.of(net, model, plan), plan.performance.fill_rate
+    stopped = np.zeros(len(net.products), dtype=bool) if stopped is None else stopped
     alive, point, warnings = ~stopped[net.product[policy.point_pair]], policy.class_point, []
     limited = alive & (policy.level >= goals.most(model.base_stock == "integer"))
     wanted = goals.mean(goals.target)

@@ -245,7 +245,7 @@ def lowest_price(cost: Floats, fill_rate: Floats, goals: Goals) -> tuple[float, 
     served = (goals.weight * (goals.target > 0))[:, None] * fill_rate
     # Where stock is free, a trace of cost for each step keeps its level no higher than is useful.
     cost = cost + 1e-12 * (cost.max() + 1e-100) * np.arange(cost.shape[1])
-    typical = float(np.log((cost[:, -1].sum() + 1e-100) / (served[:, -1].sum() + 1e-100)))
+    typical = float(np.log((cost[:, -1].sum() + 1e-200) / (served[:, -1].sum() + 1e-100)))
 
     def best(log_price: float) -> Ints:
         return np.asarray((cost - np.exp(log_price) * served).argmin(axis=1), np.intp)

@@ -127,6 +127,7 @@ class Outcome:
         warnings: What the planner should know, the gravest first.
         likely_range: The range that holds a month's fill rate four times in five, if it is known.
         track_record: The evidence behind stock levels that come from history.
+        stopped: By product, whether its orders have stopped. Only a plan from history knows.
     """
 
     plan: Evaluation
@@ -139,6 +140,7 @@ class Outcome:
     warnings: tuple[str, ...]
     likely_range: tuple[float, float] | None = None
     track_record: TrackRecord | None = None
+    stopped: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

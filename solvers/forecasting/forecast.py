@@ -22,6 +22,9 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints
 GROUP_LIMITS = (0.3, 1 / 1.32)
 # A first month is called huge only beside at least this many other series.
 FEWEST_TO_COMPARE = 10
+# A month with no orders at all is no chance if this many series had some in the month before.
+FEWEST_TO_MISS = 5
+LONGEST_SHUTDOWN = 2  # months
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,7 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
     if not series:
         empty = np.zeros((0, horizon))
         return Forecast(empty, empty, empty, (), np.zeros(0, bool), np.zeros((0, months)))
+    rates = _without_shutdowns(rates)
     unit = np.where(rates.any(axis=1), rates.max(axis=1), 1.0)[:, None]
     life = life_cycle(rates)
     actual, rates = rates / unit, _without_huge_starts(rates, life.first) / unit
@@ -91,6 +95,21 @@ def forecast(rates: Floats, horizon: int) -> Forecast:
     kind = np.where(life.first == months, 7, np.where(dropped, 6, kind))
     method = tuple(names[number] for number in kind)
     return Forecast(smoothed.rate * unit, low * unit, high * unit, method, dropped, fitted * unit)
+
+
+def _without_shutdowns(rates: Floats) -> Floats:
+    """Fill a short spell with no orders at all with the month before it.
+
+    Such a spell is a works holiday or a gap in the export, and says nothing of later demand. A
+    longer one is kept, as are the same months in later years, since the business is then seasonal.
+    """
+    filled, empty = rates.astype(float), ~rates.any(axis=0)
+    for start, end in np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2):
+        off_season = start >= YEAR and not filled[:, start - YEAR].any()
+        missed = start > 0 and np.count_nonzero(rates[:, start - 1]) >= FEWEST_TO_MISS
+        if missed and end - start <= LONGEST_SHUTDOWN and not off_season:
+            filled[:, start:end] = rates[:, start - 1, None]
+    return filled
 
 
 def _without_huge_starts(rates: Floats, first: Ints) -> Floats:

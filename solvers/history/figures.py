@@ -33,6 +33,9 @@ def with_history_levels(
     """
     policy, before, rate = formula.policy, formula.performance, formula.coefficients.rate
     curves, point = stocking.curves, policy.class_point
+    pooled = stocking.goals.pooled & stocking.has_lines  # an overall target counts classes alike
+    policy = replace(policy, priority=policy.priority * ~pooled[point])
+    formula = replace(formula, policy=policy)
     level = stocking.levels(1)
     late = (1 - curves.at(curves.fill_rate, level))[point]
     backorders = curves.stock(level)[1][point] * rate / group_sum(point, rate, 0)[point]
@@ -126,7 +129,7 @@ def _ration(
     costs, priority = formula.coefficients, formula.policy.priority[classes]
     holding, backorder = costs.holding_cost[point], costs.backorder_cost[classes]
     target = costs.target[classes]
-    if target.any():  # an overall target or a limit may have moved the point's own
+    if target.any():  # a correction or a limit may have moved the point's own
         target = np.clip(1 - (1 - target) * late / (1 - target.max()), 1e-9, 1) * (target > 0)
     plain = best_levels(path, holding, backorder, target, 0 * priority)[0]
     rationed, reserve = best_levels(path, holding, backorder, target, priority)

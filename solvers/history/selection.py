@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.solvers.analysis.baseline import baseline_shares
+from basestock.solvers.calibration.shortfall import lost_reserves
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Outcome
 from basestock.solvers.history.caution import Caution
@@ -74,6 +75,7 @@ def plan_from_history(
     baseline = None if today is None else planner.price(today)
     if baseline and _allowed(evaluator, baseline.shares):
         plan = better(plan, baseline, 0)
+    lost = lost_reserves(evaluator.network, plan.formula, plan.evaluation)
     return Outcome(
         plan=plan.evaluation,
         baseline=baseline.evaluation if baseline else None,
@@ -82,9 +84,10 @@ def plan_from_history(
         formula_cost=plan.formula.total_cost,
         formula_bound=min(floor, plan.formula.total_cost),
         interrupted=monitor.stopped,
-        warnings=(*history_warnings(planner, plan), *notes),
+        warnings=(*history_warnings(planner, plan), *lost, *notes),
         likely_range=planner.likely_range(plan),
         track_record=planner.track_record(plan),
+        stopped=planner.replay.outlook.dropped,
     )
 
 

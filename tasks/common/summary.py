@@ -73,9 +73,8 @@ def promise_terms(summary: Mapping[str, Any]) -> str:
     """Say how far the fill rate of `summary` can be trusted, in words that follow the figure."""
     low, high = summary.get("fill_rate_low"), summary.get("fill_rate_high")
     if low is not None:
-        return (
-            f"expected next month; four months in five between {percent(low)} and {percent(high)}"
-        )
+        trust = "expected next month" if from_history(summary) else "predicted, but untested"
+        return f"{trust}; four months in five between {percent(low)} and {percent(high)}"
     if from_history(summary):
         return "expected next month; too few past months could be tested to give a range"
     if not summary["fill_rate"]:

@@ -119,3 +119,15 @@ def test_constant_and_empty_series_are_forecast_exactly(months):
 def test_a_negative_rate_is_refused():
     with pytest.raises(ValueError, match="rates of 0 or more"):
         forecast(np.array([[1.0, -1.0]]), 1)
+
+
+@pytest.mark.parametrize("closed", [[19], [18, 19], [7, 19], [15]])
+def test_a_shutdown_does_not_lower_the_forecast(closed):
+    rates, mean = demand(np.ones(20))
+    rates[:, closed] = 0
+    assert forecast(rates, 1).rate.sum() == approx(mean[:, 0].sum(), rel=0.1)
+
+
+def test_a_business_that_closes_every_winter_is_forecast_to_close_again():
+    rates, mean = demand(1.0 * (np.arange(44) % 12 < 7))
+    assert forecast(rates, 1).rate.sum() < 0.1 * mean[:, 0].sum()
