@@ -99,6 +99,11 @@ def test_rationing_favours_the_key_class_and_needs_less_stock(stock, service, te
     )
     served = rationed.rationing.groupby("customer_class")["fill_rate"].median()
     assert not alike.rationing["reserve"].any()
+    if service == "overall" and "fill_rate" in terms:
+        assert rationed.target_met
+        assert rationed.stock.equals(alike.stock)
+        assert any("served alike, with no reserves" in text for text in rationed.warnings)
+        return
     assert rationed.rationing["reserve"].any()
     assert served["key"] > max(served["rest"], 0.97)
     assert rationed.holding_cost < alike.holding_cost
