@@ -37,21 +37,22 @@ class Draft:
         stocking: The allocation and its curves, already multiplied by `steadying`.
         steadying: By product, the factor that draws its needs towards those of earlier months.
         ahead: The stock for a coming peak.
+        prior_correction: The correction to expect of a history of this length.
     """
 
     outlook: Outlook
     stocking: Stocking
     steadying: Floats
     ahead: BuildAhead
+    prior_correction: float
 
 
-def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> list[Draft]:
+def make_drafts(past: Past, model: Model, caution: Caution) -> list[Draft]:
     """Return a draft for each of the latest months, oldest first, and lastly one for next month.
 
     Args:
         past: The real lines.
         model: The business rules.
-        goals: By pair, the costs and targets of stock.
         caution: The tuning.
     """
     net, months = past.net, past.record.months
@@ -59,7 +60,7 @@ def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> lis
 
     def plan(origin: int) -> tuple[Outlook, Stocking, Replay, Floats]:
         replay = Replay(past, past.outlook(origin), caution)
-        balanced = balance(net, replay.load)
+        balanced, goals = balance(net, replay.load), Goals.by_pair(replay.net, model)
         shares = price_allocations(replay, goals, balanced).allocate(replay)
         assert shares is not None, "without caps, any allocation within the pins is feasible"
         stocking = Stocking.of(replay, goals, shares, model.stock == "central")
@@ -73,6 +74,7 @@ def make_drafts(past: Past, model: Model, goals: Goals, caution: Caution) -> lis
             steady = np.clip(steady, need / _MOST_STEADYING, need * _MOST_STEADYING)
             factor = np.divide(steady, need, out=np.ones_like(need), where=need > 0)
             ahead = build_ahead(replay, balanced, model.max_utilisation, built)
-            drafts.append(Draft(outlook, stocking.steadied(factor), factor, ahead))
+            prior = 1 + (caution.youth / outlook.origin) ** 2
+            drafts.append(Draft(outlook, stocking.steadied(factor), factor, ahead, prior))
             built = ahead.stock
     return drafts
