@@ -13,6 +13,7 @@ from basestock.solvers.history.kernels import tabulate_needs
 from basestock.solvers.queueing.distributions.geometric_plus_poisson import GeometricPlusPoisson
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.search.annealing import metropolis_stage
+from basestock.solvers.simulation.batches import follow_deficits
 from basestock.solvers.simulation.rolling.operation import work_in_turn
 from basestock.solvers.simulation.rolling.release import sell_down
 from basestock.solvers.simulation.rolling.serving import serve
@@ -28,6 +29,7 @@ def warm_up() -> None:
     compiled(metropolis_stage)(*pairs, 1.0, 1, 1, True, zero.copy(), zero.copy(), np.inf, 1.0, 1, 1)
     GeometricPlusPoisson(one, None, one, zero, 1).backorders(one)
     compiled(sell_down)(one.copy(), zero, one.copy())
+    compiled(follow_deficits)(one, zero, one, one.copy(), one, 0.0, 0.0, 2.0, 1)
     compiled(work_in_turn)(one, zero, one, one.copy())
     events = one, zero, one.copy(), one, zero, one
     compiled(serve)(0.0, 2.0, one.copy(), span, zero, zero, one, *events)

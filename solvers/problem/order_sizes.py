@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basestock.solvers.problem.arrays import Bools, Floats, group_sum
+from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 
 _MOST_SIZES = 10
+STEPS_IN_A_UNIT = 1e6  # quantities are taken to have six decimals when a common divisor is sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,16 @@ class OrderSizes:
     def one_size(self) -> Bools:
         """By product, whether all its order lines are for the same quantity."""
         return np.array([sample[0] == sample[-1] for sample in self.samples])
+
+    @cached_property
+    def common_divisor(self) -> Ints:
+        """By product, the greatest common divisor of its sizes, counted as by `in_steps`."""
+        return np.array([np.gcd.reduce(in_steps(sample)) for sample in self.samples])
+
+
+def in_steps(units: Floats) -> Ints:
+    """Count `units` in whole steps, of which there are `STEPS_IN_A_UNIT` in one unit."""
+    return np.rint(units * STEPS_IN_A_UNIT).astype(np.intp)
 
 
 def _condense(quantities: Floats) -> tuple[Floats, Floats]:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints
-from basestock.solvers.problem.order_sizes import OrderSizes
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.order_sizes import STEPS_IN_A_UNIT, OrderSizes, in_steps
+from basestock.solvers.problem.policy import Policy
 from basestock.solvers.runtime.jit import compiled
+from basestock.solvers.simulation.routing import Routed, route_into
 
 _ROUNDING = 1e-9  # of a batch; ten lines of 0.1 must release a batch of 1
-_STEPS_IN_A_UNIT = 1e6  # quantities are taken to have six decimals when a common divisor is sought
 
 
 def random_deficits(
@@ -29,14 +31,26 @@ def random_deficits(
     Returns:
         By stock point, its deficit, in units.
     """
+    cycle = np.maximum(in_steps(batch), 1)
+    divisor = np.gcd(lots.common_divisor[product], cycle)
+    return np.asarray(rng.integers(cycle // divisor) * divisor / STEPS_IN_A_UNIT)
 
-    def steps(units: Floats) -> Ints:
-        return np.rint(units * _STEPS_IN_A_UNIT).astype(np.intp)
 
-    of_lines = np.array([np.gcd.reduce(steps(sample)) for sample in lots.samples])
-    cycle = np.maximum(steps(batch), 1)
-    divisor = np.gcd(of_lines[product], cycle)
-    return np.asarray(rng.integers(cycle // divisor) * divisor / _STEPS_IN_A_UNIT)
+def batch_jobs(
+    net: Network,
+    policy: Policy,
+    lines: Routed,
+    deficit: Floats,
+    span: tuple[float, float],
+    rng: np.random.Generator,
+) -> Routed:
+    """Apply `release_batches` to a `policy` that has batches, and draw a route for each job."""
+    assert policy.batch is not None
+    point = policy.class_point[policy.route_class][lines.route]
+    time, job_point, units = release_batches(
+        lines.time, point, lines.units, deficit, policy.batch, policy.review, span, rng
+    )
+    return Routed(time, route_into(net, policy, job_point, rng), units)
 
 
 def release_batches(

@@ -14,24 +14,9 @@ import numpy as np
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum, split_by
 from basestock.solvers.problem.network import Lines, Network
 from basestock.solvers.problem.policy import Policy
-from basestock.solvers.simulation.batches import random_deficits, release_batches
+from basestock.solvers.simulation.batches import batch_jobs, random_deficits
 from basestock.solvers.simulation.demand import unit_mean_gamma
-from basestock.solvers.simulation.routing import route_into
-
-
-@dataclass(frozen=True, eq=False)
-class Routed:
-    """Order lines or jobs, each on a route of the policy, in time order.
-
-    Attributes:
-        time: When the line was ordered or the job released, in time units.
-        route: The policy's route, which gives the plant, the stock point and the class.
-        units: The units in the line or the job.
-    """
-
-    time: Floats
-    route: Ints
-    units: Floats
+from basestock.solvers.simulation.routing import Routed, route_into
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,17 +81,14 @@ def _in_batches(
 ) -> tuple[Routed, Routed]:
     """Return the `lines` with the starting deficits before them, and the jobs that they release."""
     deficit = random_deficits(net.lots, net.product[policy.point_pair], batch, rng)
-    point = policy.class_point[policy.route_class][lines.route]
     span = 0.0, float(lines.time.max(initial=0)) + 2 * policy.review
-    time, job_point, units = release_batches(
-        lines.time, point, lines.units, deficit, batch, policy.review, span, rng
-    )
+    jobs = batch_jobs(net, policy, lines, deficit, span, rng)
     ordered = Routed(
         np.concatenate([np.full(len(batch), -np.inf), lines.time]),
         np.concatenate([route_into(net, policy, np.arange(len(batch)), rng), lines.route]),
         np.concatenate([deficit, lines.units]),
     )
-    return ordered, Routed(time, route_into(net, policy, job_point, rng), units)
+    return ordered, jobs
 
 
 def finish_times(arrival: Floats, duration: Floats) -> Floats:

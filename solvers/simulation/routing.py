@@ -2,11 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """Order lines or jobs, each on a route of the policy, in time order.
+
+    Attributes:
+        time: When the line was ordered or the job released, in time units.
+        route: The policy's route, which gives the plant, the stock point and the class.
+        units: The units in the line or the job.
+    """
+
+    time: Floats
+    route: Ints
+    units: Floats
 
 
 def route_into(net: Network, policy: Policy, point: Ints, rng: np.random.Generator) -> Ints:

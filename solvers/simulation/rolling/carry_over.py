@@ -9,6 +9,7 @@ import numpy as np
 from basestock.solvers.problem.arrays import Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
+from basestock.solvers.simulation.batches import random_deficits
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,16 @@ class StockState:
     waiting_units: Floats
 
     @classmethod
-    def full(cls, policy: Policy) -> StockState:
-        """Return the state with the levels of `policy` on hand, and nothing due or waiting."""
-        none, no_index = np.zeros(0), np.zeros(0, np.intp)
-        return cls(policy.level.astype(np.float64), none, no_index, none, no_index, none)
+    def opening(cls, net: Network, policy: Policy, rng: np.random.Generator) -> StockState:
+        """Return the state with the levels of `policy` on hand, and nothing due or waiting.
+
+        With batches, each stock point is at a random place in its cycle instead. If all started at
+        the top, the first weeks would have too much stock and no changeovers.
+        """
+        none, no_index, on_hand = np.zeros(0), np.zeros(0, np.intp), policy.level.astype(np.float64)
+        if policy.batch is not None:
+            on_hand -= random_deficits(net.lots, net.product[policy.point_pair], policy.batch, rng)
+        return cls(on_hand.clip(0), none, no_index, none, no_index, none)
 
     def position(self, policy: Policy) -> Floats:
         """Return, by stock point of `policy`, the units on hand and on order less backorders."""

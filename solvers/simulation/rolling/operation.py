@@ -13,9 +13,9 @@ from basestock.solvers.problem.policy import Policy
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.simulation.demand import unit_mean_gamma
 from basestock.solvers.simulation.rolling.carry_over import StockState, take_over
-from basestock.solvers.simulation.rolling.release import Releases, release
+from basestock.solvers.simulation.rolling.release import release
 from basestock.solvers.simulation.rolling.serving import serve
-from basestock.solvers.simulation.routing import draw
+from basestock.solvers.simulation.routing import Routed, draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class MonthOutcome:
         released: By route, the units released to its plant, even if they are made in a later month.
         in_plant: The sum over those units of the time from release until they are made.
         closing: The stock at the end of the month.
+        jobs: By route, the number of jobs released, each of which has a changeover.
     """
 
     ordered: Floats
@@ -39,6 +40,7 @@ class MonthOutcome:
     released: Floats
     in_plant: float
     closing: StockState
+    jobs: Floats
 
 
 def operate_months(
@@ -46,11 +48,12 @@ def operate_months(
 ) -> list[MonthOutcome]:
     """Operate each month's policy, and carry stock, backorders and the plants' queues over.
 
-    The first month starts with its levels on hand and with idle plants. A level that is raised
-    later is a job like any other, and takes capacity. A level that is lowered is sold down.
+    The first month starts with idle plants and with its levels on hand, or with batches at a random
+    place in each cycle. A level that is raised later is a job like any other, and takes capacity. A
+    level that is lowered is sold down.
 
     Args:
-        net: The plants, with their processing and transit times.
+        net: The plants, with their changeover, processing and transit times.
         lines: The order lines, in time order. Those outside the months are ignored.
         edges: When each month starts, and then when the last one ends, in time units.
         policies: The policy of each month. Each must have a route for every customer of `net`.
@@ -60,42 +63,45 @@ def operate_months(
     Returns:
         The outcome of each month.
     """
-    state, free = StockState.full(policies[0]), np.full(len(net.facilities), edges[0], np.float64)
+    state = StockState.opening(net, policies[0], np.random.default_rng([*seed, 0, 1]))
+    free = np.full(len(net.facilities), edges[0], np.float64)
     first_line, outcomes = np.searchsorted(lines.time, edges), []
     for month, policy in enumerate(policies):
         if month:
             state = take_over(net, policies[month - 1], policy, state)
         start, end = float(edges[month]), float(edges[month + 1])
         rows, rng = slice(*first_line[month : month + 2]), np.random.default_rng([*seed, month])
-        own = Lines(lines.time[rows], lines.customer[rows], lines.quantity[rows])
-        route = draw(policy.route_customer, policy.route_share, own.customer, rng)
-        jobs = release(policy, state.position(policy), start, own, route, rng)
+        route = draw(policy.route_customer, policy.route_share, lines.customer[rows], rng)
+        own = Routed(lines.time[rows], route, lines.quantity[rows])
+        jobs = release(net, policy, state.position(policy), (start, end), own, rng)
         finish = _produce(net, policy, jobs, free, rng)
         due = finish + net.transit_time[policy.route_pair[jobs.route]]
-        served, held, waited, state = _serve_month(policy, state, start, end, own, route, jobs, due)
+        served, held, waited, state = _serve_month(policy, state, start, end, own, jobs, due)
         routes = len(policy.route_pair)
         outcomes.append(
             MonthOutcome(
-                ordered=group_sum(route, own.quantity, routes),
+                ordered=group_sum(route, own.units, routes),
                 served=group_sum(route, served, routes),
                 held=held.clip(0),
                 waited=waited.clip(0),
                 released=group_sum(jobs.route, jobs.units, routes),
                 in_plant=float((jobs.units * (finish - jobs.time)).sum()),
                 closing=state,
+                jobs=group_sum(jobs.route, np.ones(len(jobs.route)), routes),
             )
         )
     return outcomes
 
 
 def _produce(
-    net: Network, policy: Policy, jobs: Releases, free: Floats, rng: np.random.Generator
+    net: Network, policy: Policy, jobs: Routed, free: Floats, rng: np.random.Generator
 ) -> Floats:
     """Return when each job is made, and update when each plant will be `free`."""
     pair = policy.route_pair[jobs.route]
     duration = jobs.units * net.process_time[pair]
     if len(random := np.flatnonzero(net.process_scv[pair])):
         duration[random] *= unit_mean_gamma(net.process_scv[pair[random]], len(random), rng)
+    duration += net.setup_time[pair]
     finish: Floats = compiled(work_in_turn)(jobs.time, net.facility[pair], duration, free)
     return finish
 
@@ -113,9 +119,8 @@ def _serve_month(
     state: StockState,
     start: float,
     end: float,
-    lines: Lines,
-    route: Ints,
-    jobs: Releases,
+    lines: Routed,
+    jobs: Routed,
     due: Floats,
 ) -> tuple[Floats, Floats, Floats, StockState]:
     """Return what `serve` does for the month's own lines, and then the closing stock."""
@@ -128,8 +133,8 @@ def _serve_month(
     units = np.concatenate([np.zeros(len(short)), state.due_units, jobs.units])[order]
     received, carried = np.searchsorted(time, end), len(state.waiting_class)
 
-    line_class = np.concatenate([state.waiting_class, policy.route_class[route]])
-    owed, on_hand = np.concatenate([state.waiting_units, lines.quantity]), state.on_hand.copy()
+    line_class = np.concatenate([state.waiting_class, policy.route_class[lines.route]])
+    owed, on_hand = np.concatenate([state.waiting_units, lines.units]), state.on_hand.copy()
     served, held, waited = compiled(serve)(
         start,
         end,

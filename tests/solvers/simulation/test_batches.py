@@ -10,7 +10,7 @@ from basestock import network_from_arrays
 from basestock.solvers.calibration.sample_path import best_levels
 from basestock.solvers.problem.order_sizes import OrderSizes
 from basestock.solvers.problem.policy import Policy
-from basestock.solvers.simulation.batches import random_deficits
+from basestock.solvers.simulation.batches import random_deficits, release_batches
 from basestock.solvers.simulation.relaxation import mean_job_size, relaxation_time
 from basestock.solvers.simulation.replications import Experiment, observe
 from basestock.solvers.simulation.stock_point import operate
@@ -96,6 +96,28 @@ def test_a_point_starts_where_its_lines_could_have_taken_it(lots, batch, reachab
     values, counts = np.unique(drawn, return_counts=True)
     assert values == approx(reachable)
     assert counts == approx(3000 / len(reachable), rel=0.15)
+
+
+def released(time, point, units, deficit, batch, review=0, span=(0, 14), seed=0):
+    lines = np.array(time, float), np.array(point, np.intp), np.array(units, float)
+    points = np.array(deficit, float), np.array(batch, float)
+    jobs = release_batches(*lines, *points, review, span, np.random.default_rng(seed))
+    return list(zip(*jobs, strict=True))
+
+
+def test_tenths_add_up_to_a_batch():
+    assert released(range(10), [0] * 10, [0.1] * 10, [0], [1]) == [(9, 0, 1)]
+
+
+def test_a_release_takes_a_line_of_its_own_moment_and_leaves_the_very_end_to_the_next_span():
+    assert released([2, 7, 8], [0, 0, 0], [5, 6, 9], [0], [5], review=7) == [(7, 0, 10)]
+    assert released([], [], [], [10], [5], review=7, span=(14, 28)) == [(14, 0, 10)]
+
+
+def test_every_order_of_the_jobs_in_a_release_is_as_likely():
+    runs = (released([], [], [], [1] * 3, [1] * 3, review=7, seed=seed) for seed in range(1800))
+    counts = np.unique([[job[1] for job in run] for run in runs], axis=0, return_counts=True)[1]
+    assert counts == approx([300] * 6, rel=0.2)
 
 
 def test_a_run_much_shorter_than_a_cycle_is_not_biased():

@@ -113,11 +113,13 @@ def test_shares_and_random_processing_times_give_the_known_fill_rate():
     assert served / ordered == approx([1 - 0.6**3, 1 - 0.2], abs=0.01)
 
 
-def plain_simulation(net, lines, edges, plans):
+def plain_simulation(net, lines, edges, plans, review=0):
     """Step from event to event. A plan is (pair by product, level by product, reserve by customer).
 
+    With batches, a plan also has the batch by product.
     A product has one plant in a month, so its stock is all in one place under either kind of stock.
     Returns the units served, held and waited for by month and customer or product, and those made.
+    Last come the jobs, by month and pair.
     """
     product_of, shape = net.customers.product, (len(plans), len(net.customers.product))
     served, waited = np.zeros(shape), np.zeros(shape)
@@ -129,13 +131,22 @@ def plain_simulation(net, lines, edges, plans):
         (time, 1, "line", customer, units)
         for time, customer, units in zip(lines.time, lines.customer, lines.quantity, strict=True)
     ]
+    if review:
+        events += [(time, 1.5, "release", 0, 0) for time in np.arange(0, edges[-1], review)]
     heapq.heapify(events)
+    jobs = np.zeros_like(made)
 
     def replenish(product):
         pair, units = plans[month][0][product], plans[month][1][product] - position[product]
-        if units > 0:
+        if len(plans[month]) > 3:
+            batch, units = plans[month][3][product], 0
+            while position[product] + units <= plans[month][1][product] - batch:
+                units += batch
+        if units > 0 and (kind == "release" or not review):
             plant = net.facility[pair]
-            free[plant] = max(free[plant], clock) + units * net.process_time[pair]
+            duration = net.setup_time[pair] + units * net.process_time[pair]
+            free[plant] = max(free[plant], clock) + duration
+            jobs[month, pair] += 1
             heapq.heappush(events, (free[plant] + net.transit_time[pair], 2, "job", product, units))
             position[product] += units
             made[month, pair] += units
@@ -148,8 +159,9 @@ def plain_simulation(net, lines, edges, plans):
         clock = time
         if kind == "month":
             if which == len(plans):
-                return served, held, waited, made
+                return served, held, waited, made, jobs
             month = which
+        if kind in ("month", "release"):
             for product in range(len(net.products)):
                 replenish(product)
         elif kind == "job":
@@ -198,7 +210,7 @@ def test_it_agrees_with_a_plain_simulation(central, seed):
                 {(place[customer // 3], customer): reserve[customer] for customer in range(9)},
             )
         )
-    served, held, waited, made = plain_simulation(net, lines, edges, plans)
+    served, held, waited, made, _ = plain_simulation(net, lines, edges, plans)
     months = operate_months(net, lines, edges, policies, [0])
     assert 0.1 < served.sum() / lines.quantity.sum() < 0.9
     assert np.array([month.served for month in months]) == approx(served)
@@ -206,6 +218,66 @@ def test_it_agrees_with_a_plain_simulation(central, seed):
     assert np.array([month.waited for month in months]) == approx(waited, abs=1e-9)
     for month, used, expected in zip(months, policies, made, strict=True):
         assert np.bincount(used.route_pair, month.released, 6) == approx(expected)
+
+
+@pytest.mark.parametrize("central", [True, False])
+@pytest.mark.parametrize("review", [0, 1, 3.5, 7, 15])
+def test_it_agrees_with_a_plain_simulation_of_batches(central, review):
+    """Batches and reorder points change each month, and some releases fall on a month's edge.
+
+    A plant has one product in a month, so the random order within a release makes no difference.
+    The first month's batches are 1, so that it starts with its levels on hand.
+    """
+    rng = np.random.default_rng(int(2 * review))
+    net = replace(
+        classed(np.ones((3, 3)), [9, 5, 1], plants=(20, 20, 20)),
+        process_time=rng.uniform(0.05, 0.2, 9),
+        process_scv=np.zeros(9),
+        setup_time=rng.uniform(0, 1, 9),
+        transit_time=rng.choice([0, 1.5, 6], 9),
+    )
+    edges = np.array([0, 10, 21, 30, 41, 50, 60.0])
+    lines = Lines(
+        np.sort(rng.uniform(0, 60, 150)), rng.integers(9, size=150), rng.integers(1, 9, 150) * 1.0
+    )
+    plans, policies = [], []
+    for month in range(6):
+        pair = 3 * np.arange(3) + rng.permutation(3)
+        batch = rng.choice([2.5, 4, 11, 30], 3) if month else np.ones(3)
+        level, reserve = rng.choice([-1, 8, 20, 45], 3) + batch, rng.choice([0, 0, 2, 5], 9)
+        place = np.arange(3) if central else pair
+        plans.append((pair, level, reserve, batch))
+        routes = [(customer, pair[customer // 3], 1) for customer in range(9)]
+        reserves = {(place[customer // 3], customer): reserve[customer] for customer in range(9)}
+        stocked = policy(net, central, routes, dict(zip(place, level, strict=True)), reserves)
+        policies.append(replace(stocked, batch=batch, review=review))
+    served, held, waited, made, jobs = plain_simulation(net, lines, edges, plans, review)
+    months = operate_months(net, lines, edges, policies, [0])
+    assert 0.05 < served.sum() / lines.quantity.sum() < 0.95
+    assert np.array([month.served for month in months]) == approx(served)
+    assert np.array([month.held for month in months]) == approx(held, abs=1e-9)
+    assert np.array([month.waited for month in months]) == approx(waited, abs=1e-9)
+    for month, used, units, count in zip(months, policies, made, jobs, strict=True):
+        assert np.bincount(used.route_pair, month.released, 9) == approx(units)
+        assert np.bincount(used.route_pair, month.jobs, 9) == approx(count)
+
+
+def test_a_weekly_release_across_months_has_the_exact_cost():
+    """With no queue, the units on order are Poisson over the transit time and part of a week."""
+    net = replace(one_product(transit=3.0), process_time=np.array([1e-9]))
+    weekly = replace(policy(net, True, [(0, 0, 1)], [20]), batch=np.ones(1), review=7.0)
+    time = np.sort(np.random.default_rng(0).uniform(0, 150_000, 300_000))
+    lines = Lines(time, np.zeros(len(time), np.intp), np.ones(len(time)))
+    months = operate_months(net, lines, np.linspace(0, 150_000, 101), [weekly] * 100, [0])
+    cost = sum(totals(months, "held")) + 9 * sum(totals(months, "waited"))
+    assert cost / 150_000 == approx(10.149, rel=0.01)
+
+
+def test_the_first_month_starts_anywhere_in_the_cycle():
+    net, none = one_product(), Lines(np.zeros(0), np.zeros(0, np.intp), np.zeros(0))
+    batched = [replace(policy(net, True, [(0, 0, 1)], [9]), batch=np.array([4.0]))]
+    runs = [operate_months(net, none, np.array([0, 1.0]), batched, [seed]) for seed in range(40)]
+    assert {months[0].closing.on_hand[0] for months in runs} == {6, 7, 8, 9}
 
 
 def test_no_unit_is_lost_when_classes_and_shares_move_between_plants():
