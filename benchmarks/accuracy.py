@@ -70,7 +70,8 @@ def measure(numbered_case):
         np.array([plan.stock["base_stock"] for plan in plans]) for plans in (costed, promised)
     )
 
-    policy = policy_of(network, False, costed[0].allocation, costed[0].stock, costed[0].rationing)
+    plan = costed[0]
+    policy = policy_of(network, plan.model, plan.allocation, plan.stock, plan.rationing)
     lines = np.clip(8000 * relaxation_time(network, policy) * network.line_rate, 6e5, 6e7)
     runs = int(np.ceil(lines / 2e6))
     experiment, rng = (

@@ -108,9 +108,7 @@ def _simulate(
     The real orders are replayed too, unless there are so many that it would take too long. A plan
     from history needs no such replay, as it has been tried on them month by month.
     """
-    policy = policy_of(
-        network, plan.model.stock == "central", plan.allocation, plan.stock, plan.rationing
-    )
+    policy = policy_of(network, plan.model, plan.allocation, plan.stock, plan.rationing)
     wanted = _RELAXATION_TIMES * relaxation_time(network, policy) * network.line_rate
     at_full_effort = np.clip(wanted, _FEWEST_LINES, _MOST_LINES)
     lines = max(int(min(params.search.effort, 1) * at_full_effort), 10_000)

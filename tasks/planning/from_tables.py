@@ -10,6 +10,8 @@ from basestock.solvers.history.overload import within_capacity
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.policy import Policy
+from basestock.solvers.problem.rules import plans_batches
+from basestock.solvers.problem.settings import Model
 from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.planning.plan import WAREHOUSE, Plan
 
@@ -66,7 +68,7 @@ def shares_on(net: Network, shares: pd.DataFrame) -> Floats:
 
 def policy_of(
     net: Network,
-    central: bool,
+    model: Model,
     allocation: pd.DataFrame,
     stock: pd.DataFrame,
     point_classes: pd.DataFrame,
@@ -75,9 +77,10 @@ def policy_of(
 
     Args:
         net: The network on which the policy is to operate.
-        central: Whether the plan holds its stock at the central warehouse.
+        model: The plan's rules, which say where stock is held and how often work is released.
         allocation: The plan's allocation table.
-        stock: The plan's stock table.
+        stock: The plan's stock table. A plan from an earlier release has no batch_size, and
+            replaces each order line by a job of its own.
         point_classes: The plan's rationing table, which has a row for each class at each stock
             point.
 
@@ -88,7 +91,7 @@ def policy_of(
         InputError: The tables do not cover exactly the network's customers, use a pair that the
             network does not have, or do not agree with each other.
     """
-    customers = customer_names(net)
+    customers, central = customer_names(net), model.stock == "central"
     routes = allocation.assign(location=WAREHOUSE if central else allocation["facility"])
     customer, pair = locate(customers, routes, CUSTOMER), locate(pair_names(net), routes, PAIR)
     point_class = locate(point_classes, routes, [*STOCK_POINT, "customer_class"])
@@ -103,6 +106,9 @@ def policy_of(
 
     order, point_pair = np.argsort(customer, kind="stable"), np.zeros(len(stock), np.intp)
     point_pair[point[point_class]] = pair
+    batch = None
+    if "batch_size" in stock and (plans_batches(net, model) or stock["batch_size"].gt(1).any()):
+        batch = np.asarray(stock["batch_size"], np.float64)
     return Policy(
         route_customer=customer[order],
         route_pair=pair[order],
@@ -115,4 +121,6 @@ def policy_of(
         point_pair=point_pair,
         level=np.asarray(stock["base_stock"], np.float64),
         central=central,
+        batch=batch,
+        review=0.0 if batch is None else model.review_days * net.day,
     )

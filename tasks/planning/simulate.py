@@ -189,17 +189,17 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         problem = "uses a different time unit from the current inputs. Make a new plan from them."
         raise InputError([Fault("plan", problem)])
     tables = plan.allocation, plan.stock, plan.rationing
-    policy, warnings = policy_of(net, plan.model.stock == "central", *tables), []
-    if np.any(policy.level % 1) and not any(np.any(sizes % 1) for sizes in net.lots.samples):
+    policy, warnings = policy_of(net, plan.model, *tables), []
+    sizes = net.lots.samples if policy.batch is None else (*net.lots.samples, policy.batch)
+    if np.any(policy.level % 1) and not any(np.any(each % 1) for each in sizes):
         policy = replace(policy, level=np.round(policy.level), reserve=np.round(policy.reserve))
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
     flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
-    present = np.sort(flow), flow @ net.process_time[pair], flow @ net.unit_cost[pair]
-    planned: tuple[Any, ...] = (
-        np.sort(plan.allocation["rate"]),
-        plan.facilities["utilisation"].sum(),
-        plan.production_cost,
-    )
+    present: list[Any] = [np.sort(flow), flow @ net.unit_cost[pair]]
+    planned: list[Any] = [np.sort(plan.allocation["rate"]), plan.production_cost]
+    if not net.setup_time[pair].any():  # or the plan's utilisation is more than the running time
+        present.append(flow @ net.process_time[pair])
+        planned.append(plan.facilities["utilisation"].sum())
     if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
         warnings.append(
             "The inputs have changed since this plan was made. The simulation uses the current "

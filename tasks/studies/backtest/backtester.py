@@ -13,7 +13,7 @@ from basestock.errors import InputError, counted
 from basestock.params import load_params
 from basestock.solvers.problem.policy import Policy
 from basestock.tasks.common.plan_diff import plant_shares
-from basestock.tasks.common.tables import PAIR
+from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.planning.from_tables import pair_names
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.backtest.baselines import PLAN, TODAY, USUAL, BacktestJob, decide
@@ -26,7 +26,7 @@ from basestock.tasks.studies.backtest.usual_practice import UsualPractice
 from basestock.tasks.studies.jobs import Runner, in_turn
 
 Decided = dict[str, dict[str, Plan | str]]  # by month and policy, a plan or why there is none
-_PLAN_COLUMNS = ["product", "location", "base_stock", "rate", "month"]
+_PLAN_COLUMNS = [*STOCK_POINT, "base_stock", "rate", "month", "reorder_point", "batch_size"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,7 @@ class Backtest:
         months: The rows of backtest.csv, one for each month and policy.
         plans: The rows of backtest_plans.csv: basestock's stock points and levels in each month.
         frontier: The rows of backtest_frontier.csv: usual practice at each safety factor.
+        has_batches: Whether the policies have batches and reorder points.
     """
 
     findings: list[str]
@@ -49,6 +50,7 @@ class Backtest:
     months: pd.DataFrame = field(repr=False)
     plans: pd.DataFrame = field(repr=False)
     frontier: pd.DataFrame = field(repr=False)
+    has_batches: bool = False
 
 
 class Backtester:
@@ -111,9 +113,10 @@ class Backtester:
             findings += on_service(row, months[months["policy"] == PLAN], self._params.model)
         findings += on_missing_plans(months, set(totals["policy"]))
         findings += self._on_the_present(ours[names[0]] if ours else None)
-        stock = [plan.stock.assign(month=month)[_PLAN_COLUMNS] for month, plan in ours.items()]
-        plans = pd.concat(stock or [pd.DataFrame(columns=_PLAN_COLUMNS)])
-        return Backtest(findings, equal_service, totals, months, plans, frontier)
+        stock = [plan.stock.assign(month=month) for month, plan in ours.items()]
+        plans = pd.concat(stock or [pd.DataFrame()]).reindex(columns=_PLAN_COLUMNS)
+        has_batches = usual[0].batch is not None
+        return Backtest(findings, equal_service, totals, months, plans, frontier, has_batches)
 
     def _decide(self, run: Runner) -> Decided:
         """Return each policy's plan, or the reason why it has none, in the order of the months.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from basestock.solvers.evaluation.solution import CostCoefficients
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
+from basestock.solvers.problem.batch_limits import step_and_least
 from basestock.solvers.problem.network import Lines, Network
 from basestock.solvers.problem.pins import cheapest_shares
 from basestock.solvers.problem.policy import Policy
@@ -30,6 +32,7 @@ _REPLICATIONS = 10
 MEASURES = (
     *("units", "unplanned_units", "outsize_units", "overloaded_units", "served_units"),
     *("production_cost", "holding_cost", "backorder_cost", "premium_cost", "planned_served_units"),
+    "setup_cost",
 )
 
 
@@ -111,10 +114,14 @@ class Replay:
 
     def policy(self, plan: Plan) -> Policy:
         """Return the policy that operates a `plan`, also for orders that it did not foresee."""
-        central = self.model.stock == "central"
-        return policy_of(
-            self.network, central, *_with_unforeseen_orders(self.network, plan, central)
-        )
+        routes, stock, point_classes = _with_unforeseen_orders(self.network, plan)
+        policy = policy_of(self.network, self.model, routes, stock, point_classes)
+        if policy.batch is None:
+            return policy
+        new = locate(plan.stock, stock, STOCK_POINT) < 0
+        least = step_and_least(self.network, *policy.feeds())[1]
+        level = np.where(new, (least - 1).clip(0), policy.level)
+        return replace(policy, level=level, batch=np.where(new, least, policy.batch))
 
     def ordered_before(self, month: int) -> Bools:
         """Return, by product, whether it had been ordered before the month with this number."""
@@ -126,7 +133,8 @@ class Replay:
         net, pair = self.network, policy.route_pair
         product, plant = net.product[pair], net.facility[pair]
         known, outsize = self._seen_before[month]
-        work = group_sum(plant, seen.released * net.process_time[pair], 0)
+        busy = seen.released * net.process_time[pair] + seen.jobs * net.setup_time[pair]
+        work = group_sum(plant, busy, 0)
         overloaded = work[plant] > self.edges[month + 1] - self.edges[month]
         premium = (seen.released * (net.unit_cost[pair] - self._cheapest[product])).sum()
         return [
@@ -141,6 +149,7 @@ class Replay:
             (seen.waited * cost.backorder_cost).sum(),
             premium,
             seen.served[known[product]].sum(),
+            (seen.jobs * net.setup_cost[pair]).sum(),
         ]
 
     @cached_property
@@ -158,14 +167,14 @@ class Replay:
 
 
 def _with_unforeseen_orders(
-    actual: Network, plan: Plan, central: bool
+    actual: Network, plan: Plan
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Extend the allocation, stock and rationing tables to orders that they did not foresee.
 
     A new customer class uses its product's plants and is served last. A new product is made to
     order at its cheapest plant.
     """
-    customers = customer_names(actual)
+    customers, central = customer_names(actual), plan.model.stock == "central"
     routes = plan.allocation[locate(customers, plan.allocation, CUSTOMER) >= 0]
     cheapest = pair_names(actual).assign(share=cheapest_shares(actual, actual.unit_cost))
     known = plant_shares(plan.allocation)
@@ -188,4 +197,4 @@ def _with_unforeseen_orders(
     stock = (
         point_classes[STOCK_POINT].drop_duplicates().merge(plan.stock, on=STOCK_POINT, how="left")
     )
-    return routes, stock.fillna({"base_stock": 0}), point_classes
+    return routes, stock.fillna({"base_stock": 0, "batch_size": 1}), point_classes

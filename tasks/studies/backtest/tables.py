@@ -17,11 +17,11 @@ _MONTH_COLUMNS = [
     *("units", "unplanned_units", "outsize_units", "overloaded_units", "served_units"),
     *("production_cost", "holding_cost", "backorder_cost", "moves", "promised", "note"),
     *("total_cost", "fill_rate", "planned_fill_rate", "promised_low", "promised_high", "in_range"),
-    *("premium_cost", "avoidable_cost", "planned_served_units"),
+    *("premium_cost", "avoidable_cost", "planned_served_units", "setup_cost"),
 ]
 _FRONTIER_COLUMNS = [
     *("rule", "cap", "safety_factor", "planned_fill_rate", "avoidable_cost"),
-    *("holding_cost", "backorder_cost", "premium_cost", "total_cost"),
+    *("holding_cost", "backorder_cost", "premium_cost", "total_cost", "setup_cost"),
 ]
 _ROUNDING = 1e-9
 
@@ -87,10 +87,10 @@ def total_table(
 def _with_rates(table: pd.DataFrame) -> pd.DataFrame:
     """Add the total and avoidable costs, and the fill rates with and without new products."""
     planned = table["units"] - table["unplanned_units"]
-    stock_cost = table["holding_cost"] + table["backorder_cost"]
+    operating = table["holding_cost"] + table["backorder_cost"] + table["setup_cost"]
     return table.assign(
-        total_cost=table["production_cost"] + stock_cost,
+        total_cost=table["production_cost"] + operating,
         fill_rate=table["served_units"] / table["units"].where(table["units"] > 0),
         planned_fill_rate=table["planned_served_units"] / planned.where(planned > 0),
-        avoidable_cost=table["premium_cost"] + stock_cost,
+        avoidable_cost=table["premium_cost"] + operating,
     )

@@ -1,7 +1,8 @@
 """Usual practice: the cheapest plants up to a utilisation cap, and a textbook rule for stock.
 
 It plans each month on the plain mean and variance of the year before. Its lead time is the one that
-its allocation really had in the months tested, which is hindsight in its favour.
+its allocation really had in the months tested, which is hindsight in its favour. With
+changeovers or a review period, it adds economic order quantities and sets reorder points.
 """
 
 from __future__ import annotations
@@ -19,14 +20,18 @@ from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import cheapest_shares
 from basestock.solvers.problem.policy import Policy
 from basestock.solvers.problem.routes import Routes
+from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.programmes.linear import LinearModel
 from basestock.tasks.studies.backtest.replay import Replay
+from basestock.tasks.studies.backtest.usual_batches import economic_batches
 
 NORMAL, COVER = "normal formula", "days of cover"
 _YEAR_DAYS = 365
 _FRONTIER_REPLICATIONS = 3  # fewer than a policy gets, because a frontier has so many points
 # Each range runs from next to no safety stock to more than any history has needed.
 _SAFETY_FACTORS = {NORMAL: np.geomspace(0.1, 200, 28), COVER: np.geomspace(0.1, 3000, 32)}
+# A large batch gives good service by itself, so with batches the safety stock may be negative too.
+_NEGATIVE_FACTORS = {NORMAL: -np.geomspace(6, 0.1, 8), COVER: -np.geomspace(30, 0.1, 8)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +56,27 @@ class _Points:
     Attributes:
         mean: The mean units ordered in a day.
         variance: The variance of the units ordered in a day.
-        lead_days: The days from an order until its replacement reaches stock.
+        lead_days: The days from an order until its replacement reaches stock, including a whole
+            review period.
         service: The service level that the point aims at. It is 0 if the point holds no stock.
+        batch: The batch size, or None if each line is replaced by a job of its own.
     """
 
     mean: Floats
     variance: Floats
     lead_days: Floats
     service: Floats
+    batch: Floats | None
 
     def level(self, rule: str, factor: Floats | float) -> Floats:
-        """Return the lead time's mean demand, plus `factor` standard deviations or days of it."""
+        """Return the lead time's mean demand, plus `factor` standard deviations or days of it.
+
+        With batches that is the reorder point, and the level is one batch higher.
+        """
         unit = np.sqrt(self.variance * self.lead_days) if rule == NORMAL else self.mean
         level: Floats = np.ceil((self.mean * self.lead_days + factor * unit).clip(0))
+        if self.batch is not None:
+            return (np.where(self.service > 0, level, -1) + self.batch).clip(0)
         return level * (self.service > 0)
 
 
@@ -79,9 +92,15 @@ class UsualPractice:
         self._replay, self._cap = replay, cap
         net, day = replay.network, replay.history.day
         demands = [_year_before(replay, start) for start in replay.edges[:-1]]
-        shares = [_cheapest_under_cap(net, demand.mean / day, cap) for demand in demands]
+        shares = [cheapest_under_cap(net, demand.mean / day, cap) for demand in demands]
         self._policies = [without_stock(net, s, replay.model.stock == "central") for s in shares]
         self._costs = replay.costs(self._policies)
+        if plans_batches(net, replay.model):
+            for month, (policy, cost) in enumerate(zip(self._policies, self._costs, strict=True)):
+                policy = replace(policy, review=replay.model.review_days * net.day)
+                rate = demands[month].mean / day
+                batch = economic_batches(net, policy, shares[month], rate, cost.holding_cost, cap)
+                self._policies[month] = replace(policy, level=batch, batch=batch)
         months = [month for run in replay.operate(self._policies) for month in run]
         in_plant = sum(m.in_plant for m in months) / (sum(m.released.sum() for m in months) or 1)
         self._points = [
@@ -113,6 +132,8 @@ class UsualPractice:
         """
         rows = []
         for rule, factors in _SAFETY_FACTORS.items():
+            if self._policies[0].batch is not None:
+                factors = np.concatenate([_NEGATIVE_FACTORS[rule], factors])
             for factor in factors:
                 policies = self._with_levels([p.level(rule, factor) for p in self._points])
                 totals = self._replay.measure(policies, self._costs, _FRONTIER_REPLICATIONS).sum()
@@ -140,7 +161,7 @@ def _year_before(replay: Replay, start: float) -> _DailyDemand:
     return _DailyDemand(mean, (mean_square - mean**2).clip(0), squares)
 
 
-def _cheapest_under_cap(actual: Network, rate: Floats, cap: float) -> Floats:
+def cheapest_under_cap(actual: Network, rate: Floats, cap: float) -> Floats:
     """Return each pair's share in the cheapest production that keeps every plant under the cap.
 
     `rate` is each product's demand per time unit. If it does not fit under the cap, the cap rises
@@ -205,6 +226,7 @@ def _points(
     return _Points(
         mean=share * demand.mean[product],
         variance=share**2 * demand.variance[product] + thinning,
-        lead_days=(in_plant + transit) / day,
+        lead_days=(in_plant + transit + policy.review) / day,
         service=service * ~cost.to_order,
+        batch=policy.batch,
     )
