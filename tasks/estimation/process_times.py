@@ -10,7 +10,8 @@ from basestock.params import Params
 from basestock.tasks.common.formatting import handy_unit, number
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.estimation.calendars import working_times
-from basestock.tasks.estimation.production import estimate_production
+from basestock.tasks.estimation.changeovers import separate_changeovers
+from basestock.tasks.estimation.production import estimate_production, time_runs
 
 _NOTABLE_SHRINKAGE = 1.25
 _FEW_RUNS = 20
@@ -43,6 +44,8 @@ def estimate_process_times(
         `process_time` in time units per unit, `process_scv`, their 95% intervals, the time's
         `source`, what the log shows, and its `transit_time`. That is in time units on the clock,
         and comes from costs, else from facilities. Columns named `observed_` are in working time.
+        A pair also has its changeover and its batch limits, which are 0 for none. `setup_time` is
+        stretched by closed time as `process_time` is, and has a source and an interval too.
     """
     names = pd.Index(
         sorted({*costs["facility"].unique(), *facilities["facility"]}), name="facility"
@@ -51,10 +54,19 @@ def estimate_process_times(
     stated, in_log = working_times(known, log, params.calendar, warnings)
     logged = pd.DataFrame(np.nan, names, _LOG_COLUMNS)
     seen = pd.DataFrame(np.nan, costs.index, [*_LOG_COLUMNS, "observed_time"])
+    runs, found = time_runs(log, in_log, params.hours_per_unit)
+    warnings += found
+    at_plant = known.loc[costs["facility"]].reset_index()
+    setup = costs["setup_time"].fillna(at_plant["setup_time"])
+    asked = costs[PAIR].assign(
+        given=setup, logged=costs["process_time"].isna() & at_plant["rate"].isna()
+    )
+    runs, setups = separate_changeovers(
+        runs, asked, params.model.batches == "from_log", params.hours_per_unit, warnings
+    )
     if len(log):
-        by_plant, by_pair, found = estimate_production(log, costs, in_log, params.hours_per_unit)
+        by_plant, by_pair = estimate_production(runs, costs)
         logged, seen = by_plant.reindex(names), costs[PAIR].merge(by_pair, on=PAIR, how="left")
-        warnings += found
 
     uptime = known["availability"].fillna(1.0)
     calendar, shown = (
@@ -85,12 +97,12 @@ def estimate_process_times(
             "observed_scv_high": logged["scv_high"],
         }
     )
-    at_plant = known.loc[costs["facility"]].reset_index()
     time, scv = (
         costs["process_time"].fillna(1 / at_plant["rate"]),
         costs["process_scv"].fillna(at_plant["scv"]),
     )
-    share = at_plant["given"].where(time.notna(), at_plant["in_log"])
+    shares = known.loc[costs["facility"]].reset_index()
+    share = shares["given"].where(time.notna(), shares["in_log"])
     pairs = costs[PAIR].assign(
         process_time=time.fillna(seen["time"]) / share,
         process_scv=scv.fillna(seen["scv"]).fillna(1.0),
@@ -105,8 +117,17 @@ def estimate_process_times(
         process_scv_low=seen["scv_low"].where(scv.isna()),
         process_scv_high=seen["scv_high"].where(scv.isna()),
         transit_time=costs["transit_time"].fillna(at_plant["transit_time"]).fillna(0.0),
-        setup_time=costs["setup_time"].fillna(at_plant["setup_time"]).fillna(0.0) / share,
+        setup_time=setup.fillna(setups["setup_time"]).fillna(0.0) / share,
         setup_cost=costs["setup_cost"].fillna(at_plant["setup_cost"]).fillna(0.0),
+        min_batch=costs["min_batch"].fillna(0.0),
+        batch_multiple=costs["batch_multiple"].fillna(0.0),
+        setup_source=np.select(
+            [costs["setup_time"].notna(), setup.notna()],
+            ["costs", "facilities"],
+            setups["setup_source"].fillna("none").to_numpy(str),
+        ),
+        setup_time_low=setups["setup_time_low"] / share,
+        setup_time_high=setups["setup_time_high"] / share,
     )
     warnings += _shrinkage_warnings(
         pairs.assign(process_time=seen["time"])[time.isna()], params.hours_per_unit

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 from scipy import special
 
 from basestock.errors import listed
@@ -20,26 +22,19 @@ _TINY = 1e-12
 _LEAST_DOF = 5
 
 
-def estimate_production(
-    log: pd.DataFrame,
-    allowed: pd.DataFrame,
-    calendars: Mapping[str, WorkingTime],
-    hours_per_unit: float,
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Estimate process times from the production log, counting working time only.
-
-    The methods are described under "Production" and "Shrinkage" in docs/auditor/estimation.md.
+def time_runs(
+    log: pd.DataFrame, calendars: Mapping[str, WorkingTime], hours_per_unit: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """Measure the working time of each run in the production log.
 
     Args:
         log: The runs, with facility, product, start, end and quantity.
-        allowed: The allowed pairs. At a plant in the log, even those with no runs get an estimate.
         calendars: Each plant's working time.
         hours_per_unit: The hours in one time unit.
 
     Returns:
-        The plants (indexed by facility), the pairs, and warnings. Both tables have `time` in
-        working time units per unit and `scv`, each with its 95% interval in `_low` and `_high`, and
-        the `runs` and `units` observed. Pairs also have `observed_time`, before shrinkage.
+        The usable runs, in order of plant and start, and warnings. Each run has its `time` in
+        working time units, and the `rounding_variance` of that if the log has only dates.
     """
     log = log.sort_values(["facility", "start", "end", "product", "quantity"], ignore_index=True)
     log["time"], log["rounding_variance"] = 0.0, 0.0
@@ -74,7 +69,25 @@ def estimate_production(
             "estimate process times."
         )
         log = log[~instant]
+    return log, warnings
 
+
+def estimate_production(
+    log: pd.DataFrame, allowed: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Estimate process times from the production log.
+
+    The methods are described under "Production" and "Shrinkage" in docs/auditor/estimation.md.
+
+    Args:
+        log: The runs, from `time_runs` and then `separate_changeovers`.
+        allowed: The allowed pairs. At a plant in the log, even those with no runs get an estimate.
+
+    Returns:
+        The plants (indexed by facility) and the pairs. Both tables have `time` in working time
+        units per unit and `scv`, each with its 95% interval in `_low` and `_high`, and the `runs`
+        and `units` observed. Pairs also have `observed_time`, before shrinkage.
+    """
     totals = log.groupby("facility").agg(
         time=("time", "sum"), units=("quantity", "sum"), runs=("time", "size")
     )
@@ -91,7 +104,21 @@ def estimate_production(
     pairs["scv"] = pairs["scv"].fillna(pairs["facility"].map(plants["scv"]).astype(float))
     pairs["time"], between = _shrink_times(pairs, plants)
     _add_intervals(pairs, plants, between)
-    return plants, pairs, warnings
+    _allow_for_setup_error(plants, log.groupby("facility"), plants.index)
+    _allow_for_setup_error(pairs, log.groupby(PAIR), pd.MultiIndex.from_frame(pairs[PAIR]))
+    return plants, pairs
+
+
+def _allow_for_setup_error(
+    rows: pd.DataFrame, runs: DataFrameGroupBy[Any, Any], keys: pd.Index[Any]
+) -> None:
+    """Widen the intervals of time, in place, by the error in the changeovers taken out."""
+    sums = runs[["setup_error", "time"]].sum().reindex(keys).set_axis(rows.index)
+    error = (sums["setup_error"] / sums["time"])[sums["setup_error"] > 0]
+    time = rows["time"][error.index]
+    for end, sign in (("time_low", -1), ("time_high", 1)):
+        distance = np.hypot(rows[end][error.index] / time - 1, error)
+        rows.loc[error.index, end] = time * np.maximum(1 + sign * distance, 1e-3)
 
 
 def _add_intervals(pairs: pd.DataFrame, plants: pd.DataFrame, between: float) -> None:

@@ -49,7 +49,6 @@ def estimate(
         costs, given["facilities"], given["production"], params, notes.warnings
     )
     pairs["unit_cost"] = costs["unit_cost"]
-    pairs[["min_batch", "batch_multiple"]] = costs[["min_batch", "batch_multiple"]].fillna(0.0)
     pairs[terms.TERMS] = terms.factory_terms(costs, given["products"], params)
     today = baseline.baseline(given["current"], previous, pairs["product"], params, notes)
     pairs["current"] = baseline.current_shares(pairs, today, notes.warnings)

@@ -100,7 +100,7 @@ def solve(estimates: StepData, params: Params, monitor: Monitor | None = None) -
         "rationing": plan.rationing,
         "facilities": facilities.join(newer),
         "demand": estimates.tables["demand"],
-        "process_times": pairs.loc[:, :"process_scv_high"].join(pairs["transit_time"]),
+        "process_times": pairs.loc[:, :"setup_time_high"],
         "today": estimates.tables["today"],
         "promises": past.to_frame("month").join(promises),
         "service_curve": plan.service_curve,

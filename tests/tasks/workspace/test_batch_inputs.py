@@ -98,6 +98,7 @@ def test_an_impossible_value_is_a_fault_with_its_place(tmp_path, column, cell):
     [
         ("Setup", "setup_time"),
         ("Changeover (min)", "setup_time"),
+        ("Setup time \uff08min\uff09", "setup_time"),
         ("Changeover cost", "setup_cost"),
         ("Lot size", "min_batch"),
         ("MOQ", "min_batch"),
@@ -106,7 +107,7 @@ def test_an_impossible_value_is_a_fault_with_its_place(tmp_path, column, cell):
 )
 def test_a_header_that_only_resembles_ours_is_pointed_out_and_not_read(tmp_path, header, ours):
     assert not network(tmp_path, costs=costs(**{header: 30})).has_batch_terms
-    (warning,) = (text for text in check_workspace(tmp_path)["warnings"] if header in text)
+    (warning,) = (text for text in check_workspace(tmp_path)["warnings"] if repr(header) in text)
     assert f"inputs.costs.columns.{ours}" in warning
 
 
