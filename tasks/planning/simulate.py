@@ -243,7 +243,7 @@ def _tables(
         pd.DataFrame({"customer_class": pd.Series([None], dtype="str")}),
         total_cost=(
             plan.total_cost,
-            observed.production_cost + plan.opening_cost + stock_cost,
+            observed.production_cost + plan.opening_cost + stock_cost + observed.setup_cost,
             None,
         ),
         production_cost=(plan.production_cost, observed.production_cost, None),
