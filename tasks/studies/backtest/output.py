@@ -56,7 +56,8 @@ def _page(backtest: Backtest, ours: dict[str, Any]) -> str:
     by_month = {
         "Month": months["month"],
         **_columns(months, {"Promised range": tuple(ranges) if set(ranges) != {"–"} else None}),
-        "Production cost": None,  # the table has no room for it
+        "Production cost": None,  # the table has no room for these two
+        "Changeover cost": None,
         "Note": months["note"] if months["note"].notna().any() else None,
     }
     return page.render(
