@@ -58,6 +58,8 @@ def solve_instance(data, *overrides, **tables):
         "fill_rate",
         "process_time",
         "process_scv",
+        "setup_time",
+        "setup_cost",
     ):
         if column in data:
             values = np.asarray(data[column], dtype=float)

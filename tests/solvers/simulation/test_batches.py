@@ -14,6 +14,8 @@ from basestock.solvers.simulation.batches import random_deficits, release_batche
 from basestock.solvers.simulation.relaxation import mean_job_size, relaxation_time
 from basestock.solvers.simulation.replications import Experiment, observe
 from basestock.solvers.simulation.stock_point import operate
+from benchmarks.batch_reference import Run
+from benchmarks.batches import system_of
 
 
 def plant(rates, process_time, lots=None, process_scv=0, **by_pair):
@@ -172,3 +174,16 @@ def test_a_path_equals_a_walk_that_follows_the_reorder_point(level, review):
     outcome = operate(path, level, policy.reserve, policy.priority)
     found = outcome.inventory, outcome.backorders[0], outcome.late[0]
     assert found == approx((held / 500, short / 500, late))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("central", "review"), [(True, 3), (False, 0)])
+def test_busy_plants_agree_with_the_reference_simulation(central, review):
+    net = plant([4, 9, 2], [0.07, 0.06], [1, 2, 9], 0.25, setup_time=0.5, setup_cost=5)
+    policy = policy_for(net, 45, 14, review, (0.4, 0.6), central)
+    system, _ = system_of(net, policy, review)
+    cost, fill = Run(system, 1_000_000, 0).curves(policy.batch).at(policy.level)
+    seen = observed(net, policy, 5e5)
+    ours = seen.inventory.sum(axis=1) + 9 * seen.backorders.sum(axis=1) + seen.setup_cost
+    assert ours.mean() == approx(cost, rel=0.02)
+    assert seen.served.sum(axis=0) / seen.demanded.sum(axis=0) == approx(fill, abs=0.01)
