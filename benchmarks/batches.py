@@ -19,13 +19,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from basestock import network_from_arrays
+from basestock.solvers.problem.layout import without_stock
 from basestock.solvers.problem.settings import Model, Search
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.solve import solve
 from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.studies.backtest.baselines import PLAN
 from basestock.tasks.studies.backtest.usual_batches import economic_batches
-from basestock.tasks.studies.backtest.usual_practice import cheapest_under_cap, without_stock
+from basestock.tasks.studies.backtest.usual_practice import cheapest_under_cap
 from benchmarks.batch_reference import Run, System, common_cycle, least_cost, search
 from benchmarks.instances import instance, with_warehouse
 from benchmarks.processes import solve_instance

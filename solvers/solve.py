@@ -11,7 +11,9 @@ import numpy as np
 
 from basestock.errors import InfeasibleError
 from basestock.solvers.analysis.baseline import baseline_shares
-from basestock.solvers.calibration.final_levels import final_evaluation, within_cover
+from basestock.solvers.batching.planner import plan_batches
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.calibration.final_levels import final_evaluation
 from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.calibration.months import monthly_fill_rates
 from basestock.solvers.calibration.shortfall import idle_settings, lost_reserves, missed_targets
@@ -23,6 +25,7 @@ from basestock.solvers.history.selection import plan_from_history
 from basestock.solvers.problem.arrays import Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import without_banned_pairs
+from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.problem.settings import Model, Queue, Search
 from basestock.solvers.programmes.infeasibility import (
     explain_overload,
@@ -81,11 +84,15 @@ def solve(
         with _searching(allowed, model, choice.queue, search, monitor, tuning) as (context, least):
             if model.stock_levels == "history":
                 found = plan_from_history(evaluator, context, kept, monitor, caution)
-                found = _within_cover(evaluator, found)
+            elif plans_batches(network, model):
+                found = plan_batches(Shop(network, model), context, kept, monitor)
             else:
                 found = _plan_by_formulas(evaluator, context, kept, monitor)
     except InfeasibleError as error:
         raise mention_pins(error, network) from None
+    if model.replays and network.history and found.plan.fill_rate:
+        months = monthly_fill_rates(network, network.history, found.plan.policy, search.seed)
+        found = replace(found, likely_range=likely_range(found.plan.fill_rate, months))
     stopped = [_INTERRUPTED] if found.interrupted else []
     about_data = network.warnings + (network.central_warnings if evaluator.central else ())
     missed = missed_targets(network, model, found.plan, found.stopped)
@@ -97,14 +104,6 @@ def solve(
         target_met=not missed,
         **vars(replace(found, warnings=warnings)),
     )
-
-
-def _within_cover(evaluator: CostEvaluator, found: Outcome) -> Outcome:
-    """Hold the products that have no orders to the limit on cover, like the rest of the plan."""
-    plan = within_cover(evaluator, found.plan)
-    baseline = found.baseline and within_cover(evaluator, found.baseline)
-    bound = min(found.lower_bound, plan.total_cost)
-    return replace(found, plan=plan, baseline=baseline, lower_bound=bound)
 
 
 @contextmanager
@@ -142,7 +141,7 @@ def _plan_by_formulas(
     net, model, search = evaluator.network, evaluator.model, context.search
     found = optimise(context, model, monitor)
     shares = evaluator.routes.placed(kept, found.shares)
-    today, notes = baseline_shares(evaluator, shares)
+    today, notes = baseline_shares(net, model, shares, evaluator.loads)
     baseline = None if today is None else final_evaluation(evaluator, today, search)[1]
     if (
         evaluator.classes > 1
@@ -162,10 +161,7 @@ def _plan_by_formulas(
         bound, proved = context.production_bound, True
     # The search's bound is on the formulas' cost, and says nothing of levels set in another way.
     # Nor is it a bound for an overall target, which allows cheaper levels than a target for each.
-    changed, ends = plan is not formula, None
-    if model.replays and net.history and plan.fill_rate:
-        months = monthly_fill_rates(net, net.history, plan.policy, search.seed)
-        ends = likely_range(plan.fill_rate, months)
+    changed = plan is not formula
     return Outcome(
         plan=plan,
         baseline=baseline,
@@ -175,5 +171,4 @@ def _plan_by_formulas(
         formula_bound=bound,
         interrupted=interrupted,
         warnings=(*lost_reserves(net, formula, plan), *notes),
-        likely_range=ends,
     )

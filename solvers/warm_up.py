@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from basestock.solvers.batching.plant_model import BATCH, choose_batches
 from basestock.solvers.bounds.knapsack import solve_knapsacks
 from basestock.solvers.calibration.curves import GRID, LOG_STEP
 from basestock.solvers.history.kernels import tabulate_needs
@@ -34,6 +35,7 @@ def warm_up() -> None:
     events = one, zero, one.copy(), one, zero, one
     compiled(serve)(0.0, 2.0, one.copy(), span, zero, zero, one, *events)
     compiled(tabulate_needs)(span, one, 2 * one, one, one, GRID, LOG_STEP, 2.0, False)
+    compiled(choose_batches)(np.ones((1, BATCH + 1, 1)), zero, 0.0, 0.0, 1.0)
 
 
 if __name__ == "__main__":

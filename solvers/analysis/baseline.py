@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from basestock.errors import counted, listed
-from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.evaluation.cost_evaluator import LOAD_TOLERANCE
 from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import violates_pins
+from basestock.solvers.problem.settings import Model
 
 
-def baseline_shares(evaluator: CostEvaluator, plan: Floats) -> tuple[Floats | None, list[str]]:
+def baseline_shares(
+    net: Network, model: Model, plan: Floats, loads: Callable[[Floats], tuple[Floats, bool]]
+) -> tuple[Floats | None, list[str]]:
     """Complete today's allocation, so that it can be priced in the same way as the plan.
 
     Args:
-        evaluator: Prices allocations of a network that may have `current` shares.
+        net: The network, which may have `current` shares.
+        model: The business rules.
         plan: The plan's shares, by pair. A product that is not made today is given these.
+        loads: Gives an allocation's utilisation by plant, and whether its cost is finite.
 
     Returns:
         Today's shares by pair, or None if there are none or their cost is infinite. Then the
         warnings about them.
     """
-    net, notes = evaluator.network, []
+    notes = []
     if net.current is None:
         return None, []
     new = net.share_totals(net.current) == 0
@@ -32,15 +40,16 @@ def baseline_shares(evaluator: CostEvaluator, plan: Floats) -> tuple[Floats | No
             "To work out the saving, each is taken to be made today where the plan makes it."
         )
     shares = np.where(new, plan, net.current)
-    utilisation = net.utilisation(shares)
-    if not np.isfinite(evaluator.total(shares)):
+    utilisation, finite = loads(shares)
+    if not finite:
         busiest = net.facilities[int(np.argmax(utilisation))]
         notes.append(
             f"Today's allocation loads {busiest!r} to {utilisation.max():.1%}, so its backlog "
             "would grow without end. That has no finite cost, so no saving can be given."
         )
         return None, notes
-    if over := listed(net.facilities[j] for j in np.flatnonzero(~evaluator.fits(utilisation))):
+    above = np.flatnonzero(utilisation > model.max_utilisation + LOAD_TOLERANCE)
+    if over := listed(net.facilities[j] for j in above):
         notes.append(
             f"Today's allocation is above the utilisation cap at {over}. The plan must keep to "
             "the cap, which can make its saving smaller."
@@ -51,9 +60,18 @@ def baseline_shares(evaluator: CostEvaluator, plan: Floats) -> tuple[Floats | No
             f"Today's allocation does not keep to the pins of {listed(names)}. The plan must keep "
             "to them, which can make its saving smaller."
         )
-    if not evaluator.split and np.count_nonzero(shares) > len(net.products):
+    if model.sourcing == "single" and np.count_nonzero(shares) > len(net.products):
         notes.append(
             "Today's allocation splits products between plants. The plan may not, because "
             "model.sourcing is single, which can make its saving smaller."
         )
     return shares, notes
+
+
+def keeps_the_rules(net: Network, model: Model, shares: Floats, utilisation: Floats) -> bool:
+    """Whether `shares` with this `utilisation` keep to the cap, the pins and the rule on splits."""
+    whole = np.count_nonzero(shares) == len(net.products)
+    fits = utilisation.max() <= model.max_utilisation + LOAD_TOLERANCE
+    return bool(
+        fits and (whole or model.sourcing == "split") and not violates_pins(net, shares).any()
+    )

@@ -6,7 +6,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from basestock.solvers.inventory.reorder_point import mean_over_steps
 from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.policy import on_demand
 
 # The tabulated levels, as fractions of a stock point's highest: 0, and then a geometric series.
 NODES, LOG_STEP = 120, float(np.log(1.08))
@@ -45,6 +47,17 @@ class ServiceCurves:
         """Return curves on which the same service needs `factor` times the level."""
         return replace(self, top=self.top * factor)
 
+    def batched(self, batch: Floats) -> ServiceCurves:
+        """Return the curves if the position is uniform over a `batch`, as under (r, nQ)."""
+        places, start = np.maximum(batch, 1), np.broadcast_to(GRID, self.fill_rate.shape)
+        fill_rate, line_fill_rate, backorders = (
+            mean_over_steps(GRID, curve, start, places, 1 / self.top)
+            for curve in (self.fill_rate, self.line_fill_rate, self.stock()[1])
+        )
+        mean = self.on_order + (places - 1) / 2
+        share = backorders / np.maximum(mean, 1e-300)[:, None]
+        return _BatchCurves(self.top, mean, fill_rate, line_fill_rate, share, on_demand(batch))
+
     def at(self, curve: Floats, level: Floats) -> Floats:
         """Interpolate a `curve` at a `level`, or a row of levels, for each point."""
         scaled = level.reshape(len(level), -1) / self.top[:, None]
@@ -71,6 +84,26 @@ class ServiceCurves:
         slope = np.diff(self.stock()[1], axis=1) / np.diff(self.levels, axis=1)
         middles = np.append(0.0, (GRID[1:-1] + GRID[2:]) / 2)
         return self.top * _first_crossing(np.maximum.accumulate(slope, axis=1), middles, -tail)
+
+
+@dataclass(frozen=True, eq=False)
+class _BatchCurves(ServiceCurves):
+    """Curves whose levels start at `lowest`, where the reorder point is −1."""
+
+    lowest: Floats
+
+    @property
+    def levels(self) -> Floats:
+        return super().levels + self.lowest[:, None]
+
+    def at(self, curve: Floats, level: Floats) -> Floats:
+        return super().at(curve, (level.T - self.lowest).T)
+
+    def level_for(self, curve: Floats, value: Floats | float) -> Floats:
+        return super().level_for(curve, value) + self.lowest
+
+    def level_for_tail(self, tail: Floats) -> Floats:
+        return super().level_for_tail(tail) + self.lowest
 
 
 def _first_crossing(curve: Floats, x: Floats, value: Floats) -> Floats:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +14,11 @@ from basestock.solvers.calibration.sample_path import best_levels
 from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Evaluation, evaluate, units_on_order
-from basestock.solvers.problem.arrays import Bools, Floats, group_sum
+from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.policy import on_demand
 from basestock.solvers.problem.settings import Model, Search
+from basestock.solvers.queueing.distributions.base import Deficit
 from basestock.solvers.queueing.mm1 import mm1_plants
 from basestock.solvers.simulation.relaxation import relaxation_time
 from basestock.solvers.simulation.replications import Experiment
@@ -43,33 +47,62 @@ def final_evaluation(
         Both evaluations, which are the same object if the formulas' levels stand. Where a point's
         level was simulated, so are its figures.
     """
-    net, model = evaluator.network, evaluator.model
-    final = formula = evaluate(evaluator, shares)
+    net, model, formula = evaluator.network, evaluator.model, evaluate(evaluator, shares)
+    wanted = _points_to_simulate(evaluator, formula, Goals.of(net, model, formula))
+    on_order = partial(units_on_order, evaluator, shares)
+    return formula, settle_levels(net, model, formula, on_order, wanted, search, net)
+
+
+def settle_levels(
+    net: Network,
+    model: Model,
+    formula: Evaluation,
+    distribution: Callable[[], Deficit],
+    wanted: Bools,
+    search: Search,
+    simulated: Network,
+) -> Evaluation:
+    """Replace the formulas' levels by simulated ones, and apply an overall target and the limits.
+
+    Args:
+        net: The network.
+        model: The business rules.
+        formula: The levels and figures by formula.
+        distribution: Gives the formulas' distribution for the same stock points.
+        wanted: By stock point, whether to simulate it.
+        search: The seed of the simulation, and the effort that sets its length.
+        simulated: The network whose orders are simulated, which may have fewer lines than `net`.
+
+    Returns:
+        The evaluation, which is `formula` itself if its levels stand.
+    """
+    final, policy = formula, formula.policy
     goals, whole = Goals.of(net, model, formula), model.base_stock == "integer"
     paths: dict[int, PathResponse] = {}
-    if (wanted := _points_to_simulate(evaluator, formula, goals)).any():
-        simulated, paths = _simulate_stock(net, model, formula, goals, wanted, search)
-        final = simulated if "simulated" in simulated.method else formula
+    if wanted.any():
+        found, paths = _simulate_stock(simulated, model, formula, goals, wanted, search)
+        final = found if "simulated" in found.method else formula
     if not goals.pooled.any() and np.all(final.policy.level <= goals.most(whole)):
-        return formula, final
+        return final
 
-    products = net.product[formula.policy.point_pair] if goals.by_lines else ()
-    response = Response(units_on_order(evaluator, shares), [net.lots.samples[i] for i in products])
+    products = net.product[policy.point_pair] if goals.by_lines else ()
+    response = Response(distribution(), [net.lots.samples[i] for i in products])
     least: Floats | float = 0.0
+    if policy.batch is not None:  # an overall target must not keep customers waiting for a batch
+        least = np.minimum(np.ceil(on_demand(policy.batch)), policy.level)
     if model.stock_levels == "cautious":
-        least = within_goals(formula, goals, response, whole).policy.level
-    return formula, within_goals(final, goals, replace(response, paths=paths), whole, least)
+        least = within_goals(formula, goals, response, whole, least).policy.level
+    return within_goals(final, goals, replace(response, paths=paths), whole, least)
 
 
-def within_cover(evaluator: CostEvaluator, plan: Evaluation) -> Evaluation:
+def within_cover(
+    net: Network, model: Model, plan: Evaluation, distribution: Callable[[], Deficit]
+) -> Evaluation:
     """Apply the limit on cover where a `plan` from history has kept the formulas' levels."""
-    net, policy = evaluator.network, plan.policy
-    goals = replace(Goals.of(net, evaluator.model, plan), overall=False)
-    if np.all(policy.level <= goals.most()):
+    goals = replace(Goals.of(net, model, plan), overall=False)
+    if np.all(plan.policy.level <= goals.most()):
         return plan
-    flow = net.customers.rate[policy.route_customer] * policy.route_share
-    shares = group_sum(policy.route_pair, flow, len(net.product)) / net.flow
-    return within_goals(plan, goals, Response(units_on_order(evaluator, shares)), True)
+    return within_goals(plan, goals, Response(distribution()), True)
 
 
 def _points_to_simulate(evaluator: CostEvaluator, evaluation: Evaluation, goals: Goals) -> Bools:
@@ -135,7 +168,7 @@ def _simulate_stock(
         if pooled[point]:
             paths[point] = PathResponse(path)
             continue
-        if not coefficients.to_order[point]:
+        if not coefficients.to_order[point] and goals.backorder_cost[point] + goals.target[point]:
             costs = (
                 coefficients.holding_cost[point],
                 coefficients.backorder_cost[point_classes],

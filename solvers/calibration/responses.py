@@ -15,7 +15,7 @@ import numpy as np
 
 from basestock.solvers.calibration.curves import GRID, ServiceCurves
 from basestock.solvers.problem.arrays import Floats, group_sum
-from basestock.solvers.queueing.distributions.base import OnOrder
+from basestock.solvers.queueing.distributions.base import Deficit
 from basestock.solvers.queueing.distributions.with_order_sizes import WithOrderSizes
 from basestock.solvers.simulation.stock_point import SamplePath
 
@@ -83,7 +83,7 @@ class Response:
         paths: The stock points whose figures come from a sample path instead.
     """
 
-    formula: OnOrder
+    formula: Deficit
     sizes: Sequence[Floats] = ()
     paths: Mapping[int, PathResponse] = field(default_factory=dict)
 

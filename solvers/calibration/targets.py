@@ -11,6 +11,7 @@ from basestock.solvers.calibration.responses import Figures
 from basestock.solvers.evaluation.solution import Evaluation
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.policy import on_demand
 from basestock.solvers.problem.service_terms import service_terms
 from basestock.solvers.problem.settings import Model
 
@@ -87,7 +88,7 @@ class Goals:
             share *= np.where(from_history, (forecast / net.demand_rate)[net.product[pair]], 1)
             target *= from_history
         return replace(
-            cls.by_pair(net, model).part(pair, share),
+            cls.by_pair(net, model).part(pair, share).with_room_for(policy.batch),
             backorder_cost=group_sum(point, terms.rate * terms.backorder_cost, 0) / rate,
             target=target,
         )
@@ -117,6 +118,12 @@ class Goals:
             weight=self.weight[rows] * share,
             highest=self.highest[rows] * np.maximum(share, 1e-300),
         )
+
+    def with_room_for(self, batch: Floats | None) -> Goals:
+        """Return goals that let even a point with no stock keep what is left of a `batch`."""
+        if batch is None:
+            return self
+        return replace(self, highest=np.maximum(self.highest, np.ceil(on_demand(batch))))
 
     def unstocked(self, points: Bools) -> Goals:
         """Return the same goals, except that these `points` may hold no stock."""

@@ -131,6 +131,10 @@ class CostEvaluator:
         """Return whether each `utilisation` is within the model's cap."""
         return utilisation <= self.model.max_utilisation + LOAD_TOLERANCE
 
+    def loads(self, shares: Floats) -> tuple[Floats, bool]:
+        """Return the plants' utilisation under `shares` by pair, and whether the cost is finite."""
+        return self.network.utilisation(shares), bool(np.isfinite(self.total(shares)))
+
     def total(self, shares: Floats) -> float:
         """Return the cost of the allocation `shares`, whether or not it keeps to the cap.
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestock.solvers.calibration.targets import Goals
+from basestock.solvers.history.batches import draft_batches
 from basestock.solvers.history.build_ahead import BuildAhead, build_ahead
 from basestock.solvers.history.caution import Caution
 from basestock.solvers.history.load_risk import price_allocations
@@ -15,6 +16,7 @@ from basestock.solvers.history.past import Outlook, Past
 from basestock.solvers.history.replay import Replay
 from basestock.solvers.history.stocking import Stocking
 from basestock.solvers.problem.arrays import Floats
+from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.programmes.convex_load import balance
 from basestock.solvers.runtime.jit import WORKERS
@@ -57,13 +59,18 @@ def make_drafts(past: Past, model: Model, caution: Caution) -> list[Draft]:
     """
     net, months = past.net, past.record.months
     first = max(months - max(caution.tested_months, 1) - WARM_UP_MONTHS, _FEWEST_KNOWN_MONTHS)
+    review = model.review_days * net.day
 
     def plan(origin: int) -> tuple[Outlook, Stocking, Replay, Floats]:
         replay = Replay(past, past.outlook(origin), caution)
         balanced, goals = balance(net, replay.load), Goals.by_pair(replay.net, model)
-        shares = price_allocations(replay, goals, balanced).allocate(replay)
+        shares: Floats | None
+        if plans_batches(net, model):
+            shares, batch = draft_batches(replay, model, balanced)
+        else:
+            shares, batch = price_allocations(replay, goals, balanced).allocate(replay), None
         assert shares is not None, "without caps, any allocation within the pins is feasible"
-        stocking = Stocking.of(replay, goals, shares, model.stock == "central")
+        stocking = Stocking.of(replay, goals, shares, model.stock == "central", batch, review)
         return replay.outlook, stocking, replay, balanced
 
     drafts, steady, built = [], *np.zeros((2, len(net.products)))

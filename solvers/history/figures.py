@@ -32,7 +32,7 @@ def with_history_levels(
         The evaluation. The fill rates of the stock points average to the plan's promise.
     """
     policy, before, rate = formula.policy, formula.performance, formula.coefficients.rate
-    curves, point = stocking.curves, policy.class_point
+    curves, point = stocking.served(1), policy.class_point
     pooled = stocking.goals.pooled & stocking.has_lines  # an overall target counts classes alike
     policy = replace(policy, priority=policy.priority * ~pooled[point])
     formula = replace(formula, policy=policy)
@@ -88,6 +88,7 @@ def _lead_times(replay: Replay, stocking: Stocking, by_formula: Floats) -> Float
     """Return, by plant, the mean time from an order to usable stock, weighted by units."""
     net, supply, plants = replay.net, stocking.supply, len(by_formula)
     plant, time = net.facility[supply.pair], supply.in_plant + net.transit_time[supply.pair]
+    time -= -replay.time % stocking.review if stocking.review else 0  # it runs from the release
     units, total = (group_sum(plant, replay.quantity * v, plants) for v in (1, time))
     return np.where(units > 0, total / np.maximum(units, 1e-300), by_formula)
 
@@ -112,8 +113,18 @@ def _rationed_paths(
         own = np.searchsorted(customers, replay.past.customer[lines])
         if len(np.unique(own)) == len(customers):
             window = replay.time[lines[0]], replay.past.record.edges[-1]
-            events = replay.time[lines], receipt[lines], replay.quantity[lines], own
-            found.append((int(point), classes, SamplePath.of(*events, len(customers), window)))
+            time, units, due, received = (
+                replay.time[lines],
+                replay.quantity[lines],
+                receipt[lines],
+                None,
+            )
+            if jobs := supply.jobs:  # a line before all others gives the place in the cycle
+                time, units = np.append(-np.inf, time), np.append(jobs.deficit[point], units)
+                own, made = np.append(0, own), jobs.point == point
+                due, received = jobs.receipt[made], jobs.units[made]
+            path = SamplePath.of(time, due, units, own, len(customers), window, received)
+            found.append((int(point), classes, path))
     return found
 
 

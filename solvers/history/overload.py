@@ -11,7 +11,7 @@ from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.programmes.convex_load import LOADS, allocate, balance
 
-_ROOM = 0.97  # the cut demand loads a plant to this share of the cap, so that a plan can be found
+ROOM = 0.97  # the cut demand loads a plant to this share of the cap, so that a plan can be found
 
 
 def within_capacity(net: Network, model: Model) -> Network | None:
@@ -43,7 +43,6 @@ def within_capacity(net: Network, model: Model) -> Network | None:
         return None
     shares = balance(net, net.load, split)
     utilisation = net.utilisation(shares)
-    fits = np.minimum(_ROOM * cap / np.maximum(utilisation, 1e-300), 1)
+    fits = np.minimum(ROOM * cap / np.maximum(utilisation, 1e-300), 1)
     factor = np.minimum.reduceat(np.where(shares > 0, fits[net.facility], 1), net.first_pair[:-1])
-    cut = replace(customers, rate=customers.rate * factor[customers.product])
-    return replace(net, customers=cut, demand_rate=net.demand_rate * factor)
+    return net.with_demand_times(factor)

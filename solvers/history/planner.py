@@ -8,20 +8,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from basestock.solvers.analysis.sensitivity import TARGETS
+from basestock.solvers.batching.formulas import evaluate_batches
+from basestock.solvers.batching.sizing import Batches
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.calibration.final_levels import within_cover
 from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.evaluation.solution import Evaluation, evaluate
+from basestock.solvers.evaluation.solution import Evaluation, evaluate, units_on_order
 from basestock.solvers.evaluation.track_record import TrackRecord
+from basestock.solvers.history.batches import swing
 from basestock.solvers.history.build_ahead import build_ahead
 from basestock.solvers.history.caution import Caution
 from basestock.solvers.history.drafts import make_drafts
 from basestock.solvers.history.figures import with_history_levels
-from basestock.solvers.history.load_risk import price_allocations
+from basestock.solvers.history.load_risk import AllocationCosts, price_allocations
 from basestock.solvers.history.past import Past
 from basestock.solvers.history.promise import (
     COVERAGE,
@@ -36,6 +43,7 @@ from basestock.solvers.history.trials import Prediction, run_trials
 from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.settings import Queue
 from basestock.solvers.programmes.convex_load import balance
+from basestock.solvers.queueing.distributions.base import Deficit
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +79,6 @@ class HistoryPlanner:
 
     Attributes:
         replay: The past months, rescaled to next month's demand.
-        costs: The approximate costs by which allocations are proposed.
         ahead: The stock for a coming peak.
         trials: How the plans of past months fared.
         calibration: The correction that follows from them.
@@ -91,13 +98,22 @@ class HistoryPlanner:
         self.calibration = calibrate(trials, prediction, caution)
 
         self.replay = Replay(past, past.with_planned_demand(self._today.outlook), caution)
-        balanced = balance(net, self.replay.load)
-        self.costs = price_allocations(self.replay, self._goals, balanced)
+        self._balanced = balanced = balance(net, self.replay.load)
         built = drafts[-1].ahead.stock if drafts else np.zeros(len(net.products))
         self.ahead = build_ahead(self.replay, balanced, model.max_utilisation, built)
         demand = self.replay.outlook.expected[:, 0].sum() * np.diff(past.record.future_edges)[0]
         self.uncovered = float(self.ahead.uncovered.sum() / demand)
         self.steady = SteadyModel(evaluator, queue, self.replay)
+
+    @cached_property
+    def costs(self) -> AllocationCosts:
+        """The approximate costs by which allocations without batches are proposed."""
+        return price_allocations(self.replay, self._goals, self._balanced)
+
+    @cached_property
+    def shop(self) -> Shop:
+        """The network for a search with batches, with the swings that its plants have had."""
+        return Shop(self.replay.net, self._evaluator.model, swing(self.replay, self._balanced))
 
     def propose(self, limits: Floats) -> list[Floats]:
         """Return the allocations that `costs` finds cheapest within the plants' `limits`.
@@ -113,14 +129,37 @@ class HistoryPlanner:
         return [shares for shares in found if shares is not None]
 
     def price(self, shares: Floats) -> Candidate:
-        """Give the allocation `shares` its levels from history."""
-        formula = evaluate(self._evaluator, shares)
-        stocking = Stocking.of(self.replay, self._goals, shares, self._evaluator.central)
+        """Give the allocation `shares` its levels from history, with each line a job of its own."""
+        evaluator = self._evaluator
+        stocking, by_formula = self.steady.blended(self._corrected(shares))
+        on_order = partial(units_on_order, evaluator, shares)
+        return self._candidate(evaluate(evaluator, shares), on_order, stocking, by_formula)
+
+    def price_batches(self, batches: Batches) -> Candidate:
+        """Give `batches`, which were chosen for `shop`, their reorder points from history."""
+        formula, deficit = evaluate_batches(self.shop, batches)
+        stocking = self._corrected(batches.shares, batches.batch, self.shop.review)
+        return self._candidate(formula, lambda: deficit, stocking, 0.0)
+
+    def _corrected(
+        self, shares: Floats, batch: Floats | None = None, review: float = 0
+    ) -> Stocking:
+        stocking = Stocking.of(
+            self.replay, self._goals, shares, self._evaluator.central, batch, review
+        )
         stocking = stocking.steadied(self._today.steadying)
-        corrected = replace(stocking, curves=stocking.curves.stretched(self.calibration.correction))
-        stocking, by_formula = self.steady.blended(corrected)
+        return replace(stocking, curves=stocking.curves.stretched(self.calibration.correction))
+
+    def _candidate(
+        self,
+        formula: Evaluation,
+        distribution: Callable[[], Deficit],
+        stocking: Stocking,
+        by_formula: float,
+    ) -> Candidate:
         surplus = (1 - by_formula) * self.calibration.surplus - self.uncovered
         evaluation = with_history_levels(formula, self.replay, stocking, surplus, self.ahead.stock)
+        evaluation = within_cover(self.replay.net, self._evaluator.model, evaluation, distribution)
         return Candidate(formula, stocking, surplus, evaluation)
 
     def likely_range(self, plan: Candidate) -> tuple[float, float] | None:
@@ -130,7 +169,7 @@ class HistoryPlanner:
     def track_record(self, plan: Candidate) -> TrackRecord:
         """Collect the evidence behind a `plan`."""
         replay, correction = self.replay, self.calibration.correction
-        load = replay.net.utilisation(plan.shares)[:, None] * replay.surges(plan.shares)[1]
+        load = plan.formula.performance.utilisation[:, None] * replay.surges(plan.shares)[1]
         low, high = np.quantile(load, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=1)
         past = past_promises(self.trials, replay.outlook.origin, self._caution)
         curve = plan.stocking.service_curve(TARGETS)

@@ -20,8 +20,25 @@ from basestock.solvers.simulation.rolling.operation import work_in_turn
 BUSIEST = 0.95
 _MOST_RESCALING = 3.0  # of a product's lines, up or down
 _WORST_SURGE = 2.5  # a month's load counts as at most this multiple of its forecast
-_LONGEST_WAIT_DAYS = 120.0  # nobody would let a backlog grow longer without acting
+LONGEST_WAIT_DAYS = 120.0  # nobody would let a backlog grow longer without acting
 _HEADROOM = 6.0  # the curves reach this multiple of the most that was ever on order
+
+
+@dataclass(frozen=True, eq=False)
+class BatchJobs:
+    """The jobs of a replay with batches.
+
+    Attributes:
+        deficit: By stock point, how far its position is below its level at the start.
+        point: By job, its stock point.
+        receipt: By job, when it reaches stock.
+        units: By job, its units.
+    """
+
+    deficit: Floats
+    point: Ints
+    receipt: Floats
+    units: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +48,12 @@ class Supply:
     Attributes:
         pair: By line, the pair that makes it.
         in_plant: By line, the time from its order until it is made, in time units.
+        jobs: The jobs, or None if each line is a job of its own.
     """
 
     pair: Ints
     in_plant: Floats
+    jobs: BatchJobs | None = None
 
 
 class Replay:
@@ -144,7 +163,7 @@ class Replay:
         plant, (actual, surge) = net.facility[pair], self.surges(shares)
         slowdown = (surge / np.maximum(actual, 1e-100))[plant, self._month]
         work = self._units * net.process_time[pair] * self.past.slowness[: len(pair)]
-        longest, result = _LONGEST_WAIT_DAYS * self.past.record.day, []
+        longest, result = LONGEST_WAIT_DAYS * self.past.record.day, []
         for load in loads:
             free = np.zeros(len(net.facilities))
             queued = work * slowdown * load[plant]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import reduce
+
 import numpy as np
 
-from basestock.solvers.analysis.baseline import baseline_shares
+from basestock.solvers.analysis.baseline import baseline_shares, keeps_the_rules
+from basestock.solvers.batching.planner import choose_allocation, todays_batches
 from basestock.solvers.calibration.shortfall import lost_reserves
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Outcome
 from basestock.solvers.history.caution import Caution
 from basestock.solvers.history.explanations import history_warnings
 from basestock.solvers.history.planner import Candidate, HistoryPlanner
-from basestock.solvers.problem.arrays import Floats, Ints
-from basestock.solvers.problem.pins import violates_pins
+from basestock.solvers.problem.arrays import Ints
+from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.context import SearchContext
 from basestock.solvers.search.initial import load_limits
@@ -29,8 +33,8 @@ def plan_from_history(
     """Plan with `model.stock_levels: history`.
 
     The first candidate prices the risk in each plant's load. Where demand may be steady, the
-    search on the queue model's formulas gives another, since it sees finer effects. Today's
-    allocation is kept if neither is cheaper.
+    search on the queue model's formulas gives another, since it sees finer effects. With batches,
+    their own search gives the only one. Today's allocation is kept if no candidate is cheaper.
 
     Args:
         evaluator: The network and its rules.
@@ -45,35 +49,26 @@ def plan_from_history(
     Raises:
         NoPartitionError: Sourcing is single, and no way was found to give each product one plant.
     """
-    planner, floor = (
-        HistoryPlanner(evaluator, context.queue, context.search.seed, caution),
-        context.production_bound,
-    )
-    proposed = planner.propose(load_limits(evaluator))
-    proposed = [shares for shares in proposed if _allowed(evaluator, shares)]
-    if not proposed:  # the plants are so full that the programme found nothing that fits
-        starts = context.initial.splits() if evaluator.split else context.initial.partitions()
-        proposed = [evaluator.routes.placed(kept, starts[0])]
-
-    limited = np.isfinite(evaluator.network.max_cover)
+    net, model, floor = evaluator.network, evaluator.model, context.production_bound
+    planner = HistoryPlanner(evaluator, context.queue, context.search.seed, caution)
 
     def better(held: Candidate, other: Candidate, gain: float = caution.least_gain) -> Candidate:
         old, new = held.evaluation, other.evaluation
-        if limited and new.fill_rate < old.fill_rate - _SERVICE_TOLERANCE:
+        if np.isfinite(net.max_cover) and new.fill_rate < old.fill_rate - _SERVICE_TOLERANCE:
             return held
         return other if old.total_cost - new.total_cost >= gain * (old.total_cost - floor) else held
 
-    plan = planner.price(proposed[0])
-    for shares in proposed[1:]:
-        plan = better(plan, planner.price(shares))
-    monitor.report(plan.evaluation.total_cost, floor)
-    if planner.steady.plausible and not monitor.stopped:
-        found = optimise(context, evaluator.model, monitor.for_restriction(False), with_bound=False)
-        plan = better(plan, planner.price(evaluator.routes.placed(kept, found.shares)))
-
-    today, notes = baseline_shares(evaluator, plan.shares)
-    baseline = None if today is None else planner.price(today)
-    if baseline and _allowed(evaluator, baseline.shares):
+    if plans_batches(net, model):
+        plan = planner.price_batches(choose_allocation(planner.shop, context, kept, monitor))
+        batches, notes = todays_batches(planner.shop, plan.shares)
+        baseline = None if batches is None else planner.price_batches(batches)
+    else:
+        plan = reduce(better, _candidates(planner, evaluator, context, kept, monitor))
+        today, notes = baseline_shares(net, model, plan.shares, evaluator.loads)
+        baseline = None if today is None else planner.price(today)
+    if baseline and keeps_the_rules(
+        net, model, baseline.shares, baseline.formula.performance.utilisation
+    ):
         plan = better(plan, baseline, 0)
     lost = lost_reserves(evaluator.network, plan.formula, plan.evaluation)
     return Outcome(
@@ -91,9 +86,27 @@ def plan_from_history(
     )
 
 
-def _allowed(evaluator: CostEvaluator, shares: Floats) -> bool:
-    """Whether `shares` keep to the cap, the pins and the rule on splitting."""
-    net = evaluator.network
-    whole = np.count_nonzero(shares) == len(net.products)
-    within = evaluator.fits(net.utilisation(shares)).all() and not violates_pins(net, shares).any()
-    return bool(within and (evaluator.split or whole) and np.isfinite(evaluator.total(shares)))
+def _candidates(
+    planner: HistoryPlanner,
+    evaluator: CostEvaluator,
+    context: SearchContext,
+    kept: Ints,
+    monitor: Monitor,
+) -> Iterator[Candidate]:
+    """Yield the allocations without batches that are worth a replay."""
+    net, model = evaluator.network, evaluator.model
+    proposed = [
+        shares
+        for shares in planner.propose(load_limits(evaluator))
+        if keeps_the_rules(net, model, shares, net.utilisation(shares))
+        and evaluator.loads(shares)[1]
+    ]
+    if not proposed:  # the plants are so full that the programme found nothing that fits
+        starts = context.initial.splits() if evaluator.split else context.initial.partitions()
+        proposed = [evaluator.routes.placed(kept, starts[0])]
+    for candidate in map(planner.price, proposed):
+        monitor.report(candidate.evaluation.total_cost, context.production_bound)
+        yield candidate
+    if planner.steady.plausible and not monitor.stopped:
+        found = optimise(context, model, monitor.for_restriction(False), with_bound=False)
+        yield planner.price(evaluator.routes.placed(kept, found.shares))

@@ -9,6 +9,7 @@ import numpy as np
 
 from basestock.solvers.calibration.curves import ServiceCurves
 from basestock.solvers.calibration.targets import Goals, choose_levels
+from basestock.solvers.history.batches import batch_supply
 from basestock.solvers.history.replay import Replay, Supply
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum
 
@@ -29,7 +30,9 @@ class Stocking:
         has_lines: By stock point, whether its product has lines. If not, its curves mean nothing.
         in_transit: By stock point, the mean units on their way from the plants.
         goals: By stock point, its costs and targets.
-        curves: By stock point, what each level would give.
+        curves: By stock point, what each level would give if there were no batches.
+        batch: By stock point, its batch size, or None if each line is a job of its own.
+        review: The time between releases, in time units, or 0.
     """
 
     shares: Floats
@@ -42,19 +45,34 @@ class Stocking:
     in_transit: Floats
     goals: Goals
     curves: ServiceCurves
+    batch: Floats | None
+    review: float
 
     @classmethod
-    def of(cls, replay: Replay, by_pair: Goals, shares: Floats, central: bool) -> Stocking:
+    def of(
+        cls,
+        replay: Replay,
+        by_pair: Goals,
+        shares: Floats,
+        central: bool,
+        batch: Floats | None = None,
+        review: float = 0.0,
+    ) -> Stocking:
         """Replay the past months under `shares`, with `central` stock or stock at the plants."""
         net, outlook, used = replay.net, replay.outlook, np.flatnonzero(shares)
         point_of_pair = net.product if central else np.maximum(np.cumsum(shares > 0) - 1, 0)
-        point, supply = point_of_pair[used], replay.supply(shares)
+        point = point_of_pair[used]
+        supply = (
+            replay.supply(shares)
+            if batch is None
+            else batch_supply(replay, shares, point_of_pair, batch, review)
+        )
         pair = used[np.unique(point, return_index=True)[1]]
         product, share = net.product[pair], group_sum(point, shares[used], 0)
         has_lines, rate = replay.has_lines[product], outlook.expected[:, 0]
         goals = by_pair.part(pair, share * (rate / net.demand_rate)[product])
         goals = goals.unstocked(outlook.dropped[product] | ~has_lines)
-        goals = replace(goals, weight=goals.weight * has_lines)
+        goals = replace(goals, weight=goals.weight * has_lines).with_room_for(batch)
 
         lead_time = supply.in_plant + net.transit_time[supply.pair]
         at = point_of_pair[supply.pair]
@@ -71,7 +89,7 @@ class Stocking:
         in_transit = group_sum(point, moving, 0)
         return cls(
             *(shares, supply, point_of_pair, pair, product, share, has_lines, in_transit),
-            *(goals, curves),
+            *(goals, curves, batch, review),
         )
 
     def safety_need(self) -> Floats:
@@ -86,18 +104,23 @@ class Stocking:
         change = np.maximum(level - self.in_transit, 0) * (factor[self.product] - 1)
         return replace(self, curves=self.curves.stretched(1 + change / np.maximum(level, 1e-100)))
 
+    def served(self, correction: float) -> ServiceCurves:
+        """Return what each level would give, under a `correction` and with the batches."""
+        curves = self.curves.stretched(correction)
+        return curves if self.batch is None else curves.batched(self.batch)
+
     def levels(self, correction: float) -> Floats:
         """Return the levels, if any service takes `correction` times the stock that it seems to."""
-        return choose_levels(self.curves.stretched(correction), self.goals)
+        return choose_levels(self.served(correction), self.goals)
 
     def fill_rate(self, level: Floats, correction: float) -> float:
         """Return the share of all units that these levels serve at once, under a `correction`."""
-        curves, weight = self.curves.stretched(correction), self.goals.rate * self.has_lines
+        curves, weight = self.served(correction), self.goals.rate * self.has_lines
         return float((weight * curves.at(curves.fill_rate, level)).sum() / (weight.sum() + 1e-300))
 
     def service_curve(self, targets: Sequence[float]) -> Floats:
         """Return the fill rate, holding cost and units on hand, under each common target."""
-        rows, curves = [], self.curves
+        rows, curves = [], self.served(1)
         none = np.zeros(len(self.pair))
         for target in targets if self.goals.highest.any() else ():
             level = choose_levels(

@@ -152,4 +152,6 @@ def draft_policy(net: Network, stocking: Stocking, level: Floats, central: bool)
         point_pair=stocking.pair,
         level=level,
         central=central,
+        batch=stocking.batch,
+        review=stocking.review,
     )

@@ -385,6 +385,13 @@ class Network:
         parts = {name: getattr(self, name) for name in _FIELDS_BY_PAIR}
         return replace(self, **{name: v[pairs] for name, v in parts.items() if v is not None})
 
+    def with_demand_times(self, factor: Floats) -> Network:
+        """Return a copy in which each product's demand is multiplied by its `factor`."""
+        customers = replace(
+            self.customers, rate=self.customers.rate * factor[self.customers.product]
+        )
+        return replace(self, customers=customers, demand_rate=self.demand_rate * factor)
+
     def utilisation(self, shares: Floats) -> Floats:
         """Return, by plant, the fraction of time that it is running, given `shares` by pair."""
         return group_sum(self.facility, shares * self.load, len(self.facilities))

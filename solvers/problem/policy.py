@@ -9,6 +9,11 @@ import numpy as np
 from basestock.solvers.problem.arrays import Bools, Floats, Ints
 
 
+def on_demand(batch: Floats) -> Floats:
+    """Return the level at which a `batch` is released as soon as one unit is backordered."""
+    return np.maximum(batch - 1, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Policy:
     """A plan's decisions: where orders are sent, how much stock is held, and who may use it.

@@ -50,6 +50,12 @@ def check_rules(net: Network, model: Model) -> list[str]:
             f"{listed(names)}. The plan counts no cost for making their customers wait, unless "
             "you give them a backorder_cost."
         )
+    if model.base_stock == "continuous" and plans_batches(net, model):
+        problem = (
+            "model.base_stock is continuous, which is only for plans with no changeovers, batch "
+            "limits or model.review_days. Set it to integer."
+        )
+        raise InputError([Fault("params.yaml", problem)])
     if model.replays:
         warnings += net.replay_warnings
     if model.replays and net.history is None:

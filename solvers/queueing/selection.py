@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.errors import Fault, InputError
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.rules import check_rules
+from basestock.solvers.problem.rules import check_rules, plans_batches
 from basestock.solvers.problem.settings import Model, Problem, Queue
 from basestock.solvers.queueing.base import Assumption
 from basestock.solvers.registry import QUEUE_MODELS
@@ -61,7 +61,14 @@ def choose(network: Network, model: Model) -> Choice:
     first = next(iter(departures.values()), "")
     load = _least_mean_load(network)
     heavy = not departures.keys() & {"single_units", "equal_times"} and _is_heavy(network, load)
-    if model.queue != "auto":
+    if plans_batches(network, model):
+        queue, why = "general", ""
+        if model.queue not in ("auto", queue):
+            warnings.append(
+                f"model.queue: {model.queue} has no effect, because that queue model knows nothing "
+                "of changeovers, batches or periodic releases."
+            )
+    elif model.queue != "auto":
         queue, why = model.queue, "model.queue asks for it"
         named = resolve_name(QUEUE_MODELS[queue])
         if network.transit_time.any() and not named.handles_transit:
@@ -106,6 +113,8 @@ def choose(network: Network, model: Model) -> Choice:
     elif model.classes == "rationing" and network.customers.own_terms.any():
         stock += ", with reserves for the most demanding customers"
     origin = f"the {queue!r} queue model because {why}"
+    if plans_batches(network, model):
+        origin = "running its batches through the plants"
     if model.stock_levels == "history":
         origin = "replaying your past orders through the plants"
     reason = (

@@ -7,11 +7,11 @@ from typing import Protocol
 from basestock.solvers.problem.arrays import Floats, Ints
 
 
-class OnOrder(Protocol):
-    """The steady-state distribution of Q, the units on order, at each of several stock points.
+class Deficit(Protocol):
+    """The distribution of Q, the level less the net stock, at each of several stock points.
 
-    This is all that a stock policy needs to know about the plants. Arrays are indexed by stock
-    point unless a method says otherwise. Stock levels are in units, and may be fractional.
+    Without batches, that is the units on order. Arrays are indexed by stock point unless a method
+    says otherwise. Stock levels are in units, and may be fractional.
     """
 
     @property
@@ -23,6 +23,10 @@ class OnOrder(Protocol):
 
     def fill_rate(self, level: Floats) -> Floats:
         """Return the fraction of units that are served at once, at each point's stock `level`."""
+
+
+class OnOrder(Deficit, Protocol):
+    """The units on order, which are all that a base-stock policy needs to know about the plants."""
 
     def level_for_tail(self, tail: Floats, rows: Ints) -> Floats:
         """Find the stock levels that Q reaches with given probabilities.

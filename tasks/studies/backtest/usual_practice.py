@@ -16,10 +16,10 @@ from scipy import special
 
 from basestock.solvers.evaluation.solution import CostCoefficients
 from basestock.solvers.problem.arrays import Floats, group_sum
+from basestock.solvers.problem.layout import without_stock
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import cheapest_shares
 from basestock.solvers.problem.policy import Policy
-from basestock.solvers.problem.routes import Routes
 from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.programmes.linear import LinearModel
 from basestock.tasks.studies.backtest.replay import Replay
@@ -176,29 +176,6 @@ def cheapest_under_cap(actual: Network, rate: Floats, cap: float) -> Floats:
     peak = float(net.utilisation(level).max())
     shares = linear.cheapest_split(net.production_cost, full * max(cap, peak + 1e-6)).shares
     return np.where(net.flow > 0, level if shares is None else shares, cheapest)
-
-
-def without_stock(net: Network, shares: Floats, central: bool) -> Policy:
-    """Return the policy that follows `shares` by pair, with no stock and no rationing."""
-    every, customers = Routes.by_customer(net), len(net.customers.rate)
-    used = shares[every.pair] > 0
-    customer, pair = every.stream[used], every.pair[used]
-    place = net.product[pair] if central else pair
-    _, first, point = np.unique(place, return_index=True, return_inverse=True)
-    keys, route_class = np.unique(point * customers + customer, return_inverse=True)
-    return Policy(
-        route_customer=customer,
-        route_pair=pair,
-        route_share=shares[pair],
-        route_class=route_class,
-        class_point=keys // customers,
-        class_customer=keys % customers,
-        priority=np.zeros(len(keys), np.intp),
-        reserve=np.zeros(len(keys)),
-        point_pair=pair[first],
-        level=np.zeros(len(first)),
-        central=central,
-    )
 
 
 def _points(

@@ -1,0 +1,63 @@
+"""Say why changeovers leave no plan, and which batches would fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.errors import InfeasibleError, listed
+from basestock.solvers.batching.limits import LONGEST_CYCLE_DAYS
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.problem.arrays import Floats
+
+_MOST_DAYS = 1e6  # of demand in a batch; a plant that needs more has no time left at all
+
+
+def explain_changeovers(shop: Shop, shares: Floats) -> InfeasibleError:
+    """Return the error for the least overloaded `shares` found, whose running time fits."""
+    net, (streams, point, limits) = shop.net, shop.in_use(shares)
+    plant, names = net.facility[streams.pair], np.take(net.products, net.product[streams.pair])
+    largest, step = limits.most[point], limits.step[point]
+    running, changing = streams.loads(largest)
+    over = np.flatnonzero(running + changing > shop.limit)
+
+    def covering(days: Floats) -> Floats:
+        return np.maximum(np.ceil(days[plant] * net.day * streams.rate / step) * step, largest)
+
+    low, high = np.full(len(running), 1e-6), np.full(len(running), _MOST_DAYS)
+    for _ in range(40):
+        middle = np.sqrt(low * high)
+        fits = np.add(*streams.loads(covering(middle))) <= shop.limit
+        low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+
+    proved = bool(np.all(net.options[net.product[streams.pair[np.isin(plant, over)]]] == 1))
+    headline = "No feasible plan exists" if proved else "No plan was found, though one may exist"
+    cap, needed = f"{shop.model.max_utilisation * 100:g}%", covering(high)
+    lines = [f"{headline}: changeovers take a plant above the utilisation cap of {cap}."]
+    for j in over:
+        lines.append(
+            f"  With the largest batches allowed, {net.facilities[j]!r} would run for "
+            f"{running[j]:.1%} of its time and change over for {changing[j]:.1%}."
+        )
+        larger = np.flatnonzero(
+            (plant == j) & (needed > largest) & (net.setup_time[streams.pair] > 0)
+        )
+        sizes = [
+            f"{names[k]}: {needed[k]:,.10g}" for k in larger[np.argsort(-streams.rate[larger])]
+        ]
+        lines[-1] += (
+            f" Batches of {high[j]:,.3g} days of demand would fit, which are {listed(sizes)}."
+            if high[j] < _MOST_DAYS
+            else " Running alone leaves it no time, so no batches would fit."
+        )
+    lines.append(
+        "A batch may not exceed defaults.max_cover_days or, without that, "
+        f"{LONGEST_CYCLE_DAYS} days of demand. A product that is made to order gets its least "
+        "batch. Loosen those limits, raise min_batch, shorten changeovers, or allow more plants."
+    )
+    products = dict.fromkeys(names[np.isin(plant, over)].tolist())
+    error = InfeasibleError("\n".join(lines), products, [net.facilities[j] for j in over])
+    error.proved = proved
+    error.extra_capacity = {
+        net.facilities[j]: float((running + changing)[j] / shop.limit - 1) for j in over
+    }
+    return error

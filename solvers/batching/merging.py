@@ -1,0 +1,43 @@
+"""Merge small order lines, so that a simulation of large batches sees enough of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.order_sizes import OrderSizes
+from basestock.solvers.problem.policy import Policy
+
+_LINES_IN_A_BATCH = 12
+_FEWEST_MERGED, _SAMPLES, _MOST_DRAWS = 3, 255, 50
+
+
+def with_merged_lines(shop: Shop, policy: Policy) -> Network:
+    """Return a network with fewer and larger lines, whose demand has the same mean and variance.
+
+    A merged line is at most a twelfth of a batch, or half a standard deviation of the demand
+    between two releases. Lines stay as they are where it matters which came: for a product that is
+    rationed or stocked at several plants, and for a target that counts lines.
+    """
+    net, lots, product = shop.net, shop.net.lots, shop.net.product[policy.point_pair]
+    assert policy.batch is not None
+    dispersion = lots.mean_square / lots.mean + (net.arrival_scv - 1) * lots.mean
+    largest = np.sqrt(dispersion * net.demand_rate * shop.review) / 2
+    np.maximum.at(largest, product, policy.batch / _LINES_IN_A_BATCH)
+    count = np.floor(largest * lots.mean / lots.mean_square)
+    alone = np.bincount(product, 1 + policy.rationed) == 1
+    merged = np.flatnonzero((count >= _FEWEST_MERGED) & alone & (not shop.goals.by_lines))
+    samples, rng = list(lots.samples), np.random.default_rng(0)
+    for i in merged:
+        # Unequal counts keep equal lines from fitting a batch exactly. Beyond the draws, which give
+        # a merged line its spread, further lines add their mean.
+        drawn = int(min(count[i], _MOST_DRAWS))
+        sums = rng.choice(samples[i], (_SAMPLES, drawn + 1)).cumsum(axis=1)
+        sizes = sums[np.arange(_SAMPLES), drawn - np.arange(_SAMPLES) % 3]
+        samples[i] = sizes + np.round((count[i] - drawn) * lots.mean[i])
+    new, scv = OrderSizes.from_samples(samples), net.arrival_scv.copy()
+    scv[merged] = np.maximum(1 + (dispersion - new.mean_square / new.mean) / new.mean, 1e-6)[merged]
+    return replace(net, lots=new, arrival_scv=scv)

@@ -1,0 +1,131 @@
+"""Plan plants, batches and reorder points together, for steady demand.
+
+1. `allocation.py` searches allocations, and prices each with the batches that suit it.
+2. `refinement.py` corrects the best one's batches.
+3. `formulas.py` gives the reorder points, and a long simulation replaces them wherever a plant has
+   a queue or orders are not Poisson units.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from basestock.solvers.analysis.baseline import baseline_shares, keeps_the_rules
+from basestock.solvers.batching.allocation import Allocator
+from basestock.solvers.batching.formulas import evaluate_batches
+from basestock.solvers.batching.infeasibility import explain_changeovers
+from basestock.solvers.batching.merging import with_merged_lines
+from basestock.solvers.batching.refinement import NO_QUEUE, by_formulas, by_simulation
+from basestock.solvers.batching.sizing import Batches, size_batches
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.bounds.batches import batch_bound
+from basestock.solvers.calibration.final_levels import settle_levels
+from basestock.solvers.calibration.shortfall import lost_reserves
+from basestock.solvers.evaluation.solution import Evaluation, Outcome
+from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.settings import Search
+from basestock.solvers.runtime.monitor import Monitor
+from basestock.solvers.search.context import SearchContext
+
+_ROUNDS, _TRIALS = 4, 30_000
+_LEAST_EFFORT = 0.3  # a shorter simulation would set the reorder points by luck
+
+
+def choose_allocation(shop: Shop, context: SearchContext, kept: Ints, monitor: Monitor) -> Batches:
+    """Search for the allocation, and give it the search's own batches.
+
+    Args:
+        shop: The network and its rules.
+        context: The search's view of the pairs that the pins allow.
+        kept: The positions of those pairs in the network.
+        monitor: May stop the search.
+
+    Raises:
+        InfeasibleError: No allocation was found that leaves time for the changeovers.
+        NoPartitionError: Sourcing is single, and no way was found to give each product one plant.
+    """
+    allowed, initial = context.linear.network, context.initial
+    allocator = Allocator(Shop(allowed, shop.model, shop.swing))
+    starts = initial.splits() if shop.model.sourcing == "split" else initial.partitions()
+    shares = np.zeros(len(shop.net.product))
+    shares[kept] = allocator.best(starts, _ROUNDS, _TRIALS * context.search.effort, monitor)
+    if (batches := size_batches(shop, shares)) is None:
+        raise explain_changeovers(shop, shares)
+    return batches
+
+
+def todays_batches(shop: Shop, plan: Floats) -> tuple[Batches | None, list[str]]:
+    """Return today's allocation with the batches that would suit it, and the warnings about it.
+
+    It need not keep to the cap. A product that is not made today is placed as in the `plan`.
+    """
+    uncapped = Shop(shop.net, shop.model.model_copy(update={"max_utilisation": 1.0}), shop.swing)
+
+    def sized(shares: Floats) -> Batches | None:
+        return size_batches(shop, shares) or size_batches(uncapped, shares)
+
+    def utilisation(shares: Floats) -> tuple[Floats, bool]:
+        (streams, point, limits), found = shop.in_use(shares), sized(shares)
+        return np.add(*streams.loads((found.batch if found else limits.most)[point])), bool(found)
+
+    today, notes = baseline_shares(shop.net, shop.model, plan, utilisation)
+    return None if today is None else sized(today), notes
+
+
+def finish(shop: Shop, batches: Batches, search: Search) -> tuple[Evaluation, Evaluation]:
+    """Refine the `batches`, and evaluate them by formula and then with their final levels."""
+    net, model = shop.net, shop.model
+    search = search.model_copy(update={"effort": max(search.effort, _LEAST_EFFORT)})
+    batches = by_simulation(
+        shop,
+        batches,
+        by_formulas(shop, batches),
+        search.model_copy(update={"effort": min(search.effort, 1)}),
+    )
+    formula, deficit = evaluate_batches(shop, batches)
+    policy, wanted = formula.policy, np.full(len(batches.batch), model.stock_levels != "formula")
+    if model.stock_levels == "auto":
+        (pairs, point), product = policy.feeds(), net.product[policy.point_pair]
+        queues = formula.performance.utilisation[net.facility[pairs]] > NO_QUEUE
+        plain = (net.lots.one_size & (net.arrival_scv == 1))[product] & (np.bincount(point) == 1)
+        wanted = (np.bincount(point, queues) > 0) | ~plain | policy.rationed
+    simulated = net if model.replays else with_merged_lines(shop, policy)
+    return formula, settle_levels(net, model, formula, lambda: deficit, wanted, search, simulated)
+
+
+def plan_batches(shop: Shop, context: SearchContext, kept: Ints, monitor: Monitor) -> Outcome:
+    """Plan with the (r, nQ) policy. The arguments and errors are those of `choose_allocation`."""
+    net, model, search = shop.net, shop.model, context.search
+    batches = choose_allocation(shop, context, kept, monitor)
+    monitor.report(batches.cost, context.production_bound)
+    interrupted, (formula, plan) = monitor.stopped, finish(shop, batches, search)
+    today, notes = todays_batches(shop, batches.shares)
+    baseline = None
+    if today is not None:
+        same = np.array_equal(today.shares, batches.shares)
+        by_formula, baseline = (formula, plan) if same else finish(shop, today, search)
+        allowed = keeps_the_rules(net, model, today.shares, baseline.performance.utilisation)
+        if allowed and baseline.total_cost < plan.total_cost:
+            formula, plan = by_formula, baseline
+
+    # The bound is for steady demand and targets that are met, and the cost is only an estimate.
+    bound = max(batch_bound(net, model), context.production_bound)
+    if model.replays or np.isfinite(net.max_cover):
+        bound = context.production_bound
+    elif bound > plan.total_cost * (1 + 1e-9):
+        notes.append(
+            f"The plan's estimated cost is {1 - plan.total_cost / bound:.2%} below a proved lower "
+            "bound, so the estimate is too low by at least that much. lower_bound therefore counts "
+            "only production and opening cost."
+        )
+        bound = context.production_bound
+    return Outcome(
+        plan=plan,
+        baseline=baseline,
+        lower_bound=min(bound, plan.total_cost),
+        bound_is_proved=True,
+        formula_cost=formula.total_cost,
+        formula_bound=min(bound, formula.total_cost),
+        interrupted=interrupted,
+        warnings=(*lost_reserves(net, formula, plan), *notes),
+    )
