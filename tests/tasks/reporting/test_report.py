@@ -163,9 +163,8 @@ def with_classes(folder):
 
 @pytest.mark.long
 def test_a_promise_that_the_simulation_refutes_is_put_in_doubt(tmp_path):
-    solve_workspace(
-        with_classes(tmp_path), overrides=["model.sourcing=single", "model.queue=markov"]
-    )
+    rules = ["sourcing=single", "queue=markov", "forecast=none", "stock_levels=formula"]
+    solve_workspace(with_classes(tmp_path), overrides=[f"model.{rule}" for rule in rules])
     first_screen = (tmp_path / "reports/current/report.html").read_text().split("<nav>")[0]
     assert "In doubt" in first_screen
     assert "<ul><li>The fill rate is only" in first_screen

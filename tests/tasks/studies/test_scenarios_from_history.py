@@ -1,5 +1,7 @@
 """Scenarios whose stock levels come from history."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from basestock import solve_workspace
 from basestock.cli.show_studies import show_comparison
 from basestock.tasks.common.summary import read_summary
+from basestock.tasks.studies.scenarios.built_in import _amount
 from basestock.tasks.studies.scenarios.comparison import Scenarios
 from basestock.tasks.studies.scenarios.output import write_comparison
 
@@ -47,11 +50,19 @@ def test_no_gap_is_shown_and_the_reader_is_cautioned(comparison, tmp_path, capsy
     assert "may be chance" in printed
 
 
-@pytest.mark.long
-def test_a_saving_far_below_the_stock_cost_is_not_called_one(tmp_path):
-    found = Scenarios(swinging(tmp_path, speed=2), QUICK, studies=["capacity"]).compare()
-    assert 0 < -found.table["change"].min() < 0.1 * found.table["stock_cost"][0]
-    assert "would save no clear amount" in found.findings["capacity"][0]
+@pytest.mark.parametrize(
+    ("saving", "words"),
+    [
+        (15, "no clear amount: it costs 15.0 a day less, which may be chance"),
+        (-15, "no clear amount: it costs 15.0 a day more, which may be chance"),
+        (30, "30.0 a day (3.00% of the cost)"),
+        (0, "nothing"),
+    ],
+)
+def test_a_change_within_a_tenth_of_the_stock_cost_is_not_called_a_saving(saving, words):
+    costs = {"total_cost": 1000, "holding_cost": 200, "backorder_cost": 0, "level_correction": 1.0}
+    plan = SimpleNamespace(**costs, gap=0.2, summary=lambda: costs)
+    assert _amount(SimpleNamespace(plan=plan, per="a day"), saving) == words
 
 
 @pytest.mark.long
