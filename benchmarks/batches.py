@@ -140,7 +140,8 @@ def against_the_best(case):
     solution = case.solve(net)
     policy = solution.plan.policy
     system, _ = system_of(net, policy, case.review)
-    lengths = SEARCH_LINES, JUDGING_LINES // 2, JUDGING_LINES
+    longer = 3 if case.load > 0.8 else 1  # a nearly full plant's queue is slow to average out
+    lengths = longer * np.array([SEARCH_LINES, JUDGING_LINES // 2, JUDGING_LINES])
     short, second, final = (Run(system, n, [case.seed, k]) for k, n in enumerate(lengths, 1))
 
     def goal(run):
@@ -158,7 +159,7 @@ def against_the_best(case):
         least = final.curves(best).at(second.curves(best).cheapest_levels())[0]
     missed = solution.plan.performance.fill_rate - fill
     row = {
-        "excess": cost / least - 1,
+        "excess": max(cost / least - 1, 0),  # the plan is itself a policy that was found
         "cost_error": abs(solution.plan.total_cost / cost - 1),
         "fill_error": abs(np.average(missed, weights=system.rate)),
         "product_error": abs(missed).max(),

@@ -73,7 +73,9 @@ class Allocator:
         """Give each product that has no fractional pin wholly to its main plant."""
         net, whole = self._net, np.zeros(len(shares))
         whole[np.lexsort((-shares, net.product))[net.first_pair[:-1]]] = 1
-        return np.where(net.share_totals(violates_pins(net, whole) * 1.0) > 0, shares, whole)
+        return np.where(
+            net.share_totals(violates_pins(net, whole).astype(np.float64)) > 0, shares, whole
+        )
 
     def _proposals(self, rounds: int) -> Iterator[Floats]:
         """Yield an even allocation, and then solutions of linear programmes.

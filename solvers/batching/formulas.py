@@ -50,7 +50,7 @@ def best_levels(shop: Shop, batches: Batches, deficit: BatchDeficit) -> tuple[Fl
 
 def unstocked(goals: Goals) -> Bools:
     """Return, by stock point, whether it is made to order or has no reason to hold stock."""
-    return (goals.highest == 0) | (goals.backorder_cost + goals.target == 0)
+    return np.asarray((goals.highest == 0) | (goals.backorder_cost + goals.target == 0))
 
 
 def evaluate_batches(shop: Shop, batches: Batches) -> tuple[Evaluation, BatchDeficit]:

@@ -120,7 +120,7 @@ class _Bench:
         self._goals = shop.goals.part(streams.pair[main], streams.seen[main])
         policy = without_stock(shop.net, batches.shares, shop.central)
         policy = replace(policy, batch=batches.batch, review=shop.review)
-        net = with_merged_lines(shop, policy)
+        net = with_merged_lines(shop, batches, policy)
         lines = search.effort * max(_LINES, _LINES_A_POINT * len(main))
         self._experiment = run = Experiment.sized(net, policy, lines, None)
         rng = np.random.default_rng([search.seed, 2])
@@ -136,11 +136,11 @@ class _Bench:
         for point, (_, path) in enumerate(run.paths(jobs)):
             alike = np.ones(path.point_classes)
             terms = goals.holding_cost[point], goals.backorder_cost[point]
-            level, ranks = on_demand(batch[point]), np.zeros(len(alike), np.intp)
+            level, ranks = float(on_demand(batch[point])), np.zeros(len(alike), np.intp)
             if not fixed[point]:
                 wanted = terms[1] * alike, goals.target[point] * alike
                 level = sample_path.best_levels(path, terms[0], *wanted, ranks)[0]
-            got = operate(path, float(level), 0 * alike, ranks)
+            got = operate(path, level, 0 * alike, ranks)
             cost[point] += terms[0] * got.inventory + terms[1] * got.backorders.sum()
         plant, wait = net.facility[run.policy.route_pair[jobs.route]], jobs.start - jobs.arrival
         count, mean, square = (group_sum(plant, wait**k, len(net.facilities)) for k in range(3))

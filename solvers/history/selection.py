@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 
@@ -63,7 +62,11 @@ def plan_from_history(
         batches, notes = todays_batches(planner.shop, plan.shares)
         baseline = None if batches is None else planner.price_batches(batches)
     else:
-        plan = reduce(better, _candidates(planner, evaluator, context, kept, monitor))
+        plan, *others = _candidates(planner, evaluator, context, kept, monitor)
+        for other in others:
+            # A short replay can miss the long queues that even steady demand would build.
+            if other.formula.total_cost <= max(plan.formula.total_cost, plan.evaluation.total_cost):
+                plan = better(plan, other)
         today, notes = baseline_shares(net, model, plan.shares, evaluator.loads)
         baseline = None if today is None else planner.price(today)
     if baseline and keeps_the_rules(
