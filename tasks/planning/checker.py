@@ -9,6 +9,9 @@ queue model, `general` included, to the exact Pollaczek–Khinchine mean of the 
 every plant whose orders all arrive as Poisson processes. Every model must add the mean units in
 transit, which are the flow times the transit time. Reserves for customer classes are an error only
 under `classes: fcfs`, because any other stock policy may keep them.
+
+With batches, the units on order have no closed form, so they are only held to a lower bound. The
+loads and the cost of changeovers follow from the jobs, which `batch_check` recounts.
 """
 
 from __future__ import annotations
@@ -24,14 +27,17 @@ from scipy import special
 
 from basestock.errors import PlanCheckError
 from basestock.solvers.problem.network import Network
+from basestock.tasks.planning.batch_check import Batched, check_batch, is_least, least_deficit
 from basestock.tasks.planning.plan import WAREHOUSE, Plan
 from basestock.tasks.planning.service_check import Served, check_service
 
 _LONGEST_CONVOLUTION = 1_000_000
 _PIN_SLACK = 1e-6
+_DEFICIT_SLACK = 0.01  # the formulas for batches interpolate between tabulated levels
 _UNIT_QUEUES = ("markov", "mg1")  # These models assume single units and Poisson arrivals.
 _MEASURED_METHODS = ("simulated", "history")  # Their stock figures have no closed form.
 _Row = dict[Hashable, Any]
+_Place = tuple[str, str]
 _STOCK_COLUMNS = ("base_stock", "expected_inventory", "expected_backorders")
 
 
@@ -62,8 +68,8 @@ class _Route:
 def check_plan(network: Network, plan: Plan) -> None:
     """Check that a plan is feasible, and that its figures follow from its decisions.
 
-    The allocation is checked first, then the loads, and then the stock and costs. Each stage runs
-    only if the earlier ones found nothing, because it relies on them.
+    The allocation is checked first, then the batches, the loads, and the stock and costs. Each
+    stage runs only if the earlier ones found nothing, because it relies on them.
 
     Args:
         network: The data that the plan was made for.
@@ -73,10 +79,8 @@ def check_plan(network: Network, plan: Plan) -> None:
         PlanCheckError: The plan is wrong. The error lists all that the failing stage found.
     """
     routes, problems = _routes(network, plan)
-    if not problems:
-        problems = list(_check_loads(network, plan, routes))
-    if not problems:
-        problems = list(_check_costs(network, plan, routes))
+    for stage in (_check_places, _check_batches, _check_loads, _check_costs):
+        problems = problems or list(stage(network, plan, routes))
     if problems:
         raise PlanCheckError(problems)
 
@@ -129,6 +133,49 @@ def _routes(net: Network, plan: Plan) -> tuple[list[_Route], list[str]]:
     return routes, problems
 
 
+def _feeds(net: Network, plan: Plan, routes: list[_Route]) -> dict[_Place, list[_Route]]:
+    """Return the routes that supply each stock point."""
+    feeds = defaultdict(list)
+    for r in routes:
+        location = WAREHOUSE if plan.model.stock == "central" else net.facilities[r.plant]
+        feeds[net.products[r.product], location].append(r)
+    return feeds
+
+
+def _check_places(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
+    places = sorted(zip(plan.stock["product"], plan.stock["location"], strict=True))
+    rationed = set(zip(plan.rationing["product"], plan.rationing["location"], strict=True))
+    if not places == sorted(_feeds(net, plan, routes)) == sorted(rationed):
+        yield "the stock points do not match the allocation"
+
+
+def _points(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[tuple[_Row, Batched]]:
+    """Yield each row of the stock table, with what the allocation says of its supply."""
+    feeds = _feeds(net, plan, routes)
+    for row in plan.stock.to_dict("records"):
+        feed = feeds[row["product"], row["location"]]
+        rate = sum(r.share * r.demand for r in feed)
+        supply = {r.pair: r.share * r.demand / rate for r in feed}
+        place = f"{row['product']!r} at {row['location']!r}"
+        if plan.stock_value is None:  # a plan from an earlier release
+            row |= {"batch_size": 1, "job_rate": rate / net.lots.mean[feed[0].product]}
+        yield row, Batched(place, feed[0].product, rate, supply, row["batch_size"])
+
+
+def _check_batches(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
+    terms = net.setup_time, net.setup_cost, net.min_batch, net.batch_multiple
+    if plan.in_batches != (plan.model.review_days > 0 or bool(np.any(terms))):
+        yield f"in_batches is {plan.in_batches}, which does not fit the data"
+        return
+    for row, point in _points(net, plan, routes):
+        if plan.in_batches:
+            yield from check_batch(net, point, row["job_rate"], plan.model.review_days * net.day)
+        elif point.batch != 1 or _differ(
+            row["job_rate"] * net.lots.mean[point.product], point.rate
+        ):
+            yield f"{point.place} does not replace each order line by a job of its own"
+
+
 def _loads(net: Network, routes: list[_Route]) -> list[float]:
     load = [0.0] * len(net.facilities)
     for r in routes:
@@ -137,12 +184,27 @@ def _loads(net: Network, routes: list[_Route]) -> list[float]:
 
 
 def _check_loads(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
-    stated = dict(zip(plan.facilities["facility"], plan.facilities["utilisation"], strict=True))
-    for name, load in zip(net.facilities, _loads(net, routes), strict=True):
+    jobs, changing = np.zeros((2, len(net.facilities)))
+    for row, point in _points(net, plan, routes):
+        for pair, share in point.supply.items():
+            jobs[net.facility[pair]] += share * row["job_rate"]
+            changing[net.facility[pair]] += share * row["job_rate"] * net.setup_time[pair]
+    rows = plan.facilities.set_index("facility").reindex(net.facilities).to_dict("records")
+    for plant, running in enumerate(_loads(net, routes)):
+        name, row, load = net.facilities[plant], rows[plant], running + changing[plant]
         if load > plan.model.max_utilisation + 2e-9:
             yield f"{name!r} is loaded to {load}, above the cap"
-        if _differ(load, stated.get(name, math.nan)):
-            yield f"{name!r} is loaded to {load}, not {stated.get(name)}"
+        if _differ(load, row["utilisation"]):
+            yield f"{name!r} is loaded to {load}, not {row['utilisation']}"
+        parts = {"running": running, "changing_over": changing[plant], "job_rate": jobs[plant]}
+        yield from _check_figures(repr(name), row, parts)
+
+
+def _check_figures(place: str, row: _Row, figures: dict[str, float]) -> Iterator[str]:
+    """Yield each of the `figures` that a `row` misstates. An earlier release's rows lack them."""
+    for column, value in figures.items():
+        if column in row and _differ(value, row[column]):
+            yield f"the {column} of {place} comes to {value}, not {row[column]}"
 
 
 def _means_on_order(net: Network, plan: Plan, routes: list[_Route]) -> list[float]:
@@ -205,7 +267,8 @@ def _check_point(
     """Yield all that is wrong with one stock point's level, reserves and expected stock."""
     place, mean = f"{row['product']!r} at {row['location']!r}", sum(means) + in_transit
     level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
-    if level < 0 or (plan.model.base_stock == "integer" and level % 1):
+    fraction = level % 1 and not (plan.in_batches and row["reorder_point"] == -1)
+    if level < 0 or (plan.model.base_stock == "integer" and fraction):
         yield f"{place} has a base stock of {level}"
     if not (0 <= on_hand <= level + 1e-6 * (1 + level) and short >= 0):
         yield f"{place} has {on_hand} on hand and {short} backordered at a level of {level}"
@@ -229,6 +292,26 @@ def _check_point(
         yield f"{place} should have {exact[0]} on hand and a fill rate of {exact[1]}"
 
 
+def _check_stock_figures(net: Network, plan: Plan, row: _Row, point: Batched) -> Iterator[str]:
+    """Yield all that is wrong with the columns that follow from a stock point's level and stock."""
+    level, on_hand, short = (row[column] for column in _STOCK_COLUMNS)
+    cycle, value = max(point.batch - 1, 0) / 2, point.mean(net.unit_cost)
+    figures = {
+        "reorder_point": level - point.batch,
+        "safety_stock": on_hand - short - cycle,
+        "stock_value": on_hand * value,
+        "cover_days": on_hand / (point.rate * net.day),
+        "cycle_stock": cycle,
+        "in_transit": point.rate * point.mean(net.transit_time),
+        "unit_value": value,
+    }
+    yield from _check_figures(point.place, row, figures)
+    if plan.in_batches and row["method"] not in _MEASURED_METHODS:
+        least = least_deficit(net, point, plan.model.review_days * net.day)
+        if (deficit := level - on_hand + short) < least * (1 - _DEFICIT_SLACK):
+            yield f"{point.place} should be at least {least} below its level, not {deficit}"
+
+
 def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str]:
     """Yield all that is wrong with the stock points, the service targets and the costs."""
     central, customers = plan.model.stock == "central", net.customers
@@ -240,34 +323,35 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         )
         for c in np.flatnonzero(customers.own_terms)
     }
-    feeds: dict[tuple[str, str], list[tuple[_Route, float]]] = defaultdict(list)
-    for r, mean in zip(routes, _means_on_order(net, plan, routes), strict=True):
-        location = WAREHOUSE if central else net.facilities[r.plant]
-        feeds[net.products[r.product], location].append((r, mean))
-    rows = {(row["product"], row["location"]): row for row in plan.stock.to_dict("records")}
-    point_classes: dict[tuple[str, str], list[_Row]] = defaultdict(list)
+    feeds, on_order = _feeds(net, plan, routes), {r.pair: math.nan for r in routes}
+    if not plan.in_batches:
+        on_order = dict(zip(on_order, _means_on_order(net, plan, routes), strict=True))
+    point_classes: dict[_Place, list[_Row]] = defaultdict(list)
     for point_class in plan.rationing.to_dict("records"):
         point_classes[point_class["product"], point_class["location"]].append(point_class)
-    if not set(rows) == set(feeds) == set(point_classes) or len(rows) != len(plan.stock):
-        yield "the stock points do not match the allocation"
-        return
 
-    holding = backorder = 0.0
+    holding = backorder = setup = 0.0
     served = []
-    for place, feed in feeds.items():
-        row, route = rows[place], feed[0][0]
+    for row, point in _points(net, plan, routes):
+        place = row["product"], row["location"]
+        feed, route = feeds[place], feeds[place][0]
         index = route.product if central else route.pair
         to_order = plan.model.make_to_order or net.to_order[route.product]
-        means = [mean for _, mean in feed]
-        in_transit = sum(r.share * r.demand * net.transit_time[r.pair] for r, _ in feed)
+        means = [on_order[r.pair] for r in feed]
+        in_transit = point.rate * point.mean(net.transit_time)
         yield from _check_point(plan, row, point_classes[place], means, in_transit)
-        if to_order and row["base_stock"]:
+        yield from _check_stock_figures(net, plan, row, point)
+        leftover = max(point.batch - 1, 0)
+        if to_order and row["base_stock"] > math.ceil(leftover):
             yield f"{place} holds stock of a product that is made to order"
+        if to_order and row["base_stock"] < leftover - 1e-6:
+            yield f"{place} is made to order, but its orders wait for others to fill a batch"
         if {c["customer_class"] for c in point_classes[place]} != {
-            n for r, _ in feed for n in r.rates
+            n for r in feed for n in r.rates
         }:
             yield f"the classes of {place} do not match the allocation"
         holding += terms.holding_cost[index] * row["expected_inventory"]
+        setup += row["job_rate"] * point.mean(net.setup_cost)
         service = []
         for point_class in point_classes[place]:
             product_terms = terms.backorder_cost[index], terms.fill_rate[index]
@@ -276,9 +360,9 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
             service.append((point_class["fill_rate"], 0.0 if to_order else target))
             cost = terms.backorder_cost[index] if to_order and target else cost
             backorder += cost * point_class["expected_backorders"] if cost else 0
-        rate = sum(r.share * r.demand for r, _ in feed)
         facts = row["base_stock"], row["fill_rate"], row["method"] == "history"
-        served.append(Served(str(place), route.product, rate, *facts, service))
+        batch = point.batch, is_least(net, point)
+        served.append(Served(str(place), route.product, point.rate, *facts, service, *batch))
     yield from check_service(net, plan, served)
 
     production = sum(r.share * r.demand * net.unit_cost[r.pair] for r in routes)
@@ -288,9 +372,12 @@ def _check_costs(net: Network, plan: Plan, routes: list[_Route]) -> Iterator[str
         ("opening_cost", opening),
         ("holding_cost", holding),
         ("backorder_cost", backorder),
-        ("total_cost", production + opening + holding + backorder),
+        ("setup_cost", setup),
+        ("total_cost", production + opening + holding + backorder + setup),
     ):
         if math.isinf(value) or _differ(value, getattr(plan, name)):
             yield f"{name} comes to {value}, not {getattr(plan, name)}"
+    if plan.stock_value is not None and _differ(plan.stock["stock_value"].sum(), plan.stock_value):
+        yield f"the stock_value of the stock points does not add up to {plan.stock_value}"
     if not plan.lower_bound <= plan.total_cost:
         yield f"the lower bound {plan.lower_bound} is above the cost {plan.total_cost}"

@@ -46,7 +46,7 @@ class Plan:
         status: "optimal" if the lower bound is proved, `gap` is within the gap that was asked
             for, and the targets are met. Otherwise "feasible".
         time_unit: "hour", "day" or "week".
-        total_cost: The sum of the next four costs.
+        total_cost: The sum of the next four costs and `setup_cost`.
         production_cost: The cost of making the products.
         holding_cost: The cost of the stock on hand.
         backorder_cost: The cost of the backorders.
@@ -54,7 +54,8 @@ class Plan:
             `moves.payback_days`.
         lower_bound: A cost that no plan can beat, on the basis that `bound_basis` gives. If
             the stock levels are not the formulas' own for each stock point, as under an overall
-            target, it counts production and opening cost only.
+            target, it counts production and opening cost only. With batches it is proved but
+            loose, because it counts no queueing.
         gap: `total_cost` less `lower_bound`, as a fraction of `total_cost`.
         bound_basis: "proved", or "numerical" if the bound rests on a numerical check instead of a
             proof. docs/auditor/search.md explains the difference.
@@ -76,10 +77,12 @@ class Plan:
         model: The business rules and model settings under which the plan was made.
         warnings: What the reader should know about the data and the plan before relying on it.
         allocation: The share and rate that each plant makes of each product and customer class.
-        stock: The base stock level, expected stock, service and cost of each stock point.
+        stock: The base stock level, reorder point, batch size, expected stock, service and cost of
+            each stock point. A plan from an earlier release lacks the columns after `method`.
         rationing: The reserve, priority and service of each customer class at each stock point.
         facilities: The utilisation, lead time, output and transit time of each plant. The lead time
-            runs from an order to usable stock, so it includes the transit time.
+            runs from an order to usable stock, so it includes the transit time. With batches, it
+            starts at the job's release, and the utilisation includes changeovers.
         fill_rate_low: With `fill_rate_high`, the range that holds next month's fill rate four times
             in five. Both are None unless the stock levels were set on real orders.
         fill_rate_high: The upper end of that range.
@@ -96,6 +99,11 @@ class Plan:
             empty unless the levels come from history.
         service_curve: The holding cost and stock that other fill rates would need, according to
             history. It is empty for other plans, and for a plan that was read from files.
+        setup_cost: The cost of the changeovers.
+        stock_value: The mean stock on hand, valued at its unit cost. It is a sum of money, not a
+            cost per time unit. It is None for a plan from an earlier release.
+        in_batches: Whether stock is replenished in batches, or at periodic releases. Otherwise
+            each order line is replaced at once by a job of its own.
     """
 
     problem: Problem
@@ -137,6 +145,9 @@ class Plan:
     service_curve: pd.DataFrame = field(
         default_factory=lambda: service_curve_table(None), repr=False
     )
+    setup_cost: float = 0.0
+    stock_value: float | None = None
+    in_batches: bool = False
 
     def summary(self) -> dict[str, Any]:
         """Return every field except the tables, under the keys that summary.json uses."""
@@ -233,10 +244,7 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         allocation=allocation,
         stock=stock,
         rationing=rationing,
-        facilities=facilities_table(network, plan, baseline).assign(
-            utilisation_low=record.load_low if record else np.nan,
-            utilisation_high=record.load_high if record else np.nan,
-        ),
+        facilities=facilities_table(network, plan, baseline, record),
         fill_rate_low=low,
         fill_rate_high=high,
         service_level=plan.service_level,
@@ -246,6 +254,9 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         above_capacity=_above_capacity(network),
         promises=promises_table(record),
         service_curve=service_curve_table(record),
+        setup_cost=plan.setup_cost,
+        stock_value=float(stock["stock_value"].sum()),
+        in_batches=plan.policy.batch is not None,
     )
 
 

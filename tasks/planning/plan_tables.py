@@ -74,6 +74,13 @@ def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
     def by_point(values: Floats) -> Floats:
         return group_sum(policy.class_point, values, len(policy.level))
 
+    def mean_over_supply(by_pair: Floats) -> Floats:
+        return group_sum(point, flow * by_pair[pairs], 0) / group_sum(point, flow, 0)
+
+    pairs, point = policy.feeds()
+    flow = _flow(net, policy)[pairs]
+    batch = np.ones(len(policy.level)) if policy.batch is None else policy.batch
+    unit_value, cycle_stock = mean_over_supply(net.unit_cost), np.maximum(batch - 1, 0) / 2
     return _stock_point_names(net, policy).assign(
         base_stock=_as_integers_if_possible(policy.level),
         expected_inventory=achieved.inventory,
@@ -83,7 +90,28 @@ def _stock(net: Network, evaluation: Evaluation) -> pd.DataFrame:
         holding_cost=evaluation.holding_cost,
         backorder_cost=by_point(evaluation.backorder_cost),
         method=evaluation.method,
+        reorder_point=_as_integers_if_possible(np.round(policy.level - batch, 9)),
+        batch_size=_as_integers_if_possible(np.round(batch, 9)),
+        safety_stock=achieved.inventory - by_point(achieved.backorders) - cycle_stock,
+        stock_value=achieved.inventory * unit_value,
+        cover_days=achieved.inventory / (by_point(rate) * net.day),
+        cycle_stock=cycle_stock,
+        in_transit=by_point(rate) * mean_over_supply(net.transit_time),
+        unit_value=unit_value,
+        job_rate=group_sum(point, _job_rate(net, evaluation)[pairs], 0),
     )
+
+
+def _flow(net: Network, policy: Policy) -> Floats:
+    """Return, by pair, the units that it makes per time unit."""
+    routed = policy.route_share * net.customers.rate[policy.route_customer]
+    return group_sum(policy.route_pair, routed, len(net.product))
+
+
+def _job_rate(net: Network, evaluation: Evaluation) -> Floats:
+    """Return, by pair, its jobs per time unit. Without batches, each order line is a job."""
+    jobs = evaluation.performance.job_rate
+    return _flow(net, evaluation.policy) / net.lots.mean[net.product] if jobs is None else jobs
 
 
 def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
@@ -100,19 +128,21 @@ def _rationing(net: Network, evaluation: Evaluation) -> pd.DataFrame:
     )
 
 
-def facilities_table(net: Network, plan: Evaluation, baseline: Evaluation | None) -> pd.DataFrame:
+def facilities_table(
+    net: Network, plan: Evaluation, baseline: Evaluation | None, record: TrackRecord | None
+) -> pd.DataFrame:
     """Tabulate the plants. A plant's rate, scv and transit time are averages over its product mix.
 
     That is the planned mix. For an idle plant, it is the demand of all the products it may make.
     """
-    plants, policy, achieved = len(net.facilities), plan.policy, plan.performance
-    routed = policy.route_share * net.customers.rate[policy.route_customer]
-    flow = group_sum(policy.route_pair, routed, len(net.product))
+    plants, achieved, flow = len(net.facilities), plan.performance, _flow(net, plan.policy)
     mix = np.where(achieved.utilisation[net.facility] > 0, flow, net.flow)
     per_unit = np.ones(len(mix)), net.process_time, net.process_scv, net.transit_time
     parts = mix[:, None] * np.column_stack(per_unit)
     units, time, scv, transit = group_sum(net.facility, parts, plants).T
     units[units == 0] = np.nan
+    jobs = _job_rate(net, plan)
+    changing_over = group_sum(net.facility, jobs * net.setup_time, plants)
     return pd.DataFrame(
         {
             "facility": net.facilities,
@@ -123,5 +153,10 @@ def facilities_table(net: Network, plan: Evaluation, baseline: Evaluation | None
             "output": group_sum(net.facility, flow, plants),
             "baseline_utilisation": baseline.performance.utilisation if baseline else np.nan,
             "transit_time": transit / units,
+            "utilisation_low": record.load_low if record else np.nan,
+            "utilisation_high": record.load_high if record else np.nan,
+            "running": achieved.utilisation - changing_over,
+            "changing_over": changing_over,
+            "job_rate": group_sum(net.facility, jobs, plants),
         }
     )

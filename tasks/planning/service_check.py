@@ -3,6 +3,8 @@
 A plan may miss a target only if it says so, and only for a cause. A stock point at the limit on
 cover is one. The other is that its figures come from history, whose promise is lowered by the
 errors of past months. The checker cannot recompute those.
+
+A level may exceed the limit on cover only to hold what is left of the least batch allowed.
 """
 
 from __future__ import annotations
@@ -33,6 +35,8 @@ class Served:
         fill_rate: Its fill rate in the stock table.
         from_history: Whether its figures come from history.
         classes: The fill rate and the target, or 0, of each of its classes.
+        batch: Its batch size.
+        least_batch: Whether the limits on batches allow no smaller one.
     """
 
     place: str
@@ -42,6 +46,13 @@ class Served:
     fill_rate: float
     from_history: bool
     classes: list[tuple[float, float]]
+    batch: float
+    least_batch: bool
+
+    @property
+    def leftover(self) -> float:
+        """The whole level at which it only keeps what is left of a batch that was ordered."""
+        return max(math.ceil(self.batch - 1 - _EXACT), 0)
 
     @property
     def target(self) -> float:
@@ -68,7 +79,9 @@ def check_service(net: Network, plan: Plan, points: list[Served]) -> Iterator[st
         points: What it states for each of its stock points.
     """
     demand = _demand(net, points)
-    limit = {place: net.max_cover * rate for place, rate in demand.items()}
+    limit = {
+        p.place: max(net.max_cover * demand[p.place], p.leftover * p.least_batch) for p in points
+    }
     step = 1 if plan.model.base_stock == "integer" else 0
     at_limit = {p.place: p.level + step > limit[p.place] * (1 - _EXACT) for p in points}
     for p in points:
@@ -86,7 +99,7 @@ def check_service(net: Network, plan: Plan, points: list[Served]) -> Iterator[st
     places, quiet, misses = {p.place for p in pooled}, _quiet_products(net), []
     for p in points:
         cause = at_limit[p.place] or p.from_history
-        stopped = tested and not p.level and p.product in quiet
+        stopped = tested and p.level <= p.leftover and p.product in quiet
         best = max(fill_rate for fill_rate, _ in p.classes)
         wanted = [(best, net.min_fill_rate)] if p.place in places else p.classes
         what = "the floor" if p.place in places else "its target"

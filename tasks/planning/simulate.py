@@ -195,11 +195,14 @@ def _policy(net: Network, plan: Plan) -> tuple[Policy, list[str]]:
         policy = replace(policy, level=np.round(policy.level), reserve=np.round(policy.reserve))
         warnings.append("Fractional stock levels were rounded to whole units for the simulation.")
     flow, pair = policy.route_share * net.customers.rate[policy.route_customer], policy.route_pair
-    present: list[Any] = [np.sort(flow), flow @ net.unit_cost[pair]]
-    planned: list[Any] = [np.sort(plan.allocation["rate"]), plan.production_cost]
-    if not net.setup_time[pair].any():  # or the plan's utilisation is more than the running time
-        present.append(flow @ net.process_time[pair])
-        planned.append(plan.facilities["utilisation"].sum())
+    running = plan.facilities["running" if plan.in_batches else "utilisation"].sum()
+    present: list[Any] = [np.sort(flow), flow @ net.unit_cost[pair], flow @ net.process_time[pair]]
+    planned: list[Any] = [np.sort(plan.allocation["rate"]), plan.production_cost, running]
+    if plan.in_batches:
+        place = policy.class_point[policy.route_class]
+        jobs = flow * (plan.stock["job_rate"] / plan.stock["rate"]).to_numpy(float)[place]
+        present += [jobs @ net.setup_time[pair], jobs @ net.setup_cost[pair]]
+        planned += [plan.facilities["changing_over"].sum(), plan.setup_cost]
     if not all(np.allclose(a, b, 1e-6, 0) for a, b in zip(present, planned, strict=True)):
         warnings.append(
             "The inputs have changed since this plan was made. The simulation uses the current "
@@ -253,6 +256,7 @@ def _tables(
         fill_rate=(plan.fill_rate, observed.served.sum(axis=1), observed.demanded.sum(axis=1)),
         inventory=(stock["expected_inventory"].sum(), observed.inventory.sum(axis=1), None),
         backorders=(stock["expected_backorders"].sum(), observed.backorders.sum(axis=1), None),
+        setup_cost=(plan.setup_cost, observed.setup_cost, None),
     )
     class_index, names = pd.factorize(point_classes["customer_class"], sort=True)
     if len(names) > 1:
