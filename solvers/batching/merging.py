@@ -18,11 +18,11 @@ _FEWEST_MERGED, _SAMPLES, _MOST_DRAWS = 3, 255, 50
 def with_merged_lines(shop: Shop, batches: Batches, policy: Policy) -> Network:
     """Return a network with fewer and larger lines, whose demand has the same mean and variance.
 
-    A merged line stays small beside whatever already blurs the stock. It may be a twelfth of a batch,
-    or half a standard deviation of the demand between releases. It may also be a third of one of
-    the demand during the queue, as long as a job still takes four or more. Lines stay as they are
-    where it matters which came: for a product that is rationed or stocked at several plants, and
-    for a target that counts lines.
+    A merged line stays small beside whatever already blurs the stock. It may be a twelfth of a
+    batch, or half a standard deviation of the demand between releases. It may also be a third of a
+    standard deviation of the demand during the wait, as long as a job still has four such lines.
+    Lines stay as they are where it matters which came: for a product that is rationed or stocked at
+    several plants, and for a target that counts lines.
 
     Args:
         shop: The network and its rules.
