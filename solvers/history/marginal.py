@@ -15,13 +15,14 @@ from basestock.solvers.analysis.alternatives import Alternatives, open_routes
 from basestock.solvers.analysis.sensitivity import CapacityValues
 from basestock.solvers.calibration.targets import Goals
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.history.batches import swing
 from basestock.solvers.history.caution import DEFAULT_CAUTION
 from basestock.solvers.history.load_risk import AllocationCosts, price_allocations
 from basestock.solvers.history.past import Past
 from basestock.solvers.history.replay import Replay
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, group_sum, rank_in_group
 from basestock.solvers.problem.network import Network
-from basestock.solvers.programmes.convex_load import LOADS, allocate
+from basestock.solvers.programmes.convex_load import LOADS, allocate, balance
 from basestock.solvers.search.initial import load_limits
 
 _SPEED_UP = 0.01
@@ -37,10 +38,18 @@ def allocation_costs(evaluator: CostEvaluator, seed: int) -> AllocationCosts:
         seed: The seed with which the plan was made.
     """
     net = evaluator.network
+    return price_allocations(_replay(net, seed), Goals.by_pair(net, evaluator.model))
+
+
+def plant_swings(net: Network, seed: int) -> Floats:
+    """Return the `Shop.swing` with which a plan from history, made with `seed`, chose batches."""
+    replay = _replay(net, seed)
+    return swing(replay, balance(net, replay.load))
+
+
+def _replay(net: Network, seed: int) -> Replay:
     past = Past(net, seed)
-    outlook = past.with_planned_demand(past.outlook(past.record.months))
-    replay = Replay(past, outlook, DEFAULT_CAUTION)
-    return price_allocations(replay, Goals.by_pair(net, evaluator.model))
+    return Replay(past, past.with_planned_demand(past.outlook(past.record.months)), DEFAULT_CAUTION)
 
 
 def alternatives(

@@ -6,19 +6,14 @@ import numpy as np
 import pandas as pd
 
 from basestock.params import Params
-from basestock.solvers.analysis.alternatives import Alternatives, alternatives, open_routes
-from basestock.solvers.analysis.sensitivity import capacity_values, service_curve
 from basestock.solvers.calibration.method import settle_stock_levels
-from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.history import marginal
 from basestock.solvers.history.replay import BUSIEST
-from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.simulation.relaxation import relaxation_time
 from basestock.tasks.common.formatting import percent
-from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import Notes, StepData
-from basestock.tasks.planning.from_tables import as_planned, policy_of, shares_on
+from basestock.tasks.planning.from_tables import as_planned, policy_of
+from basestock.tasks.planning.margins import Margins
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import RUN_TOO_SHORT, simulate_plan
@@ -46,38 +41,30 @@ def explain(estimates: StepData, solved: StepData, params: Params) -> StepData:
         the saving if each plant were 1% faster. `service` has the stock that other fill rates would
         need. `simulated` and `simulated_stock` compare the predictions with a short simulation, in
         total and by stock point. For a plan from history, the first three come from the replay of
-        past months, and not from the queue formulas.
+        past months, and not from the queue formulas. With batches, the first two come from the
+        approximate costs that guide their search.
     """
     plan = Plan.of(solved.notes.summary, solved.tables)
     network = as_planned(assemble(estimates, params), plan)
-    evaluator = CostEvaluator(network, plan.model, plan.queue)
-    shares = shares_on(network, plant_shares(plan.allocation))
-    notes = solved.notes.model_copy(deep=True)
+    margins, notes = Margins(network, plan, params.search), solved.notes.model_copy(deep=True)
     if plan.level_correction is None:
-        moves = alternatives(evaluator, shares)
-        method = "exact" if moves.exact else "first order"
-        values = capacity_values(evaluator, shares, plan.queue, params.search)
-        rows = service_curve(evaluator, shares, plan.queue)
+        rows = margins.steady_service_curve()
         curve = pd.DataFrame(rows, columns=["fill_rate", "holding_cost", "inventory"])
     else:
-        costs = marginal.allocation_costs(evaluator, params.search.seed)
-        moves, method = marginal.alternatives(evaluator, costs, shares), "approximate"
-        values = marginal.capacity_values(evaluator, costs, shares)
         curve = solved.tables["service_curve"]
+    values = margins.capacity_values()
     tables = {
-        "reasons": _reasons(evaluator, shares, moves, method),
+        "reasons": _reasons(network, margins),
         "capacity": pd.DataFrame({"facility": network.facilities, **vars(values)}),
         "service": curve,
     }
     return StepData(tables | _simulate(network, plan, params, notes), notes)
 
 
-def _reasons(
-    evaluator: CostEvaluator, shares: Floats, found: Alternatives, method: str
-) -> pd.DataFrame:
+def _reasons(net: Network, margins: Margins) -> pd.DataFrame:
     """Tabulate each product's main plant, its best move, and what keeps it where it is."""
-    net = evaluator.network
-    source, movable = open_routes(evaluator, shares)
+    found, source, movable = margins.alternatives(), margins.source, margins.movable
+    method = "approximate" if margins.approximate else "exact" if found.exact else "first order"
     first, plants = net.first_pair[:-1], np.array(net.facilities)
     can_move = np.bincount(net.product, movable > 0) > 0
     rows = pd.DataFrame({"product": net.products, "facility": plants[net.facility[source[first]]]})

@@ -10,16 +10,12 @@ import pandas as pd
 
 from basestock.errors import counted
 from basestock.params import Params
-from basestock.solvers.analysis.alternatives import alternatives
-from basestock.solvers.analysis.sensitivity import capacity_values
-from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
-from basestock.solvers.history import marginal
 from basestock.tasks.common import formatting
-from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import bound_ignores_stock
 from basestock.tasks.common.tables import PAIR
-from basestock.tasks.planning.from_tables import as_planned, pair_names, shares_on
+from basestock.tasks.planning.from_tables import as_planned, pair_names
+from basestock.tasks.planning.margins import Margins
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
@@ -176,15 +172,8 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
     network = assemble(
         StepData({**base.estimates.tables, "pairs": wider}, base.estimates.notes), base.params
     )
-    network = as_planned(network, base.plan)
-    evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
-    shares = shares_on(network, plant_shares(base.plan.allocation))
-    is_new = wider["new"].to_numpy(bool)
-    if base.plan.level_correction is None:
-        found = alternatives(evaluator, shares, is_new)
-    else:
-        costs = marginal.allocation_costs(evaluator, base.params.search.seed)
-        found = marginal.alternatives(evaluator, costs, shares, is_new)
+    margins = Margins(as_planned(network, base.plan), base.plan, base.params.search)
+    found = margins.alternatives(wider["new"].to_numpy(bool))
     best = pair_names(network).iloc[
         found.target[np.argsort(found.total, kind="stable")[:_CANDIDATES]]
     ]
@@ -197,13 +186,9 @@ def _new_pairs(base: Base) -> dict[str, Scenario]:
 def _more_capacity(base: Base) -> dict[str, Scenario]:
     """Propose more capacity at each of the plants where it is estimated to save the most."""
     network = as_planned(assemble(base.estimates, base.params), base.plan)
-    evaluator = CostEvaluator(network, base.plan.model, base.plan.queue)
-    shares = shares_on(network, plant_shares(base.plan.allocation))
-    if base.plan.level_correction is None:
-        values = capacity_values(evaluator, shares, base.plan.queue, base.params.search).estimate
-    else:
-        costs = marginal.allocation_costs(evaluator, base.params.search.seed)
-        values = np.nan_to_num(marginal.capacity_values(evaluator, costs, shares).solved_again)
+    margins = Margins(network, base.plan, base.params.search)
+    found = margins.capacity_values()
+    values = np.nan_to_num(found.solved_again) if margins.approximate else found.estimate
     plants = [network.facilities[j] for j in np.argsort(-values, kind="stable")[:_CANDIDATES]]
     return {
         f"{p} +{_MORE_CAPACITY:.0%}": Scenario(capacity={p: 1 + _MORE_CAPACITY}) for p in plants

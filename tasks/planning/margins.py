@@ -1,0 +1,84 @@
+"""Price small changes to a plan, by the costs that suit its policy and its stock levels."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from basestock.solvers.analysis import sensitivity
+from basestock.solvers.analysis.alternatives import Alternatives, alternatives, open_routes
+from basestock.solvers.analysis.sensitivity import CapacityValues
+from basestock.solvers.batching.marginal import BatchMargins, service_curve
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
+from basestock.solvers.history import marginal
+from basestock.solvers.history.load_risk import AllocationCosts
+from basestock.solvers.problem.arrays import Bools, Floats
+from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.rules import plans_batches
+from basestock.solvers.problem.settings import Search
+from basestock.tasks.common.plan_diff import plant_shares
+from basestock.tasks.planning.from_tables import policy_of, shares_on
+from basestock.tasks.planning.plan import Plan
+
+
+class Margins:
+    """What a move, a faster plant or another service target would change in a plan.
+
+    Args:
+        network: The network as it was planned. It may have more pairs than the plan knew of.
+        plan: The plan.
+        search: The seed and effort with which the plan was made.
+
+    Attributes:
+        source: By pair, the pair that has its product's largest share.
+        movable: By pair, how much of that share the pins and the sourcing rule let it take.
+        approximate: Whether the costs are those that guide a search, and not the queue model's.
+    """
+
+    def __init__(self, network: Network, plan: Plan, search: Search) -> None:
+        self._net, self._plan, self._search = network, plan, search
+        self._evaluator = CostEvaluator(network, plan.model, plan.queue)
+        self._shares = shares_on(network, plant_shares(plan.allocation))
+        self._batches = plans_batches(network, plan.model)
+        self._from_history = plan.level_correction is not None
+        self.source, self.movable = open_routes(self._evaluator, self._shares)
+        self.approximate = self._batches or self._from_history
+
+    def alternatives(self, targets: Bools | None = None) -> Alternatives:
+        """Return each product's cheapest move to one of the pairs in `targets`, or to any."""
+        if self._batches:
+            return self._with_batches.alternatives(targets)
+        if self._from_history:
+            return marginal.alternatives(self._evaluator, self._costs, self._shares, targets)
+        return alternatives(self._evaluator, self._shares, targets)
+
+    def capacity_values(self) -> CapacityValues:
+        """Return what making each plant 1% faster would save."""
+        evaluator, shares = self._evaluator, self._shares
+        if self._batches:
+            return self._with_batches.capacity_values(evaluator.tuning.capacity_plants)
+        if self._from_history:
+            return marginal.capacity_values(evaluator, self._costs, shares)
+        return sensitivity.capacity_values(evaluator, shares, self._plan.queue, self._search)
+
+    def steady_service_curve(self) -> Floats:
+        """Return rows of fill rate, holding cost and units on hand, for steady demand."""
+        net, plan = self._net, self._plan
+        policy = policy_of(net, plan.model, plan.allocation, plan.stock, plan.rationing)
+        if policy.batch is None:
+            return sensitivity.service_curve(self._evaluator, self._shares, plan.queue)
+        batch = policy.batch[np.argsort(policy.point_pair)]
+        return service_curve(Shop(net, plan.model), self._shares, batch)
+
+    @cached_property
+    def _costs(self) -> AllocationCosts:
+        return marginal.allocation_costs(self._evaluator, self._search.seed)
+
+    @cached_property
+    def _with_batches(self) -> BatchMargins:
+        net, seed = self._net, self._search.seed
+        swing = marginal.plant_swings(net, seed) if self._from_history else None
+        shop = Shop(net, self._plan.model, swing)
+        return BatchMargins(shop, self._shares, self.source, self.movable)
