@@ -16,7 +16,6 @@ from basestock.solvers.history import marginal
 from basestock.solvers.history.load_risk import AllocationCosts
 from basestock.solvers.problem.arrays import Bools, Floats
 from basestock.solvers.problem.network import Network
-from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.problem.settings import Search
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.planning.from_tables import policy_of, shares_on
@@ -41,7 +40,7 @@ class Margins:
         self._net, self._plan, self._search = network, plan, search
         self._evaluator = CostEvaluator(network, plan.model, plan.queue)
         self._shares = shares_on(network, plant_shares(plan.allocation))
-        self._batches = plans_batches(network, plan.model)
+        self._batches = plan.in_batches
         self._from_history = plan.level_correction is not None
         self.source, self.movable = open_routes(self._evaluator, self._shares)
         self.approximate = self._batches or self._from_history
