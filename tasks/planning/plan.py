@@ -81,7 +81,7 @@ class Plan:
         facilities: The utilisation, lead time, output and transit time of each plant. The lead time
             runs from an order to usable stock, so it includes the transit time.
         fill_rate_low: With `fill_rate_high`, the range that holds next month's fill rate four times
-            in five. Both are None unless the stock levels were set on real orders.
+            in five. Both are None unless `stock_levels` is history, replay or cautious.
         fill_rate_high: The upper end of that range.
         service_level: Under `service: overall`, the fill rate as `service_weight` counts it, over
             the stock points that have a target. Otherwise None.
