@@ -132,7 +132,14 @@ def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
         more: Further lines to print, by label.
     """
     say(summary["reason"] + "\n")
-    show_lines({**plan_summary.headlines(summary), "Report": str(folder / REPORT_FILE), **more})
+    lines = plan_summary.headlines(summary)
+    if summary.get("in_batches"):
+        from basestock.tasks.common.text_files import read_table
+        from basestock.tasks.reporting.batch_rule import batch_rule
+
+        lines["Batches"] = f"the reorder points and batch sizes are in {folder / 'stock.csv'}"
+        lines |= batch_rule(summary, read_table(folder / "stock.csv"))
+    show_lines({**lines, "Report": str(folder / REPORT_FILE), **more})
     show_warnings(summary)
 
 
@@ -173,7 +180,11 @@ def show_simulation(found: Mapping[str, Any], folder: Path | None) -> None:
         f"{found['time_unit']}s, which is left out of the figures."
     )
     say(f"Costs are per {found['time_unit']}, and stock is in units.\n")
-    rows = [(name.replace("_", " "), row) for name, row in found["figures"].items()]
+    rows = [
+        (name.replace("setup", "changeover").replace("_", " "), row)
+        for name, row in found["figures"].items()
+        if name != "setup_cost" or row["predicted"] or row["simulated"]
+    ]
     rows += [(f"fill rate: {name}", row) for name, row in found["fill_rate_by_class"].items()]
     rows += [(f"load: {name}", row) for name, row in found["utilisation"].items()]
     width = max(len(name) for name, _ in rows)

@@ -18,6 +18,13 @@ _METHODS = {
     "history": "from how such plans would have fared in past months",
 }
 _COUNTED = {"units": "units", "value": "demand by value", "lines": "whole order lines"}
+_COSTS = {
+    "production_cost": "production",
+    "setup_cost": "changeover",
+    "holding_cost": "holding",
+    "backorder_cost": "backorder",
+    "opening_cost": "opening",
+}
 MISSED_TARGET = "the plan cannot reach your fill-rate target, so it promises less"
 
 
@@ -35,9 +42,7 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         "Missed" is there only if it applies.
     """
     parts = ", ".join(
-        f"{name} {number(summary[f'{name}_cost'])}"
-        for name in ("production", "holding", "backorder", "opening")
-        if summary[f"{name}_cost"]
+        f"{name} {number(summary[key])}" for key, name in _COSTS.items() if summary.get(key)
     )
     cost = f"{number(summary['total_cost'], 4)} {per_unit(summary['time_unit'])}"
     ahead = round(summary.get("build_ahead", 0))
@@ -64,8 +69,11 @@ def bound_ignores_stock(summary: Mapping[str, Any]) -> bool:
     """Whether the lower bound in `summary` counts production and opening cost only.
 
     That is so whenever the stock levels are not the formulas' own. All stock cost then counts as
-    gap, so the gap does not say how near the plan is to the best.
+    gap, so the gap does not say how near the plan is to the best. The bound for batches holds for
+    any levels, so a plan with batches has it unless the solver had to fall back on production.
     """
+    if summary.get("in_batches") and not from_history(summary):
+        return bool(summary["lower_bound"] <= summary["least_production_cost"] * (1 + 1e-9))
     return from_history(summary) or summary["formula_cost"] != summary["total_cost"]
 
 
@@ -143,6 +151,15 @@ def proof(summary: Mapping[str, Any]) -> str:
         better = f"saves more than {percent(gap, 3)}" if gap else "is cheaper"
         return f"proved optimal: under this model of lead times, no other plan {better}"
     per, bound = per_unit(summary["time_unit"]), summary["lower_bound"]
+    if summary.get("in_batches"):
+        omitted = "counts no queueing"
+        if bound_ignores_stock(summary):
+            omitted = "leaves out stock and changeovers"
+        return (
+            f"not proved optimal: no plan costs less than {number(bound, 4)} {per}. That bound is "
+            f"proved but loose, because it {omitted}. The gap of {percent(gap)} therefore does not "
+            "say how near this plan is to the best"
+        )
     if bound_ignores_stock(summary):
         text = (
             f"not proved optimal: no plan can make this output for less than {number(bound, 4)} "

@@ -11,9 +11,12 @@ import pandas as pd
 from basestock.tasks.common import formatting, plan_diff
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
+from basestock.tasks.common.tables import STOCK_POINT
+from basestock.tasks.reporting.batch_rule import release_period
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
 RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"
+BATCH = "Set reorder point and batch size"
 
 # For each action that sets a level: the column that holds it, and how to compare two tables.
 _LEVELS = {
@@ -23,6 +26,9 @@ _LEVELS = {
 _COLUMNS = {
     **dict.fromkeys(("action", "product", "location", "customer_class", "from", "to"), "str"),
     **dict.fromkeys(("units_moved", "old_level", "new_level"), "float"),
+}
+_BATCH_COLUMNS = {
+    f"{when}_{name}": "float" for name in ("reorder_point", "batch_size") for when in ("old", "new")
 }
 
 _Row = dict[str, object]
@@ -35,7 +41,8 @@ class ActionList:
     Attributes:
         table: The workbook's Actions sheet. It lists the moves, largest first, then the new
             products, the base stocks and the reserves. `units_moved` is in units per time unit,
-            and the levels are in units.
+            and the levels are in units. A plan with batches sets reorder points and batch sizes in
+            place of base stocks. It has columns for them, and first states any new release period.
         planned_shares: The plan's allocation, as `plan_diff.plant_shares` gives it.
         moves: The moves from today's allocation to the plan's, as `plan_diff.moves` gives them.
         off_plan: The products that are not made today where the previous plan put them.
@@ -71,13 +78,23 @@ def find_actions(plan: StepData, previous: Previous | None) -> ActionList:
             today = planned_before
     moves, stock = plan_diff.moves(today, planned), plan.tables["stock"]
 
-    levels = _level_rows(STOCK, previous.stock if previous else None, stock, off_plan)
+    summary, old_stock = plan.notes.summary, previous.stock if previous else None
+    if summary["in_batches"]:
+        levels, columns = _batch_rows(old_stock, stock, off_plan), _COLUMNS | _BATCH_COLUMNS
+    else:
+        # After a plan with batches, even a level that stays the same is operated in a new way.
+        all_new = previous and previous.summary.get("in_batches")
+        unsure = set(stock["product"]) if all_new else off_plan
+        levels, columns = _level_rows(STOCK, old_stock, stock, unsure), _COLUMNS
     rows = [*_move_rows(moves), *_new_product_rows(planned, today), *levels]
-    if plan.notes.summary["model"]["stock"] == "factory":
+    period = release_period(summary)
+    if period != (release_period(previous.summary) if previous else ""):
+        rows.insert(0, {"action": f"Release work {period or 'as soon as it is due'}"})
+    if summary["model"]["stock"] == "factory":
         rows += _run_down_rows(moves, stock, levels)
     old_reserves = previous.rationing if previous else None
     rows += _level_rows(RESERVE, old_reserves, plan.tables["rationing"], off_plan)
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
     return ActionList(table, planned, moves, off_plan)
 
 
@@ -115,6 +132,42 @@ def _run_down_rows(
         and plant not in move["to"]
         and (move["product"], plant) not in listed
     ]
+
+
+def batch_changes(before: pd.DataFrame | None, after: pd.DataFrame) -> pd.DataFrame:
+    """Put the replenishment rules of two stock tables side by side.
+
+    Args:
+        before: The previous plan's table, or None. An earlier release's table has batches of 1.
+        after: This plan's table.
+
+    Returns:
+        A row for each stock point of either plan, with the largest change of level first. It has
+        the `old_` and `new_` values of `level`, `reorder_point` and `batch_size`, which are NaN
+        where a plan lacks the point, and whether they have `changed`.
+    """
+
+    def rules(stock: pd.DataFrame) -> pd.DataFrame:
+        rows = stock.set_index(STOCK_POINT)
+        level, batch = rows["base_stock"], rows.get("batch_size", 1)
+        rule = {"level": level, "reorder_point": level - batch, "batch_size": batch}
+        return pd.DataFrame(rule).astype(float).round(9)
+
+    old, new = rules(after[:0] if before is None else before).align(rules(after))
+    size = (new["level"].fillna(0) - old["level"].fillna(0)).abs()
+    both = old.add_prefix("old_").join(new.add_prefix("new_"))
+    both["changed"] = old.ne(new).any(axis=1)
+    return both.loc[size.sort_values(ascending=False, kind="stable").index].reset_index()
+
+
+def _batch_rows(before: pd.DataFrame | None, after: pd.DataFrame, off_plan: set[str]) -> list[_Row]:
+    """List the rules that are new or changed, all those of `off_plan` products, and any closed."""
+    rows = batch_changes(before, after)
+    unsure, closed = rows["product"].isin(off_plan), rows["new_level"].isna()
+    listed = (rows.pop("changed") | unsure) & (~closed | (rows["old_level"] > 0))
+    rows.loc[unsure, ["old_level", "old_reorder_point", "old_batch_size"]] = math.nan
+    rows = rows.fillna({"new_level": 0}).assign(action=closed.map({True: RUN_DOWN, False: BATCH}))
+    return [{str(k): v for k, v in row.items()} for row in rows[listed].to_dict("records")]
 
 
 def _level_rows(

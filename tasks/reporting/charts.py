@@ -24,6 +24,7 @@ BLUE, ORANGE, GREEN, GREY, RED, INK = (
     "#c0453a",
     "#1c2430",
 )
+PALE = "#d3d9e1"
 _STYLE = {
     "svg.fonttype": "none",  # Text stays text, and shows in the reader's own fonts.
     "svg.hashsalt": "basestock",
@@ -120,6 +121,7 @@ def bars(
     notes: Sequence[str] = (),
     width: float = _WIDTH,
     ranges: tuple[str, ArrayLike, ArrayLike] | None = None,
+    palette: Sequence[str] = (BLUE, ORANGE, GREEN, GREY),
 ) -> Markup:
     """Draw horizontal bars, which are stacked if there are several series.
 
@@ -133,6 +135,7 @@ def bars(
         notes: A text to print at the end of each bar.
         width: The chart's width, in inches.
         ranges: The name, the low ends and the high ends of a range that is drawn along each bar.
+        palette: The colour of each series.
 
     Returns:
         The chart's SVG element.
@@ -144,9 +147,7 @@ def bars(
     )
     with _chart(title, 1.1 + 0.24 * len(names), min(left, 0.55 * width), legend, width) as chart:
         axes, start = chart.axes, np.zeros(len(names))
-        for (name, values), colour in zip(
-            series.items(), (BLUE, ORANGE, GREEN, GREY), strict=False
-        ):
+        for (name, values), colour in zip(series.items(), palette, strict=False):
             lengths = np.nan_to_num(np.asarray(values, float), posinf=0)
             colours = np.where(lengths < 0, GREEN, colour) if lengths.min(initial=0) < 0 else colour
             axes.barh(rows, lengths, 0.66, start, color=colours, label=name)

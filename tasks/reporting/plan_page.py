@@ -60,6 +60,7 @@ def plan_page(plan: StepData, previous: Previous | None, actions: ActionList) ->
         notes=view.notes,
         per=view.per,
         from_history=view.from_history,
+        in_batches=view.in_batches,
         previous=previous,
         **sections,
     )

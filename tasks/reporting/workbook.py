@@ -15,6 +15,7 @@ from basestock.tasks.common import summary as plan_summary
 from basestock.tasks.common.paths import OUTPUT_TABLES
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.tables import PAIR
+from basestock.tasks.reporting.batch_rule import batch_rule
 
 _PERCENT_COLUMNS = (
     "share",
@@ -22,7 +23,7 @@ _PERCENT_COLUMNS = (
     "fill_rate",
     "utilisation",
     "baseline_utilisation",
-    "availability",
+    *("availability", "running", "changing_over"),
     *("utilisation_low", "utilisation_high", "promised", "low", "high", "achieved"),
 )
 _MOST_ROWS = 1_048_575  # This is all that an Excel sheet holds below its header.
@@ -45,6 +46,7 @@ def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
         ("Units", f"Rates and costs are per {summary['time_unit']}. Stock is in units."),
         ("Model", summary["reason"]),
         *plan_summary.headlines(summary).items(),
+        *batch_rule(summary, tables["stock"]).items(),
         *(("Check", warning) for warning in summary["warnings"]),
     ]
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:

@@ -23,6 +23,13 @@ def parts(view: PlanView) -> Parts:
     plants = plan_diff.plants_by_product(view.shares)
     choices = reasons[["held_by", "next_best", "share_moved"]].itertuples(index=False)
     has_opening_costs = bool(reasons["opening"].any())
+    own, others = (
+        "Its stock at that plant",
+        "Plant load" if view.from_history else "Other products' stock",
+    )
+    if view.in_batches:
+        own, others = "Its stock and changeovers", "Other products' costs"
+    sees_pooling = not (view.from_history or view.in_batches)
 
     def costs(column: str) -> tuple[str, ...]:
         return numbers(view.without_noise(reasons[column]), signed)
@@ -39,9 +46,9 @@ def parts(view: PlanView) -> Parts:
                 f"Extra cost {view.per}": costs("extra_cost"),
                 "Production": costs("production"),
                 "Opening": costs("opening") if has_opening_costs else None,
-                "Plant load" if view.from_history else "Other products' stock": costs("congestion"),
-                "Splitting its stock": None if view.from_history else costs("pooling"),
-                "Its stock at that plant": costs("lead_time"),
+                others: costs("congestion"),
+                "Splitting its stock": costs("pooling") if sees_pooling else None,
+                own: costs("lead_time"),
             }
         ),
     }

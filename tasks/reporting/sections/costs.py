@@ -14,6 +14,7 @@ def parts(view: PlanView) -> Parts:
     costs = {
         "Cheapest possible production": least,
         "Extra for using dearer plants": round(summary["production_cost"] - least, 6),
+        "Changeovers": summary["setup_cost"],
         "Holding stock": summary["holding_cost"],
         "Backorders": summary["backorder_cost"],
         "Starting at new plants": summary["opening_cost"],

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from basestock.tasks.common import summary as plan_summary
-from basestock.tasks.reporting.actions import MOVE, PLACE_NEW, RESERVE, STOCK
+from basestock.tasks.reporting.actions import BATCH, MOVE, PLACE_NEW, RESERVE, STOCK
+from basestock.tasks.reporting.batch_rule import batch_rule, release_period
 from basestock.tasks.reporting.sections.view import MONTH, Parts, PlanView
 
 _MOST_MOVES = 4
@@ -18,6 +19,8 @@ def parts(view: PlanView) -> Parts:
     """Return the headline figures of the plan in `view`, and a digest of its actions."""
     summary, plants, actions = view.summary, view.tables["facilities"], view.actions
     base_stock = view.tables["stock"].groupby("product")["base_stock"].sum()
+    lead_time = np.average(plants["lead_time"].fillna(0), weights=plants["output"])
+    until_release = summary["model"]["review_days"] / 2 * MONTH[view.time_unit] / MONTH["day"]
     return {
         "month": MONTH[view.time_unit],
         "saving": plan_summary.saving(summary).removeprefix("none: ").removeprefix("not known: "),
@@ -32,11 +35,14 @@ def parts(view: PlanView) -> Parts:
         "products": len(base_stock),
         "unstocked": list(base_stock.index[base_stock == 0]),
         "plants": len(plants),
-        "lead_time": np.average(plants["lead_time"].fillna(0), weights=plants["output"]),
+        "lead_time": lead_time + until_release,
         "top_moves": [_main_flow(move) for move in actions.moves[:_MOST_MOVES]],
         "moves": actions.count(MOVE),
         "new_products": actions.count(PLACE_NEW),
         "stock_levels": actions.count(STOCK),
+        "batches": actions.count(BATCH),
+        "rule": batch_rule(summary, view.tables["stock"]),
+        "release_period": release_period(summary),
         "reserves": actions.count(RESERVE),
         "off_plan": len(actions.off_plan),
     }

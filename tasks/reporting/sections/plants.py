@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
 from basestock.tasks.common import formatting
 from basestock.tasks.common.formatting import level, percent
 from basestock.tasks.reporting import charts
@@ -42,6 +44,7 @@ def parts(view: PlanView) -> Parts:
         ),
         "lead_time_chart": charts.bars(f"Predicted lead time, {unit}", names, lead_time),
         "has_transit": has_transit,
+        "time": _time(view, plants) if view.in_batches else None,
         "table": view.page.table(
             {
                 "Plant": plants["facility"],
@@ -61,6 +64,31 @@ def parts(view: PlanView) -> Parts:
                 f"Lead time, {unit}": numbers(plants["lead_time"]),
                 f"Saving if 1% faster, {view.per}": savings("estimate"),
                 f"Saving if also replanned, {view.per}": savings("solved_again"),
+            }
+        ),
+    }
+
+
+def _time(view: PlanView, plants: pd.DataFrame) -> Parts:
+    """Split the time of the `plants`, which come in order of load, by what they do in it."""
+    shares = {
+        "Running": plants["running"],
+        "Changing over": plants["changing_over"],
+        "Idle": 1 - plants["utilisation"],
+    }
+    return {
+        "chart": charts.bars(
+            "Share of the plant's time",
+            list(plants["facility"][:_MOST_BARS]),
+            {name: values[:_MOST_BARS] for name, values in shares.items()},
+            charts.share,
+            palette=(charts.BLUE, charts.ORANGE, charts.PALE),
+        ),
+        "table": view.page.table(
+            {
+                "Plant": plants["facility"],
+                **{name: numbers(values, percent) for name, values in shares.items()},
+                f"Jobs {view.per}": numbers(plants["job_rate"]),
             }
         ),
     }

@@ -13,6 +13,7 @@ _MOST_DOTS = 400
 _FIGURES = {
     "fill_rate": "Fill rate",
     "stock_cost": "Stock cost {per}",
+    "setup_cost": "Changeover cost {per}",
     "inventory": "Units on hand",
     "backorders": "Units backordered",
 }
@@ -36,7 +37,8 @@ def parts(view: PlanView) -> Parts:
 
 def _totals(view: PlanView) -> Table:
     totals = view.tables["simulated"]
-    totals = totals[totals["figure"].isin(_FIGURES)]
+    shown = [name for name in _FIGURES if name != "setup_cost" or view.summary[name]]
+    totals = totals[totals["figure"].isin(shown)]
     runs = {name: rows.reset_index(drop=True) for name, rows in totals.groupby("orders")}
     order = runs["generated"]["figure"].map(list(_FIGURES).index).sort_values(kind="stable").index
     runs = {name: rows.loc[order] for name, rows in runs.items()}

@@ -38,6 +38,7 @@ class PlanView:
         per: The words that follow a rate or a cost, such as "a day".
         has_classes: Whether the demand comes from more than one customer class.
         from_history: Whether the stock levels and the promise come from past months.
+        in_batches: Whether the plan has reorder points and batch sizes.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class PlanView:
         self.per = per_unit(self.time_unit)
         self.has_classes = self.tables["demand"]["customer_class"].nunique() > 1
         self.from_history = from_history(self.summary)
+        self.in_batches: bool = self.summary["in_batches"]
 
     def without_noise(self, costs: pd.Series[float]) -> pd.Series[float]:
         """Return `costs` per time unit, with 0 for any under a ten-millionth of the total cost."""
