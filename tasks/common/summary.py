@@ -65,6 +65,12 @@ def from_history(summary: Mapping[str, Any]) -> bool:
     return summary.get("level_correction") is not None
 
 
+def release_period(summary: Mapping[str, Any]) -> str:
+    """Return the release period of `summary`, such as "every 7 days", or "" if it has none."""
+    days = summary["model"].get("review_days", 0)
+    return "" if not days else "every day" if days == 1 else f"every {days:g} days"
+
+
 def bound_ignores_stock(summary: Mapping[str, Any]) -> bool:
     """Whether the lower bound in `summary` counts production and opening cost only.
 
@@ -157,8 +163,8 @@ def proof(summary: Mapping[str, Any]) -> str:
             omitted = "leaves out stock and changeovers"
         return (
             f"not proved optimal: no plan costs less than {number(bound, 4)} {per}. That bound is "
-            f"proved but loose, because it {omitted}. The gap of {percent(gap)} therefore does not "
-            "say how near this plan is to the best"
+            f"proved but loose, because it {omitted}. A better plan could save at most the gap "
+            f"of {percent(gap, 2)}, and perhaps far less"
         )
     if bound_ignores_stock(summary):
         text = (

@@ -16,6 +16,7 @@ from basestock.solvers.evaluation.solution import Solution
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Problem, Queue
 from basestock.tasks.common.paths import SUMMARY_FILE
+from basestock.tasks.common.summary import release_period
 from basestock.tasks.common.text_files import read_table
 from basestock.tasks.planning.plan_tables import WAREHOUSE as WAREHOUSE
 from basestock.tasks.planning.plan_tables import decisions as decisions
@@ -216,10 +217,14 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
     record, (low, high) = solution.track_record, solution.likely_range or (None, None)
     allocation, stock, rationing = decisions(network, plan)
     optimal = gap <= optimality_gap and solution.bound_is_proved and solution.target_met
+    reason, in_batches = solution.choice.reason, plan.policy.batch is not None
+    if in_batches:
+        when = release_period({"model": model.model_dump()}) or "as soon as they are due"
+        reason += f" Stock is replenished in batches, which are released {when}."
     return Plan(
         problem=solution.choice.problem,
         queue=solution.choice.queue,
-        reason=solution.choice.reason,
+        reason=reason,
         status="optimal" if optimal else "feasible",
         time_unit=network.time_unit,
         total_cost=total,
@@ -256,7 +261,7 @@ def tabulate(network: Network, model: Model, solution: Solution, optimality_gap:
         service_curve=service_curve_table(record),
         setup_cost=plan.setup_cost,
         stock_value=float(stock["stock_value"].sum()),
-        in_batches=plan.policy.batch is not None,
+        in_batches=in_batches,
     )
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 from basestock.tasks.common import formatting, plan_diff
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
+from basestock.tasks.common.summary import release_period
 from basestock.tasks.common.tables import STOCK_POINT
-from basestock.tasks.reporting.batch_rule import release_period
 
 MOVE, PLACE_NEW, STOCK = "Move production", "Place production", "Set base stock"
 RUN_DOWN, RESERVE = "Run down any stock", "Serve this class only above a reserve"

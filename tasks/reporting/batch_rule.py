@@ -9,13 +9,8 @@ import pandas as pd
 
 from basestock.errors import counted
 from basestock.tasks.common.formatting import level
+from basestock.tasks.common.summary import release_period
 from basestock.tasks.planning.plan_tables import WAREHOUSE
-
-
-def release_period(summary: Mapping[str, Any]) -> str:
-    """Return the release period of `summary`, such as "every 7 days", or "" if it has none."""
-    days = summary["model"].get("review_days", 0)
-    return "" if not days else "every day" if days == 1 else f"every {days:g} days"
 
 
 def batch_rule(summary: Mapping[str, Any], stock: pd.DataFrame) -> dict[str, str]:
@@ -42,7 +37,9 @@ def batch_rule(summary: Mapping[str, Any], stock: pd.DataFrame) -> dict[str, str
             "order, less backorders, is at or below the reorder point, release enough whole "
             "batches to lift it above."
         ),
-        "Example": f"For {_place(example)}, release batches of {size} at {point} or below.",
+        "Example": (
+            f"For {_place(example)}, release batches of {size} when that total is {point} or less."
+        ),
     }
     if len(negative):
         lowest = negative.iloc[int(negative["reorder_point"].to_numpy().argmin())]

@@ -15,8 +15,12 @@ from basestock.tasks.reporting.sections.view import MONTH, Parts, PlanView
 
 
 def parts(view: PlanView) -> Parts:
-    """Return tables of the demand and the process times that the plan in `view` rests on."""
-    return {"demand": _demand(view), "process_times": _process_times(view)}
+    """Return tables of the demand, process times and changeovers that the plan in `view` uses."""
+    return {
+        "demand": _demand(view),
+        "process_times": _process_times(view),
+        "changeovers": _changeovers(view),
+    }
 
 
 def _demand(view: PlanView) -> Table:
@@ -40,13 +44,7 @@ def _process_times(view: PlanView) -> Table:
     """List the pairs that the plan uses and whose times come from the production log."""
     times = view.tables["process_times"].merge(view.shares[PAIR], on=PAIR)
     times = times[times["source"] == "production"]
-    hours_per_unit = MONTH["hour"] / MONTH[view.time_unit]
-    per_hour, unit = formatting.handy_unit(times["process_time"].median() * hours_per_unit)
-    scale = hours_per_unit * per_hour
-
-    def scaled(time: float) -> str:
-        return number(time * scale)
-
+    scaled, unit = _in_handy_unit(view, times["process_time"])
     return view.page.table(
         {
             "Product": times["product"],
@@ -58,6 +56,28 @@ def _process_times(view: PlanView) -> Table:
             "Likely range of variability": _intervals(times, "process_scv", formatting.rough),
         }
     )
+
+
+def _changeovers(view: PlanView) -> Table:
+    """List the pairs that the plan uses and whose changeover times come from the log."""
+    times = view.tables["process_times"].merge(view.shares[PAIR], on=PAIR)
+    times = times[times["setup_time_low"].notna()]
+    scaled, unit = _in_handy_unit(view, times["setup_time"])
+    return view.page.table(
+        {
+            "Product": times["product"],
+            "Plant": times["facility"],
+            f"Changeover, {unit}": numbers(times["setup_time"], scaled),
+            "Likely range": _intervals(times, "setup_time", scaled),
+        }
+    )
+
+
+def _in_handy_unit(view: PlanView, times: pd.Series[float]) -> tuple[Callable[[float], str], str]:
+    """Return a function that writes a time in a unit that suits these `times`, and that unit."""
+    hours_per_unit = MONTH["hour"] / MONTH[view.time_unit]
+    per_hour, unit = formatting.handy_unit(times.median() * hours_per_unit)
+    return lambda time: number(time * hours_per_unit * per_hour), unit
 
 
 def _intervals(

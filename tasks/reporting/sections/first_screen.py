@@ -9,7 +9,7 @@ import numpy as np
 
 from basestock.tasks.common import summary as plan_summary
 from basestock.tasks.reporting.actions import BATCH, MOVE, PLACE_NEW, RESERVE, STOCK
-from basestock.tasks.reporting.batch_rule import batch_rule, release_period
+from basestock.tasks.reporting.batch_rule import batch_rule
 from basestock.tasks.reporting.sections.view import MONTH, Parts, PlanView
 
 _MOST_MOVES = 4
@@ -42,7 +42,7 @@ def parts(view: PlanView) -> Parts:
         "stock_levels": actions.count(STOCK),
         "batches": actions.count(BATCH),
         "rule": batch_rule(summary, view.tables["stock"]),
-        "release_period": release_period(summary),
+        "release_period": plan_summary.release_period(summary),
         "reserves": actions.count(RESERVE),
         "off_plan": len(actions.off_plan),
     }

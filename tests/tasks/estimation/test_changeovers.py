@@ -159,3 +159,5 @@ def test_the_outputs_give_the_source_and_the_interval(tmp_path):
     times = pd.read_csv(tmp_path / "reports/current/process_times.csv")
     assert times["setup_source"].tolist() == ["costs", *["rows with no output"] * 2]
     assert times["setup_time_low"].lt(times["setup_time"]).tolist() == [False, True, True]
+    page = (tmp_path / "reports/current/report.html").read_text(encoding="utf-8")
+    assert 'id="changeovers-table" data-rows="2"' in page

@@ -15,19 +15,23 @@ from basestock.tasks.common.summary import proof
 from basestock.tasks.reporting.actions import BATCH, RUN_DOWN, STOCK, find_actions
 from basestock.tasks.reporting.batch_rule import batch_rule
 
-from workspaces import SMALL, make_workspace
+from workspaces import SMALL, make_workspace, publish
 
-PLANTS = "facility,rate,setup_time,setup_cost,transit_time\nNorth,8,3 h,20,2\nSouth,6,2 h,15,1\n"
+PLANTS = "facility,rate,setup_time,setup_cost,transit_time\nNorth,8,3 h,200,2\nSouth,6,2 h,150,1\n"
 QUICK = ["search.effort=0.02", "model.stock_levels=formula"]
+
+
+def text_of(out):
+    page = re.sub(
+        r"<(script|style).*?</\1>", "", (out / "report.html").read_text("utf-8"), flags=re.S
+    )
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 
 def solved(folder, *overrides, **tables):
     summary = solve_workspace(make_workspace(folder, **SMALL | tables), None, [*QUICK, *overrides])
     out = folder / "reports/current"
-    page = re.sub(
-        r"<(script|style).*?</\1>", "", (out / "report.html").read_text("utf-8"), flags=re.S
-    )
-    text = " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+    text = text_of(out)
     sheets = pd.read_excel(out / "plan.xlsx", None, engine="calamine")
     return SimpleNamespace(out=out, text=text, summary=summary, sheets=sheets, plan=Plan.read(out))
 
@@ -42,12 +46,13 @@ def test_the_rule_and_its_example_are_the_same_everywhere(found, capsys):
     row = found.plan.stock.loc[found.plan.stock["stock_value"].idxmax()]
     example = (
         f"For {row['product']} at {row['location']}, release batches of {row['batch_size']} units "
-        f"at {row['reorder_point']} or below."
+        f"when that total is {row['reorder_point']} or less."
     )
     show_plan(found.summary, found.out)
     for text in (capsys.readouterr().out, found.text, " ".join(found.sheets["Summary"]["figure"])):
         assert example in text and "Every 7 days, if stock on hand" in text
         assert "proved but loose, because it counts no queueing" in text
+        assert "batches, which are released every 7 days" in text
         assert f"{found.plan.setup_cost:.3g}" in text
 
 
@@ -69,6 +74,17 @@ def test_the_workbook_lists_what_to_set(found):
     assert len(rows) == len(found.plan.stock)
     assert list(rows["new_reorder_point"]) == approx(list(rows["reorder_point"]))
     assert list(rows["new_batch_size"]) == approx(list(rows["batch_size"]))
+
+
+@pytest.mark.long
+def test_the_report_shows_which_rules_changed_since_the_last_version(tmp_path):
+    folder = make_workspace(tmp_path, **SMALL)
+    publish(folder, *QUICK, "as_of=2026-10-31")
+    old = Plan.read(folder / "reports/current").stock.iloc[-1]
+    publish(folder, *QUICK, "as_of=2026-11-30", facilities=PLANTS)
+    new = Plan.read(folder / "reports/current").stock.iloc[-1]
+    rule = f"{old['reorder_point']} {new['reorder_point']} 1 {new['batch_size']}"
+    assert f"C South {rule}" in text_of(folder / "reports/current")
 
 
 @pytest.mark.long
