@@ -44,8 +44,9 @@ def found(tmp_path_factory):
 @pytest.mark.long
 def test_the_rule_and_its_example_are_the_same_everywhere(found, capsys):
     row = found.plan.stock.loc[found.plan.stock["stock_value"].idxmax()]
+    size = "one unit" if row["batch_size"] == 1 else f"{row['batch_size']} units"
     example = (
-        f"For {row['product']} at {row['location']}, release batches of {row['batch_size']} units "
+        f"For {row['product']} at {row['location']}, release batches of {size} "
         f"when that total is {row['reorder_point']} or less."
     )
     show_plan(found.summary, found.out)
