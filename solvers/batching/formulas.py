@@ -36,7 +36,9 @@ def batch_deficit(shop: Shop, batches: Batches) -> BatchDeficit:
     grain = np.gcd(lots.common_divisor[product], in_steps(batch)) / STEPS_IN_A_UNIT
     # A finer grain would only lose digits.
     grain = np.maximum(grain, np.minimum(lots.smallest[product], batch) / _FINEST)
-    return BatchDeficit(batch, grain, means, variances, lots.sizes[product], lots.weights[product])
+    lot = np.maximum(lots.common_divisor[product] / STEPS_IN_A_UNIT, grain)
+    sizes, weights = lots.sizes[product], lots.weights[product]
+    return BatchDeficit(batch, grain, lot, means, variances, sizes, weights)
 
 
 def best_levels(shop: Shop, batches: Batches, deficit: BatchDeficit) -> tuple[Floats, Goals]:

@@ -15,6 +15,7 @@ from basestock.solvers.batching.streams import Shop
 from basestock.solvers.calibration import sample_path
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.layout import without_stock
+from basestock.solvers.problem.order_sizes import STEPS_IN_A_UNIT
 from basestock.solvers.problem.policy import on_demand
 from basestock.solvers.problem.settings import Search
 from basestock.solvers.runtime.jit import WORKERS
@@ -24,7 +25,7 @@ from basestock.solvers.simulation.replications import Experiment
 from basestock.solvers.simulation.stock_point import operate
 
 NO_QUEUE = 1e-3  # at a lower utilisation, a plant's products do not notice each other
-_OWN_FACTORS = (1, 0.65, 0.8, 0.9, 1.1, 1.25, 1.5)
+_OWN_FACTORS = (1, 0.5, 0.65, 0.8, 0.9, 0.96, 1.04, 1.1, 1.25, 1.5)
 _STEPS = np.arange(-2, 3)
 _WIDEST_STEP, _STEP_OF_IDLE_TIME = 0.18, 0.3
 _LINES, _LINES_A_POINT = 6e5, 2_000
@@ -33,10 +34,15 @@ _LINES, _LINES_A_POINT = 6e5, 2_000
 def by_formulas(shop: Shop, batches: Batches) -> Batches:
     """Try other sizes at each stock point, with the waits as they are and the plants' time priced.
 
-    The search's costs are smooth, and so miss which of two small whole batches is cheaper.
+    The search's costs are smooth, and so miss which of two small whole batches is cheaper. They
+    also miss that a batch of whole order lines leaves no remnant.
     """
     net, (streams, point, limits) = shop.net, shop.in_use(batches.shares)
-    tried, costs = limits.nearest(np.outer(batches.batch, _OWN_FACTORS)), []
+    lot = np.zeros((len(batches.batch), 1))
+    lot[point, 0] = net.lots.common_divisor[net.product[streams.pair]] / STEPS_IN_A_UNIT
+    whole_lots = lot * (np.round(batches.batch[:, None] / lot) + np.arange(-1, 2))
+    tried = limits.nearest(np.hstack([np.outer(batches.batch, _OWN_FACTORS), whole_lots]))
+    costs = []
     for batch in tried.T:
         trial = replace(batches, batch=batch)
         deficit = batch_deficit(shop, trial)

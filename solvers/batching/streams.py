@@ -14,7 +14,7 @@ from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model
 
-_NODES = 16  # equally likely values that stand for a distribution
+_NODES = 16  # values that stand for a distribution
 _FULLEST = 0.999  # a queue settles only below full load
 
 
@@ -41,13 +41,20 @@ class Shop:
         self.swing = np.zeros(len(net.facilities)) if swing is None else swing
 
     @cached_property
-    def line_sizes(self) -> Floats:
-        """By product, the means of equally likely ranges of its order sizes."""
-        edges, rows = np.linspace(0, 1, _NODES + 1), []
-        for sample in self.net.lots.samples:
-            totals = np.append(0, sample.cumsum()) / len(sample)
-            rows.append(np.diff(np.interp(edges, np.linspace(0, 1, len(totals)), totals)) * _NODES)
-        return np.array(rows)
+    def line_sizes(self) -> tuple[Floats, Floats]:
+        """By product, the means of ranges of its order sizes, and the share of lines in each.
+
+        The ranges grow geometrically. One that mixed small lines with a rare large one would
+        overstate the number of jobs.
+        """
+        sizes, weights = np.zeros((2, len(self.net.products), _NODES))
+        for i, sample in enumerate(self.net.lots.samples):
+            span = np.log(sample / sample[0])
+            node = (span / (span[-1] + 1e-9) * _NODES).astype(np.intp)
+            lines = np.bincount(node, None, _NODES)
+            sizes[i] = np.bincount(node, sample, _NODES) / np.maximum(lines, 1)
+            weights[i] = lines / len(sample)
+        return sizes, weights
 
     def streams(self, pair: Ints, share: Floats) -> Streams:
         """Return the streams of these pairs, each at its `share` of the product's demand."""
@@ -60,7 +67,8 @@ class Shop:
         )
         dispersion = square / size + (arrival_scv - 1) * size
         if not self.review:
-            occasions = rate / size, self.line_sizes[product], square
+            sizes, weights = self.line_sizes
+            occasions = rate / size, sizes[product], weights[product], square
         else:
             occasions = self._reviews(product, rate / size * self.review, arrival_scv)
         return Streams(self, pair, seen, routed, rate, dispersion, *occasions)
@@ -72,7 +80,9 @@ class Shop:
         point = self.net.product[pair] if self.central else np.arange(len(pair))
         return streams, point, Limits.of(self.net, self.goals, pair, streams.seen, point)
 
-    def _reviews(self, product: Ints, lines: Floats, scv: Floats) -> tuple[Floats, Floats, Floats]:
+    def _reviews(
+        self, product: Ints, lines: Floats, scv: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         """Describe the review periods that have any demand, given the mean `lines` in one.
 
         The number of lines is negative binomial, or binomial if they are regular. The demand is
@@ -87,7 +97,8 @@ class Shop:
         shape = np.clip(rest**2 / np.maximum(square - (smallest + rest) ** 2, 1e-100), 0.02, 1e6)
         edges = special.gammaincinv(shape[:, None], np.linspace(0, 1, _NODES + 1))
         parts = np.diff(special.gammainc(shape[:, None] + 1, edges)) * _NODES
-        return busy / self.review, smallest[:, None] + rest[:, None] * parts, square
+        demand = smallest[:, None] + rest[:, None] * parts
+        return busy / self.review, demand, np.full(demand.shape, 1 / _NODES), square
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +116,9 @@ class Streams:
         rate: The stock point's demand, in units per time unit.
         dispersion: The variance of its demand over a long time, divided by the mean.
         occasions: Their number per time unit.
-        demand: Equally likely values of the units ordered since the last occasion.
-        demand_square: The mean of their square.
+        demand: Representative values of the units ordered since the last occasion.
+        weights: The chance that each of them stands for.
+        demand_square: The mean square of those units.
     """
 
     shop: Shop
@@ -117,6 +129,7 @@ class Streams:
     dispersion: Floats
     occasions: Floats
     demand: Floats
+    weights: Floats
     demand_square: Floats
 
     def jobs(self, batch: Floats) -> tuple[Floats, Floats]:
@@ -129,13 +142,13 @@ class Streams:
             batch: A batch size, or a row of them, for each stream.
         """
         size, chance, spread = batch.T, *np.zeros((2, *batch.T.shape))
-        for demand in self.demand.T:
+        for demand, weight in zip(self.demand.T, self.weights.T, strict=True):
             batches = demand / size
             part = batches - np.floor(batches)
-            chance += np.minimum(batches, 1)
-            spread += part * (1 - part)
-        square = self.demand_square + size**2 * spread / _NODES
-        return (self.occasions * chance / _NODES).T, (self.occasions * square / self.rate).T
+            chance += weight * np.minimum(batches, 1)
+            spread += weight * part * (1 - part)
+        square = self.demand_square + size**2 * spread
+        return (self.occasions * chance).T, (self.occasions * square / self.rate).T
 
     def loads(self, batch: Floats) -> tuple[Floats, Floats]:
         """Return, by plant, its shares of time running and changing over, given each `batch`."""

@@ -24,8 +24,9 @@ class BatchDeficit:
     Args:
         batch: By stock point, its batch size.
         grain: By stock point, a quantity of which its batch and its order sizes are multiples.
+        lot: By stock point, a multiple of the grain, of which its order sizes are multiples.
         means: By stock point, the means of X in several equally likely cases.
-        variances: The variances in those cases. In each, X is a negative binomial number of grains.
+        variances: The variances in those cases. In each, X is a negative binomial number of lots.
         sizes: By stock point, representative sizes of its order lines.
         weights: The share of the lines that each of them stands for.
 
@@ -37,6 +38,7 @@ class BatchDeficit:
         self,
         batch: Floats,
         grain: Floats,
+        lot: Floats,
         means: Floats,
         variances: Floats,
         sizes: Floats,
@@ -45,30 +47,30 @@ class BatchDeficit:
         self._grain, self._count = grain, np.maximum(np.round(batch / grain), 1)
         self._sizes, self._weights = sizes, weights / (weights * sizes).sum(axis=1, keepdims=True)
         self.mean: Floats = means.mean(axis=1) + (self._count - 1) * grain / 2
-        mean = np.maximum(means / grain[:, None], 1e-100)
-        variance = np.maximum(variances / grain[:, None] ** 2, mean * (1 + 1e-6))
+        mean = np.maximum(means / lot[:, None], 1e-100)
+        variance = np.maximum(variances / lot[:, None] ** 2, mean * (1 + 1e-6))
         spread = np.sqrt(variance)
         low = np.floor(np.maximum(mean - 5 * spread, 0).min(axis=1))
         high = (mean + 6 * spread + 6 * variance / mean).max(axis=1)
-        self._stride = np.ceil((high - low + 1) / (_NODES - 2))
-        self._start, self._top = (
-            low - self._stride,
-            (high + self._count) * grain + sizes.max(axis=1),
-        )
-        level = self._start[:, None] + np.outer(self._stride, np.arange(_NODES))
-        self._excess = np.mean(
+        stride = np.ceil((high - low + 1) / (_NODES - 2))
+        level = low[:, None] + np.outer(stride, np.arange(_NODES) - 1)
+        self._start, self._stride = level[:, 0] * lot / grain, stride * lot / grain  # in grains
+        self._top = high * lot + self._count * grain + sizes.max(axis=1)
+        self._excess = lot[:, None] * np.mean(
             [_excess(m, v, level) for m, v in zip(mean.T, variance.T, strict=True)], axis=0
         )
         self._excess[:, -1] = 0
 
     def backorders(self, level: Floats) -> Floats:
         """Return the mean units backordered, at a `level` or a row of levels for each point."""
-        lowest = (level.T / self._grain - self._count + 1 - self._start) / self._stride
-        rows = lowest.T.reshape(len(level), -1)
-        mean = mean_over_steps(
-            np.arange(_NODES, dtype=float), self._excess, rows, self._count, 1 / self._stride
-        )
-        return np.maximum(mean * self._grain[:, None], 0).reshape(level.shape)
+        # The trapezoid rule is exact at whole numbers of grains, and between them lies a line.
+        whole, part = np.divmod(level.reshape(len(level), -1) / self._grain[:, None], 1)
+        lowest = np.hstack([whole, whole + 1]) - (self._count - 1 + self._start)[:, None]
+        places, grid = lowest / self._stride[:, None], np.arange(_NODES, dtype=float)
+        both = mean_over_steps(grid, self._excess, places, self._count, 1 / self._stride)
+        below, above = np.hsplit(both, 2)
+        result: Floats = np.maximum(below + part * (above - below), 0).reshape(level.shape)
+        return result
 
     def fill_rate(self, level: Floats) -> Floats:
         """Return the share of units that are served at once, at each point's `level`."""
