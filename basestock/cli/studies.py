@@ -43,7 +43,8 @@ def scenarios(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A built-in study to run: rules, qualification, capacity, uncertainty or all.",
+            help="A built-in study to run: rules, qualification, capacity, changeovers, "
+            "uncertainty or all.",
         ),
     ] = None,
     draws: Annotated[

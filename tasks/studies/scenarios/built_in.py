@@ -18,12 +18,13 @@ from basestock.tasks.planning.from_tables import as_planned, pair_names
 from basestock.tasks.planning.margins import Margins
 from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
-from basestock.tasks.studies.scenarios.scenario_file import NewPair, Scenario
+from basestock.tasks.studies.scenarios.scenario_file import EVERY, NewPair, Scenario
 from basestock.tasks.studies.scenarios.solve_job import ScenarioResult
 from basestock.tasks.studies.scenarios.what_if import likely_pairs
 
 # A rule of thumb: the stock costs of two like plans from history can differ by this share.
 _REPLAY_NOISE = 0.1
+CHANGEOVERS = "changeovers"
 _CANDIDATES = 8
 _MORE_CAPACITY = 0.1
 # Each rule has a key under `model`, a value that turns it off, one that turns it on, and a name.
@@ -228,6 +229,54 @@ def _best_candidate(
     return describe
 
 
+def _quicker(base: Base) -> dict[str, tuple[str, Scenario]]:
+    """Return each way to shorten the cycle that applies, by name, with the words for it."""
+    pairs, days = base.estimates.tables["pairs"], base.plan.model.review_days
+    half, ways = {EVERY: 0.5}, {}
+    if pairs["setup_time"].any():
+        ways["Half the changeover time"] = "Halving every changeover time", {"setup_time": half}
+    if pairs["setup_cost"].any():
+        ways["Half the changeover cost"] = "Halving every changeover cost", {"setup_cost": half}
+    if days:
+        ways["Releases twice as often"] = "Releasing work twice as often", _every(days / 2)
+    if days > 2:
+        ways["Releases every day"] = "Releasing work every day", _every(1)
+    if len({key for _, change in ways.values() for key in change}) > 1:
+        together = {key: value for _, change in ways.values() for key, value in change.items()}
+        ways["All the quicker options together"] = "All of that together", together
+    return {
+        name: (words, Scenario.model_validate(change)) for name, (words, change) in ways.items()
+    }
+
+
+def _every(days: float) -> dict[str, dict[str, float]]:
+    return {"set": {"model.review_days": days}}
+
+
+def _quicker_findings(base: Base, results: Mapping[str, ScenarioResult]) -> list[str]:
+    if not results:
+        return [
+            "There are no changeovers or periodic releases to study. Give a setup_time or a "
+            "setup_cost, or set model.review_days."
+        ]
+    sentences, before = [], base.plan
+    for name, (subject, _) in _quicker(base).items():
+        if (plan := results[name].plan) is None:
+            sentences.append(f"{subject} was tried, but no plan was found.")
+        elif not _same_output(before, plan):
+            old, new = (formatting.percent(p.above_capacity) for p in (before, plan))
+            sentences.append(
+                f"{subject} would change the demand that cannot be made from {old} to {new}."
+            )
+        else:
+            old, new = (formatting.number(p.stock_value) for p in (before, plan))
+            sentences.append(
+                f"{subject} would save {_amount(base, before.total_cost - plan.total_cost)}. "
+                f"The value of the stock on hand would go from {old} to {new}."
+            )
+    return sentences
+
+
 BUILT_IN_STUDIES = {
     "rules": BuiltInStudy(_toggle_rules, _rule_findings),
     "qualification": BuiltInStudy(
@@ -239,4 +288,8 @@ BUILT_IN_STUDIES = {
         ),
     ),
     "capacity": BuiltInStudy(_more_capacity, _best_candidate("add capacity", "")),
+    CHANGEOVERS: BuiltInStudy(
+        lambda base: {name: change for name, (_, change) in _quicker(base).items()},
+        _quicker_findings,
+    ),
 }

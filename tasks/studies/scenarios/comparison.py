@@ -19,7 +19,7 @@ from basestock.tasks.planning.network import assemble
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.studies.jobs import Runner, in_turn
 from basestock.tasks.studies.scenarios import uncertainty
-from basestock.tasks.studies.scenarios.built_in import BUILT_IN_STUDIES, Base
+from basestock.tasks.studies.scenarios.built_in import BUILT_IN_STUDIES, CHANGEOVERS, Base
 from basestock.tasks.studies.scenarios.scenario_file import (
     BASE,
     SCENARIOS_FILE,
@@ -39,7 +39,7 @@ _COLUMNS = (
     *("study", "scenario", "status", "total_cost", "change", "production_cost", "stock_cost"),
     *("opening_cost", "fill_rate", "inventory", "busiest_plant", "peak_utilisation"),
     *("products_moved", "unmoved_cost", "kept_fill_rate", "gap", "problem", "queue", "message"),
-    *("fill_rate_low", "fill_rate_high", "above_capacity", "bound_counts"),
+    *("fill_rate_low", "fill_rate_high", "above_capacity", "bound_counts", "setup_cost"),
 )
 
 
@@ -71,7 +71,8 @@ class Scenarios:
         overrides: Changes to params.yaml, each written as "key=value".
         file: The scenario file. By default it is the workspace's scenarios.yaml, if that exists.
         studies: The names of the built-in studies to run, or "all". If there are no names and there
-            is no scenario file, all of them run.
+            is no scenario file, all of them run. The study of changeovers and releases is left out
+            of "all" if the workspace has neither.
         draws: How many sets of estimates the uncertainty study draws.
 
     Raises:
@@ -102,6 +103,9 @@ class Scenarios:
         everything = "all" in studies or not (studies or file)
         self._studies = [study for study in STUDIES if everything or study in studies]
         self._base = self._job(self._estimates_for(self._params), self._params)
+        net = self._base.network
+        if not (net.setup_time.any() or net.setup_cost.any() or self._params.model.review_days):
+            self._studies = [s for s in self._studies if s != CHANGEOVERS or s in studies]
         self._own, faults = {}, list[Fault]()
         for named in load_scenarios(file) if file else ():
             try:
@@ -173,6 +177,7 @@ class Scenarios:
             update={
                 "make_to_order": params.model.make_to_order,
                 "forecast": params.model.forecast,
+                "batches": params.model.batches,
                 "classes": "fcfs",
             }
         )

@@ -59,6 +59,9 @@ def write_comparison(comparison: Comparison, out: Path) -> dict[str, Any]:
                 f"Cost {per}": numbers(rows["total_cost"], lambda cost: number(cost, 4)),
                 f"Change in cost {per}": numbers(rows["change"], signed),
                 f"Stock cost {per}": numbers(rows["stock_cost"]),
+                f"Changeover cost {per}": numbers(rows["setup_cost"])
+                if rows["setup_cost"].any()
+                else None,
                 "Fill rate": numbers(rows["fill_rate"], percent),
                 "Demand that cannot be made": numbers(rows["above_capacity"], percent)
                 if rows["above_capacity"].any()

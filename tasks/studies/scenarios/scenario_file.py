@@ -73,7 +73,7 @@ class NewPair(Settings):
 
 
 class Scenario(Settings):
-    """The changes that one scenario makes. In the first four, the name "*" stands for all.
+    """The changes that one scenario makes. For a factor or target, the name "*" stands for all.
 
     Attributes:
         demand: A factor on the demand rate, by product or customer class.
@@ -85,6 +85,8 @@ class Scenario(Settings):
         add: The plants to add, by name.
         allow: The new pairs of product and plant to allow.
         set: Changes to params.yaml, with nested or dotted keys.
+        setup_time: A factor on the changeover times, by plant.
+        setup_cost: A factor on the changeover costs, by plant.
     """
 
     demand: Annotated[dict[str, Factor], _BY_NAME] = Field(default_factory=dict)
@@ -95,6 +97,8 @@ class Scenario(Settings):
     add: dict[str, NewPlant] = Field(default_factory=dict)
     allow: Annotated[list[NewPair], _LIST] = Field(default_factory=list)
     set: dict[str, Any] = Field(default_factory=dict)
+    setup_time: Annotated[dict[str, Factor], _BY_NAME] = Field(default_factory=dict)
+    setup_cost: Annotated[dict[str, Factor], _BY_NAME] = Field(default_factory=dict)
 
     @property
     def overrides(self) -> list[str]:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from basestock.errors import InfeasibleError, PlanCheckError
+from basestock.solvers.batching.streams import Shop
+from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model, Search
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.summary import bound_ignores_stock
-from basestock.tasks.planning.from_tables import shares_on
+from basestock.tasks.planning.from_tables import policy_of, shares_on
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.planning.simulate import simulate_plan
 from basestock.tasks.planning.step import solve_network
@@ -45,7 +47,8 @@ class ScenarioResult:
         plan: The scenario's plan, or None if it has none.
         message: The reason why there is no plan.
         unmoved_cost: The cost per time unit of keeping the base plan's allocation and resetting
-            only its stock levels. It is None if that allocation cannot serve the scenario.
+            only its stock levels and batches. It is None if that allocation cannot serve the
+            scenario.
         kept_fill_rate: The simulated fill rate of the unchanged base plan. It is None if that plan
             overloads a plant, or if no simulation was asked for.
         failed: Whether the plan failed basestock's own check. That is a fault in basestock, and
@@ -68,7 +71,7 @@ def solve_scenario(job: ScenarioJob) -> ScenarioResult:
         covers_demand = bool(total.min() > 1 - 1e-9)
         network = replace(network, current=shares / total.clip(1e-300))
     kept_fill_rate = None
-    if job.base and job.simulate_base and network.utilisation(shares).max() < 1:
+    if job.base and job.simulate_base and _loads(network, job.base, shares).max() < 1:
         run = simulate_plan(network, job.base, False, _SIMULATED_LINES, job.search.seed, brief=True)
         kept_fill_rate = run.summary()["figures"]["fill_rate"]["simulated"]
     try:
@@ -81,6 +84,16 @@ def solve_scenario(job: ScenarioJob) -> ScenarioResult:
             failed=isinstance(error, PlanCheckError),
         )
     return ScenarioResult(plan, "", plan.baseline_cost if covers_demand else None, kept_fill_rate)
+
+
+def _loads(network: Network, plan: Plan, shares: Floats) -> Floats:
+    """Return each plant's utilisation if the unchanged `plan` were operated on `network`."""
+    policy = policy_of(network, plan.model, plan.allocation, plan.stock, plan.rationing)
+    if policy.batch is None:
+        return network.utilisation(shares)
+    streams = Shop(network, plan.model).in_use(shares)[0]
+    running, changing = streams.loads(policy.batch[policy.feeds()[1]])
+    return running + changing
 
 
 def comparison_row(result: ScenarioResult, base: Plan | None) -> dict[str, object]:
@@ -120,4 +133,5 @@ def comparison_row(result: ScenarioResult, base: Plan | None) -> dict[str, objec
         "fill_rate_high": plan.fill_rate_high,
         "above_capacity": plan.above_capacity,
         "bound_counts": "production" if bound_ignores_stock(plan.summary()) else "total",
+        "setup_cost": plan.setup_cost,
     }

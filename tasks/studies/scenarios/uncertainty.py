@@ -20,10 +20,11 @@ _MAX_LOG_SPREAD = 0.7
 _INTERVAL_WIDTH = 3.92  # A 95% normal interval is this many standard deviations wide.
 # Each estimate has a table, the column whose interval gives its spread, and the column to vary.
 _ESTIMATES = (("demand", "rate", "planned_rate"), ("pairs", "process_time", "process_time"))
+_SETUPS = ("pairs", "setup_time", "setup_time")  # where they are estimated from the log
 
 
 def draw(base: Base, count: int) -> dict[str, StepData]:
-    """Draw demand rates and process times that could be the true ones, given the history.
+    """Draw demand rates, process times and changeover times that could be the true ones.
 
     Each is drawn independently from a lognormal distribution. Its mean is the estimate, and its
     spread matches the estimate's 95% confidence interval.
@@ -37,21 +38,22 @@ def draw(base: Base, count: int) -> dict[str, StepData]:
         estimate has an interval.
     """
     rng, tables, draws = np.random.default_rng(base.params.search.seed), base.estimates.tables, {}
+    logged = tables["pairs"]["setup_time_low"].gt(0).any()
     spreads = {
-        name: (np.log(tables[name][f"{c}_high"] / tables[name][f"{c}_low"]) / _INTERVAL_WIDTH)
+        (name, column): (
+            np.log(tables[name][f"{c}_high"] / tables[name][f"{c}_low"]) / _INTERVAL_WIDTH
+        )
         .fillna(0)
         .clip(upper=_MAX_LOG_SPREAD)
-        for name, c, _ in _ESTIMATES
+        for name, c, column in (*_ESTIMATES, *[_SETUPS] * int(logged))
     }
     if not any(spread.any() for spread in spreads.values()):
         return {}
     for n in range(1, count + 1):
         drawn = dict(tables)
-        for name, _, column in _ESTIMATES:
-            noise = np.exp(
-                spreads[name] * rng.standard_normal(len(tables[name])) - spreads[name] ** 2 / 2
-            )
-            drawn[name] = tables[name].assign(**{column: tables[name][column] * noise})
+        for (name, column), spread in spreads.items():
+            noise = np.exp(spread * rng.standard_normal(len(spread)) - spread**2 / 2)
+            drawn[name] = drawn[name].assign(**{column: tables[name][column] * noise})
         draws[f"Draw {n}"] = StepData(drawn, base.estimates.notes)
     return draws
 

@@ -16,6 +16,8 @@ from basestock.tasks.estimation.baseline import amortise
 from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.studies.scenarios.scenario_file import EVERY, NamedScenario, NewPlant
 
+_BY_PLANT = ["transit_time", "setup_time", "setup_cost"]
+
 
 def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData:
     """Return a copy of the estimates with a scenario's changes made.
@@ -46,7 +48,8 @@ def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData
     pinned = pairs.loc[closed & (pairs["min_share"] > 0), "product"].unique()
     pairs = pairs[~closed].sort_values(PAIR, ignore_index=True)
     pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
-    pairs["unit_cost"] *= _by_name(change.unit_cost, pairs["facility"], 1)
+    for column in ("unit_cost", "setup_time", "setup_cost"):
+        pairs[column] *= _by_name(getattr(change, column), pairs["facility"], 1)
     demand["planned_rate"] *= _by_name(
         change.demand, demand["product"], 1, demand["customer_class"]
     )
@@ -77,8 +80,8 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
 
     Returns:
         A row like those of `pairs` for each wanted pair. Its stated opening cost is the product's
-        mean, and its transit time is the plant's median. Its other columns are copied from the
-        product's first known pair.
+        mean. Its transit time, changeover time and changeover cost are the plant's medians. Its
+        other columns, such as the limits on its batch, are copied from the product's first pair.
     """
     first = pairs.drop_duplicates("product").drop(columns="facility")
     rows = wanted.merge(first, on="product", how="left")
@@ -94,8 +97,8 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
             float
         ).fillna(0)
         rows[column] = np.nan_to_num(np.exp(fitted))
-    transit = pairs.groupby("facility")["transit_time"].median()
-    rows["transit_time"] = rows["facility"].map(transit).astype(float).fillna(0.0)
+    for column, usual in pairs.groupby("facility")[_BY_PLANT].median().items():
+        rows[column] = rows["facility"].map(usual).astype(float).fillna(0.0)
     stated = pairs.groupby("product")["stated_opening_cost"].mean()
     rows["stated_opening_cost"] = rows["product"].map(stated).astype(float)
     return rows
@@ -177,6 +180,7 @@ def _check_names(estimates: StepData, named: NamedScenario) -> None:
             "a product or class with demand",
         ),
         ([*change.capacity, *change.unit_cost], {EVERY, *plants}, "a plant"),
+        ([*change.setup_time, *change.setup_cost], {EVERY, *plants}, "a plant"),
         ([*change.close, *(pair.facility for pair in change.allow)], plants, "a plant"),
         (
             (plant.like for plant in change.add.values()),
@@ -200,6 +204,14 @@ def _check_names(estimates: StepData, named: NamedScenario) -> None:
             if name not in known:
                 close = nearest(name, sorted(known))
                 problems.append((name, f"is not {what}" + f"; is it {close!r}?" * bool(close)))
+    for column in ("setup_time", "setup_cost"):
+        pairs = estimates.tables["pairs"]
+        having = set(pairs.loc[pairs[column] > 0, "facility"])
+        problems += [
+            (name, f"factor has no {column} to act on; give one in the facilities or costs table")
+            for name in getattr(change, column)
+            if name in old - having or (name == EVERY and not having)
+        ]
     if problems:
         raise InputError(
             replace(named.origin, problem=f"in {named.name!r}, this {problem}", value=name)

@@ -148,13 +148,16 @@ def test_a_new_pair_takes_after_its_product_and_its_plant():
             "unit_cost": [10, 20, 7],
             "process_time": [4, 1, 8],
             "transit_time": [21, 3, 21],
+            "setup_time": [0.5, 0.1, 0.5],
+            "setup_cost": [80, 30, 80],
+            "min_batch": [10, 10, 50],
         }
     )
     guess = likely_pairs(
         pairs.assign(stated_opening_cost=0.0), pd.DataFrame({"product": ["B"], "facility": "G"})
     )
     assert [guess["unit_cost"][0], guess["process_time"][0]] == approx([14, 2], rel=1e-3)
-    assert guess["transit_time"][0] == 3
+    assert list(guess.loc[0, "transit_time":"min_batch"]) == [3, 0.1, 30, 50]
 
 
 @pytest.mark.long
