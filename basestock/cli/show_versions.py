@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _MOST_LINES = 10
 _CAUSES = {
     "demand": "rates, order history and products",
-    "costs": "unit, holding and backorder costs, and service targets",
-    "capacity": "plants' speeds and variability",
+    "costs": "unit, changeover, holding and backorder costs, and service targets",
+    "capacity": "speeds and variability, changeover and transit times, and batch limits",
     "decisions": "the allocation, and the model's rules",
 }
 
@@ -72,12 +72,14 @@ def show_diff(found: Mapping[str, Any]) -> None:
     def pairs(key: str) -> list[str]:
         return [f"{row['product']} at {row['facility']}: {change(row)}" for row in found[key]]
 
+    def levels(key: str) -> list[str]:
+        return [
+            f"{row['product']} at {row['location']}: {level(row['from'])} to {level(row['to'])}"
+            for row in found[key]
+        ]
+
     moves = [
         f"{m['product']}: from {plants(m['from'])} to {plants(m['to'])}" for m in found["moves"]
-    ]
-    stock = [
-        f"{row['product']} at {row['location']}: {level(row['from'])} to {level(row['to'])}"
-        for row in found["stock"]
     ]
     loads = [
         f"{row['facility']}: {percent(row['from'])} to {percent(row['to'])}"
@@ -88,7 +90,9 @@ def show_diff(found: Mapping[str, Any]) -> None:
         "Products moved": moves,
         "Products added": found["products_added"],
         "Products dropped": found["products_dropped"],
-        "Base stock changed, in units": stock,
+        "Base stock changed, in units": levels("stock"),
+        "Reorder point changed, in units": levels("reorder_point"),
+        "Batch size changed, in units": levels("batch_size"),
         "Reserves changed, in units": [
             f"{row['product']} at {row['location']}, kept from {row['customer_class']}: "
             f"{level(row['from'])} to {level(row['to'])}"
@@ -101,6 +105,10 @@ def show_diff(found: Mapping[str, Any]) -> None:
         "Unit cost changed": pairs("unit_cost"),
         f"Time per unit changed, in {found['time_unit']}s": pairs("process_time"),
         f"Transit time changed, in {found['time_unit']}s": pairs("transit_time"),
+        f"Changeover time changed, in {found['time_unit']}s": pairs("setup_time"),
+        "Changeover cost changed": pairs("setup_cost"),
+        "Least batch changed, in units": pairs("min_batch"),
+        "Batch multiple changed, in units": pairs("batch_multiple"),
         "Parameters changed": [
             f"{row['key']}: {json.dumps(row['from'])} to {json.dumps(row['to'])}"
             for row in found["parameters"]

@@ -16,7 +16,7 @@ from basestock.solvers.batching.formulas import evaluate_batches
 from basestock.solvers.batching.infeasibility import explain_changeovers
 from basestock.solvers.batching.merging import with_merged_lines
 from basestock.solvers.batching.refinement import NO_QUEUE, by_formulas, by_simulation
-from basestock.solvers.batching.sizing import Batches, size_batches
+from basestock.solvers.batching.sizing import Batches, size_anyway, size_batches
 from basestock.solvers.batching.streams import Shop
 from basestock.solvers.bounds.batches import batch_bound
 from basestock.solvers.calibration.final_levels import settle_levels
@@ -61,17 +61,13 @@ def todays_batches(shop: Shop, plan: Floats) -> tuple[Batches | None, list[str]]
 
     It need not keep to the cap. A product that is not made today is placed as in the `plan`.
     """
-    uncapped = Shop(shop.net, shop.model.model_copy(update={"max_utilisation": 1.0}), shop.swing)
-
-    def sized(shares: Floats) -> Batches | None:
-        return size_batches(shop, shares) or size_batches(uncapped, shares)
 
     def utilisation(shares: Floats) -> tuple[Floats, bool]:
-        (streams, point, limits), found = shop.in_use(shares), sized(shares)
+        (streams, point, limits), found = shop.in_use(shares), size_anyway(shop, shares)
         return np.add(*streams.loads((found.batch if found else limits.most)[point])), bool(found)
 
     today, notes = baseline_shares(shop.net, shop.model, plan, utilisation)
-    return None if today is None else sized(today), notes
+    return None if today is None else size_anyway(shop, today), notes
 
 
 def finish(shop: Shop, batches: Batches, search: Search) -> tuple[Evaluation, Evaluation]:

@@ -65,6 +65,12 @@ def size_batches(shop: Shop, shares: Floats) -> Batches | None:
     return None if fitted is None else Batches(shares, fitted, np.array(states), cost)
 
 
+def size_anyway(shop: Shop, shares: Floats) -> Batches | None:
+    """Choose an allocation's batches, above the cap if need be. None means that none can cope."""
+    uncapped = Shop(shop.net, shop.model.model_copy(update={"max_utilisation": 1.0}), shop.swing)
+    return size_batches(shop, shares) or size_batches(uncapped, shares)
+
+
 def price_plant(
     shop: Shop, plant: int, tables: Floats, rows: Ints | Sequence[int]
 ) -> tuple[float, Ints, Floats]:

@@ -3,7 +3,8 @@
 The method starts from the old plan, and replaces each of the four with its new values in turn.
 After each replacement it prices the plan again, with the best stock levels. The difference from the
 previous price is that cause's part. The causes are taken in the order above, unless that order
-would overload a plant along the way. Transit times count as capacity, as processing times do.
+would overload a plant along the way. Transit times, changeover times and batch limits count as
+capacity, as processing times do. A step with batches also gets the batch sizes that suit it.
 
 A plan whose stock levels came from history is priced in that way at each step. The order history
 counts as demand, so a stock cost that rises after a surprising month is put down to demand.
@@ -20,12 +21,16 @@ from itertools import pairwise, permutations
 import pandas as pd
 
 from basestock.params import Params
+from basestock.solvers.batching.formulas import evaluate_batches
+from basestock.solvers.batching.sizing import size_anyway
+from basestock.solvers.batching.streams import Shop
 from basestock.solvers.calibration.method import settle_stock_levels
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.history.caution import DEFAULT_CAUTION
 from basestock.solvers.history.planner import HistoryPlanner
 from basestock.solvers.problem.arrays import Floats, group_sum
 from basestock.solvers.problem.network import Network
+from basestock.solvers.problem.rules import plans_batches
 from basestock.solvers.problem.settings import Queue
 from basestock.solvers.queueing.selection import choose
 from basestock.tasks.common.formatting import percent
@@ -74,13 +79,21 @@ class _Step:
     @cached_property
     def formula_cost(self) -> float:
         """The total cost by the formulas. It is infinite if the allocation overloads a plant."""
-        return self.evaluator.total(self.shares)
+        net, model = self.evaluator.network, self.evaluator.model
+        if not plans_batches(net, model):
+            return self.evaluator.total(self.shares)
+        shop = Shop(net, model)
+        batches = size_anyway(shop, self.shares)
+        return evaluate_batches(shop, batches)[0].total_cost if batches else math.inf
 
     def total_cost(self) -> float:
         """Return the total cost, with the stock levels that the step's rules call for."""
         if self.seed is None:
             return self.formula_cost
         planner = HistoryPlanner(self.evaluator, self.queue, self.seed, DEFAULT_CAUTION)
+        if plans_batches(self.evaluator.network, self.evaluator.model):
+            batches = size_anyway(planner.shop, self.shares)
+            return planner.price_batches(batches).evaluation.total_cost if batches else math.inf
         return planner.price(self.shares).evaluation.total_cost
 
 
@@ -154,6 +167,17 @@ def _notes(old: Plan, new: Plan) -> list[str]:
             f"Only the {'older' if from_history[0] else 'newer'} version takes its stock levels "
             "from history. The effect of that change of method is counted under decisions."
         )
+    if old.in_batches != new.in_batches:
+        notes.append(
+            f"Only the {'older' if old.in_batches else 'newer'} version makes its products in "
+            "batches. Changeover costs count under costs, changeover times and batch limits under "
+            "capacity, and the days between releases under decisions. The split is approximate."
+        )
+    elif old.in_batches and not all(from_history):
+        notes.append(
+            "Both versions make their products in batches, so the split by cause is approximate. "
+            "What the formulas cannot account for is counted under decisions."
+        )
     return notes
 
 
@@ -187,7 +211,7 @@ def _step(old: VersionData, new: VersionData, updated: frozenset[str]) -> _Step:
     demand = demand_side.estimates.tables["demand"]
     products = demand["product"].drop_duplicates()
     pairs = rows("pairs", PAIR, "capacity")
-    priced = ["unit_cost", *TERMS]
+    priced = ["unit_cost", "setup_cost", *TERMS]
     pairs[priced] = rows("pairs", PAIR, "costs")[priced]
     pairs = pairs.reset_index().assign(opening_cost=0.0, min_share=0.0, max_share=1.0)
     pairs = pairs[pairs["product"].isin(products)].reset_index(drop=True)
@@ -210,6 +234,8 @@ def _step(old: VersionData, new: VersionData, updated: frozenset[str]) -> _Step:
     placed = pd.concat([own, other[~other["product"].isin(own["product"])]])
     shares = pairs[PAIR].merge(placed, on=PAIR, how="left")["share"].fillna(0).to_numpy(float)
     model = rules.model.model_copy(update={"stock_levels": "formula"})
+    if plans_batches(network, model):
+        model = model.model_copy(update={"base_stock": "integer"})
     queue = rules.queue if model.make_to_order else choose(network, model).queue
     # The orders may be those of the other version, and too few to replay.
     automatic = settle_stock_levels(network, model.model_copy(update={"stock_levels": "auto"}))[0]

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import Fault, InputError
+from basestock.solvers.problem.network import BATCH_TERMS
 from basestock.tasks.common import paths, plan_diff
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.settings_file import read_settings
 from basestock.tasks.common.step_data import StepData
-from basestock.tasks.common.tables import PAIR
+from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.versions.cost_attribution import VersionData, split_cost_change
 from basestock.tasks.versions.git import Repository
@@ -99,6 +100,9 @@ def diff(
             if settings[0].get(key) != settings[1].get(key)
         ],
         "notes": notes,
+        "setup_time": estimates("pairs", PAIR, "setup_time", 1 / scale),
+        **{name: estimates("pairs", PAIR, name, 1) for name in BATCH_TERMS if name != "setup_time"},
+        **_batch_changes(before.plan, after.plan),
     }
 
 
@@ -107,11 +111,27 @@ def _load_version(repository: Repository, version: Version) -> VersionData:
         folder = Path(name)
         restore(repository, version, folder, lambda n: any(map(Path(n).is_relative_to, _NEEDED)))
         estimates = StepData.load(folder / paths.ESTIMATED)
-        if "transit_time" not in estimates.tables["pairs"]:  # as in a version from release 0.1.0
-            estimates.tables["pairs"]["transit_time"] = 0.0
+        pairs = estimates.tables["pairs"]
+        for column in ("transit_time", *BATCH_TERMS):
+            if column not in pairs:  # as in a version from release 0.1.0
+                pairs[column] = 0.0
         if "planned_rate" not in (demand := estimates.tables["demand"]):  # which had no forecast
             demand["planned_rate"] = demand["rate"]
         return VersionData(read_settings(folder), estimates, Plan.read(folder / paths.CURRENT))
+
+
+def _batch_changes(old: Plan, new: Plan) -> dict[str, list[dict[str, Any]]]:
+    """List the changed reorder points and batch sizes, unless neither plan has batches."""
+    if not (old.in_batches or new.in_batches):
+        return {"reorder_point": [], "batch_size": []}
+    before, after = (plan.stock.set_index(STOCK_POINT) for plan in (old, new))
+    for rows in (before, after):
+        if "batch_size" not in rows:  # as in a version from release 0.1.0
+            rows["reorder_point"], rows["batch_size"] = rows["base_stock"] - 1, 1
+    return {
+        name: _changed(before[name].astype(float), after[name].astype(float))
+        for name in ("reorder_point", "batch_size")
+    }
 
 
 def _changed(old: pd.Series[float], new: pd.Series[float]) -> list[dict[str, Any]]:
