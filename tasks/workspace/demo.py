@@ -10,7 +10,7 @@ import pandas as pd
 
 from basestock.errors import Fault, InputError
 from basestock.params import PARAMS_FILE
-from basestock.solvers.problem.arrays import Floats, Ints
+from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.tasks.common.paths import RAW
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.workspace.init import create_workspace
@@ -24,9 +24,11 @@ defaults:
   fill_rate: 0.95
 model:
   sourcing: split         # split | single
-  stock: factory          # factory | central
+  stock: {{stock}}          # factory | central
   max_utilisation: 0.95
 """
+_WEEK = 7
+_RELEASES = f"  review_days: {_WEEK}          # work is released to the plants once a week\n"
 _LAST_DAY = pd.Timestamp("2026-11-30")
 # Each plant has a wage, as a multiple of the standard conversion cost, and a utilisation today.
 _PLANTS = {
@@ -37,6 +39,17 @@ _PLANTS = {
     "Suzhou": (0.92, 0.87),
     "Timisoara": (0.98, 0.66),
 }
+# Each plant has days in transit to the warehouse in Texas, and a changeover's hours and cost.
+_LOGISTICS = {
+    "Penang": (24, 3.0, 180),
+    "Guadalajara": (4, 2.5, 200),
+    "Austin": (1, 1.5, 260),
+    "Brno": (16, 2.0, 220),
+    "Suzhou": (21, 3.0, 180),
+    "Timisoara": (18, 2.5, 200),
+}
+_CHANGEOVER_LOAD = 0.06  # roughly the share of a plant's time that changeovers take today
+_USUAL_COVER_DAYS = 10  # today, a product is run once this many days of demand have been ordered
 # Each family has a typical material cost, and work per unit as a multiple of the average.
 _FAMILIES = {
     "MTR motor drive": (92, 1.5),
@@ -50,14 +63,19 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Size:
-    """How many plants, products and days of history to generate."""
+    """How many plants, products and days of history to generate.
+
+    With `batches`, the plants have changeovers, get their work once a week, and ship to one
+    warehouse. Otherwise each order line is made at once, and stock is held at the plants.
+    """
 
     plants: int
     products: int
     days: int
+    batches: bool = False
 
 
-DEMO = Size(plants=6, products=60, days=548)
+DEMO = Size(plants=6, products=60, days=548, batches=True)
 SAMPLE = Size(plants=3, products=8, days=182)  # the workspace in the project's own checkout
 
 
@@ -79,7 +97,7 @@ def make_demo(workspace: Path) -> None:
 
 
 def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
-    """Generate the parameters, orders, production log, costs and current allocation.
+    """Generate the parameters, orders, production log, costs, current allocation and plants.
 
     Args:
         size: How much to generate. There can be at most six plants.
@@ -101,18 +119,31 @@ def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
     demand = np.bincount(product, quantity, size.products) / size.days
     home = _current_plants(demand * work, size.plants, rng)
     time = work[:, None] * rng.lognormal(0, 0.08, (size.products, size.plants))
+    load -= _CHANGEOVER_LOAD * size.batches
     time *= load / np.bincount(home, demand * time[np.arange(size.products), home])
     allowed = rng.random(time.shape).argsort(axis=1) < rng.integers(1, 4, (size.products, 1))
     allowed[np.arange(size.products), home] = True
     cost = material[:, None] + 22 * work[:, None] * wage * rng.lognormal(0, 0.09, time.shape)
 
     first_day = _LAST_DAY - pd.Timedelta(days=size.days - 1)
-    # One line in ten is made at any qualified plant, as happens with trials and overflow.
-    anywhere = np.argmax(allowed[product] * rng.random((len(day), size.plants)), axis=1)
-    made_at = np.where(rng.random(len(day)) < 0.1, anywhere, home[product])
-    length = quantity * time[product, made_at] * rng.gamma(5, 1 / 5, len(day))
-    start = _first_come_first_served(day.astype(np.float64) + 0.3, length, made_at)
+    transit, setup_hours, setup_cost = np.array([_LOGISTICS[plant] for plant in plants]).T
+    if size.batches:
+        made, released, units = _weekly_jobs(product, day, quantity, demand)
+        made_at = _with_overflow(made, home, allowed)
+        running = units * time[made, made_at] * rng.gamma(50, 1 / 50, len(made))
+        # The log has a row with no output for each changeover.
+        length = np.column_stack([setup_hours[made_at] / 24, running]).ravel()
+        units = np.column_stack([np.zeros_like(units), units]).ravel()
+        made, made_at, released = (np.repeat(v, 2) for v in (made, made_at, released))
+    else:
+        made, released, units = product, day, quantity
+        # One line in ten is made at any qualified plant, as happens with trials and overflow.
+        anywhere = np.argmax(allowed[made] * rng.random((len(made), size.plants)), axis=1)
+        made_at = np.where(rng.random(len(made)) < 0.1, anywhere, home[made])
+        length = units * time[made, made_at] * rng.gamma(5, 1 / 5, len(made))
+    start = _first_come_first_served(released.astype(np.float64) + 0.3, length, made_at)
     i, j = np.nonzero(allowed)
+    costs = {"product": names[i], "facility": plants[j], "unit_cost": cost[i, j].round(2)}
     tables = {
         "orders": {
             "date": first_day + pd.to_timedelta(day, "D"),
@@ -122,16 +153,26 @@ def generate(size: Size, seed: int = 7) -> dict[Path, bytes]:
         "production": pd.DataFrame(
             {
                 "facility": plants[made_at],
-                "product": names[product],
+                "product": names[made],
                 "start": (first_day + pd.to_timedelta(start, "D")).round("min"),
                 "end": (first_day + pd.to_timedelta(start + length, "D")).round("min"),
-                "quantity": quantity,
+                "quantity": units,
             }
         )[start + length < size.days].sort_values("start", kind="stable"),
-        "costs": {"product": names[i], "facility": plants[j], "unit_cost": cost[i, j].round(2)},
+        "costs": costs,
         "current": {"product": names, "facility": plants[home]},
     }
-    files = {Path(PARAMS_FILE): _PARAMS.encode()}
+    params = _PARAMS.format(stock="central" if size.batches else "factory")
+    if size.batches:
+        params += _RELEASES
+        costs["batch_multiple"] = _packs(material)[i]
+        tables["facilities"] = {
+            "facility": plants,
+            "transit_time": [f"{days:g} days" for days in transit],
+            "setup_time": [f"{hours:g} h" for hours in setup_hours],
+            "setup_cost": setup_cost.astype(int),
+        }
+    files = {Path(PARAMS_FILE): params.encode()}
     for name, table in tables.items():
         text = pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
         files[RAW / f"{name}.csv"] = text.encode()
@@ -148,10 +189,41 @@ def _order_lines(size: Size, material: Floats, rng: np.random.Generator) -> tupl
     product = np.repeat(np.arange(size.products), rng.poisson(0.25 * size.days * popularity))
     repeats = rng.geometric(0.85, len(product))
     product, day = (np.repeat(v, repeats) for v in (product, rng.choice(weekdays, len(product))))
-    pack = np.where(material < 25, 50, 10)[product]
+    pack = _packs(material)[product]
     packs = rng.lognormal(1.8, 0.4, size.products)[product] * rng.lognormal(0, 0.6, len(product))
     order = np.lexsort((rng.random(len(day)), day))
     return product[order], day[order], (pack * np.ceil(packs).astype(np.intp))[order]
+
+
+def _packs(material: Floats) -> Ints:
+    """Return the units in a pack of each product. Cheap ones come in larger packs."""
+    return np.where(material < 25, 50, 10)
+
+
+def _weekly_jobs(
+    product: Ints, day: Ints, quantity: Ints, demand: Floats
+) -> tuple[Ints, Ints, Ints]:
+    """Collect order lines into today's jobs, and return the product, day and units of each."""
+    jobs, waiting = [], np.zeros(len(demand), np.intp)
+    for week in range(day.max() // _WEEK + 1):
+        own = day // _WEEK == week
+        np.add.at(waiting, product[own], quantity[own])
+        for due in np.flatnonzero(waiting > _USUAL_COVER_DAYS * demand):
+            jobs.append((due, (week + 1) * _WEEK, waiting[due]))
+            waiting[due] = 0
+    made, released, units = np.array(jobs).T
+    return made, released, units
+
+
+def _with_overflow(made: Ints, home: Ints, allowed: Bools) -> Ints:
+    """Return each job's plant. Every fifth job of a product goes to its other plants in turn."""
+    plant = home[made]
+    for product, usual in enumerate(home):
+        others = np.setdiff1d(np.flatnonzero(allowed[product]), usual)
+        jobs = np.flatnonzero(made == product)[::5]
+        if len(others):
+            plant[jobs] = np.resize(others, len(jobs))
+    return plant
 
 
 def _current_plants(work: Floats, plants: int, rng: np.random.Generator) -> Ints:

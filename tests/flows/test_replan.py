@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -17,6 +16,7 @@ from basestock.tasks.studies.backtest.backtester import Backtester
 from basestock.tasks.studies.backtest.output import write_backtest
 from basestock.tasks.studies.scenarios.comparison import Scenarios
 from basestock.tasks.studies.scenarios.output import write_comparison
+from benchmarks import tutorial
 from benchmarks.cluster import cluster
 
 from servers import DIRECT, ask, eventually, free_port
@@ -99,6 +99,8 @@ def test_the_demo_publishes_through_the_embedded_server(demo_run, server):
     assert "plan-0001" in result.stdout
     assert "made-up" in result.stdout
     assert result.stderr == ""
+    summary = json.loads((folder / "reports/current/summary.json").read_text())
+    assert (summary["in_batches"], summary["target_met"]) == (True, True)
     assert git(folder, "status", "--porcelain") == ""
     assert "up to date" in dvc(folder, "status")
     assert "analytics = false" in (folder / ".dvc/config").read_text()
@@ -218,12 +220,10 @@ def test_studies_give_the_same_on_local_cores_and_on_a_cluster_that_loses_a_work
 
 @pytest.mark.long
 def test_the_tutorial_runs_and_prints_what_it_shows(server, tmp_path):
-    text = (CHECKOUT / "docs/planner/tutorial.md").read_text()
-    shutil.copytree(CHECKOUT / "docs/tutorial", tmp_path / "docs/tutorial")
-    blocks = re.findall(r"```(sh|text)\n(.*?)```", text, re.DOTALL)
-    script = "\n".join(block for kind, block in blocks if kind == "sh")
-    environment = {**os.environ, "PREFECT_API_URL": server}
-    printed = command("bash", "-euc", script, cwd=tmp_path, env=environment).stdout
+    """If this fails after a change to the solver, run `python -m benchmarks.tutorial figures`."""
+    text = tutorial.PAGE.read_text()
+    printed = "".join(tutorial.run(text, tmp_path, {**os.environ, "PREFECT_API_URL": server}))
+    blocks = tutorial.BLOCK.findall(text)
     shown = [line for kind, block in blocks if kind == "text" for line in block.splitlines()]
     assert len(shown) > 20
     assert [line for line in shown if line.strip() not in printed] == []
