@@ -243,7 +243,7 @@ def _quicker(base: Base) -> dict[str, tuple[str, Scenario]]:
         ways["Releases every day"] = "Releasing work every day", _every(1)
     if len({key for _, change in ways.values() for key in change}) > 1:
         together = {key: value for _, change in ways.values() for key, value in change.items()}
-        ways["All the quicker options together"] = "All of that together", together
+        ways["Quicker in every way"] = "All of that together", together
     return {
         name: (words, Scenario.model_validate(change)) for name, (words, change) in ways.items()
     }

@@ -16,8 +16,6 @@ from basestock.tasks.estimation.baseline import amortise
 from basestock.tasks.reading.layouts.headers import nearest
 from basestock.tasks.studies.scenarios.scenario_file import EVERY, NamedScenario, NewPlant
 
-_BY_PLANT = ["transit_time", "setup_time", "setup_cost"]
-
 
 def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData:
     """Return a copy of the estimates with a scenario's changes made.
@@ -97,7 +95,8 @@ def likely_pairs(pairs: pd.DataFrame, wanted: pd.DataFrame) -> pd.DataFrame:
             float
         ).fillna(0)
         rows[column] = np.nan_to_num(np.exp(fitted))
-    for column, usual in pairs.groupby("facility")[_BY_PLANT].median().items():
+    for column in ("transit_time", "setup_time", "setup_cost"):
+        usual = pairs.groupby("facility")[column].median()
         rows[column] = rows["facility"].map(usual).astype(float).fillna(0.0)
     stated = pairs.groupby("product")["stated_opening_cost"].mean()
     rows["stated_opening_cost"] = rows["product"].map(stated).astype(float)
