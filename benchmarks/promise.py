@@ -31,11 +31,10 @@ PARTS_OFF = {
     "Steadying of the levels": {"inertia": 0},
     "Looking ahead to a rise": {"look_ahead": 0},
     "Cutting outlying lines": {"outlier": 1e9},
-    "More weight for recent months": {"half_life": np.inf},
 }
 OTHER_VALUES = [
     {name: getattr(DEFAULT_CAUTION, name) * factor}
-    for name in ("bandwidth", "load_risk", "youth", "inertia")
+    for name in ("bandwidth", "load_risk", "inertia")
     for factor in (2 / 3, 3 / 2)
 ]
 COST_OF_A_POINT = 0.1  # each point short of the promise counts as this much on the cost's logarithm

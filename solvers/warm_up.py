@@ -34,7 +34,7 @@ def warm_up() -> None:
     compiled(work_in_turn)(one, zero, one, one.copy())
     events = one, zero, one.copy(), one, zero, one
     compiled(serve)(0.0, 2.0, one.copy(), span, zero, zero, one, *events)
-    compiled(tabulate_needs)(span, one, 2 * one, one, one, GRID, LOG_STEP, 2.0, False)
+    compiled(tabulate_needs)(span, one, 2 * one, one, GRID, LOG_STEP, 2.0, False)
     compiled(choose_batches)(np.ones((1, BATCH + 1, 1)), zero, 0.0, 0.0, 1.0)
 
 

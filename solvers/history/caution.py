@@ -10,7 +10,6 @@ class Caution:
     """How far a plan trusts the past. docs/auditor/history.md says how the values were chosen.
 
     Attributes:
-        half_life: A month counts half as much as one that is this many months later.
         outlier: A line is cut to this multiple of its product's second largest.
         bandwidth: The factor on the width of the kernel that smooths a service curve. With 0, the
             next orders are taken to be just like the past ones.
@@ -27,7 +26,6 @@ class Caution:
             cost above the cheapest production. A smaller gain may be luck, and moves cost effort.
     """
 
-    half_life: float = 24
     outlier: float = 3
     bandwidth: float = 1
     load_risk: float = 1

@@ -12,7 +12,6 @@ def tabulate_needs(
     time: Floats,
     receipt: Floats,
     quantity: Floats,
-    weight: Floats,
     grid: Floats,
     log_step: float,
     headroom: float,
@@ -30,7 +29,6 @@ def tabulate_needs(
         time: By line, when it arrives. Each point's lines are in time order.
         receipt: By line, when its replenishment reaches stock.
         quantity: By line, its units.
-        weight: By line, how much it counts.
         grid: The levels, as fractions of a point's highest: 0, and then a geometric series up to 1.
         log_step: The logarithm of that series' ratio.
         headroom: A point's highest level, as a multiple of the most that it ever has on order.
@@ -63,7 +61,7 @@ def tabulate_needs(
             arrives = line < end and time[line] <= receipt[job]
             now = time[line] if arrives else receipt[job]
             if line - start > received:
-                spell_units[spells], spell_weight[spells] = on_order, (now - since) * weight[job]
+                spell_units[spells], spell_weight[spells] = on_order, now - since
                 spells += 1
             since = now
             if arrives:
@@ -80,10 +78,10 @@ def tabulate_needs(
             add(2, point, spell_units[spell], spell_weight[spell])
         for line in range(start, end):
             after = found[line] + quantity[line]
-            add(0, point, found[line], weight[line])
-            add(0, point, after, -weight[line])
+            add(0, point, found[line], 1.0)
+            add(0, point, after, -1.0)
             if by_lines:  # a line is whole once its last unit is served
                 last = min(quantity[line], 1.0)
-                add(1, point, after - last, weight[line] / last)
-                add(1, point, after, -weight[line] / last)
+                add(1, point, after - last, 1 / last)
+                add(1, point, after, -1 / last)
     return found, top, hinges

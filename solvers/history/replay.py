@@ -84,7 +84,6 @@ class Replay:
         months, lines = outlook.origin, past.first_line[outlook.origin]
         self.time, self.product = past.time[:lines], past.product[:lines]
         self._month, self._lengths = past.month[:lines], np.diff(past.record.edges)[:months]
-        self._month_weight = 0.5 ** (np.arange(months)[::-1] / caution.half_life)
         self.rate = self._provided_for(outlook.expected)
         self.load = self.rate[self.net.product] * self.net.process_time
 
@@ -121,8 +120,8 @@ class Replay:
         is therefore raised to the power of the share of months that have orders.
         """
         outlook, ordered = self.outlook, self._actual > 0
-        alive = np.maximum((ordered.cumsum(axis=1) > 0) @ self._month_weight, 1e-100)
-        power = (ordered @ self._month_weight / alive)[:, None]
+        alive = np.maximum((ordered.cumsum(axis=1) > 0).sum(axis=1), 1)
+        power = (ordered.sum(axis=1) / alive)[:, None]
         own = self._provided_for(outlook.own)
         own = np.where(own > 0, own, self._actual.mean(axis=1) + 1e-100)[:, None]
         then = np.where(np.isnan(outlook.fitted), self._actual, outlook.fitted)
@@ -177,7 +176,7 @@ class Replay:
 
     def tabulator(self, point: Ints, rate: Floats, by_lines: bool) -> Tabulator:
         """Prepare curves for stock points. `point` is by line, and the demand `rate` by point."""
-        return Tabulator(self, point, rate, self._month, self._month_weight, by_lines)
+        return Tabulator(self, point, rate, self._month, self.outlook.origin, by_lines)
 
 
 class Tabulator:
@@ -188,19 +187,13 @@ class Tabulator:
     """
 
     def __init__(
-        self,
-        replay: Replay,
-        point: Ints,
-        rate: Floats,
-        month: Ints,
-        month_weight: Floats,
-        by_lines: bool,
+        self, replay: Replay, point: Ints, rate: Floats, month: Ints, months: int, by_lines: bool
     ) -> None:
         self._order = order = np.argsort(point.astype(np.min_scalar_type(len(rate))), kind="stable")
-        self._point, self._month, self._month_weight = point[order], month[order], month_weight
+        self._point, self._month, self._months = point[order], month[order], months
         self._time, self._quantity = replay.time[order], replay.quantity[order]
         self._first_line = np.searchsorted(self._point, np.arange(len(rate) + 1))
-        self._weight, self._rate, self._by_lines = month_weight[self._month], rate, by_lines
+        self._rate, self._by_lines = rate, by_lines
         self._bandwidth = replay.caution.bandwidth
         self._units, self._lines = self._total(self._quantity), self._total(np.ones(len(point)))
         self._kernel: Kernel | None = None
@@ -209,7 +202,7 @@ class Tabulator:
         """Return the curves if each line is replenished after its `lead_time`, in time units."""
         lead_time = lead_time[self._order]
         found, top, hinges = compiled(tabulate_needs)(
-            *(self._first_line, self._time, self._time + lead_time, self._quantity, self._weight),
+            *(self._first_line, self._time, self._time + lead_time, self._quantity),
             *(GRID, LOG_STEP, _HEADROOM, self._by_lines),
         )
         self._kernel = kernel = self._kernel or self._fit(found)
@@ -230,14 +223,14 @@ class Tabulator:
         )
 
     def _total(self, values: Floats) -> Floats:
-        return group_sum(self._point, self._weight * values, len(self._rate)) + 1e-300
+        return group_sum(self._point, values, len(self._rate)) + 1e-300
 
     def _fit(self, found: Floats) -> Kernel:
-        months, quantity = len(self._month_weight), self._quantity
+        months, quantity = self._months, self._quantity
         cell, cells = self._point * months + self._month, len(self._rate) * months
         need = group_sum(cell, quantity * (found + quantity / 2), cells)
         need /= np.maximum(group_sum(cell, quantity, cells), 1e-300)
-        return Kernel.fit(need.reshape(-1, months), self._month_weight, self._bandwidth)
+        return Kernel.fit(need.reshape(-1, months), self._bandwidth)
 
 
 def _sum_of_hinges(weights: Floats, grid: Floats = GRID) -> Floats:

@@ -28,7 +28,7 @@ class Kernel:
     shift: Floats
 
     @classmethod
-    def fit(cls, need: Floats, weight: Floats, bandwidth: float) -> Kernel:
+    def fit(cls, need: Floats, bandwidth: float) -> Kernel:
         """Choose the kernels from how the needs varied from month to month.
 
         With a variance v of the logarithm over n months, the width is √v · n^(−1/5), which is
@@ -39,16 +39,13 @@ class Kernel:
         Args:
             need: By stock point and month, the mean level that a unit needed to be served at once.
                 It is 0 in a month with no orders.
-            weight: By month, how much it counts.
             bandwidth: A factor on the width and the shift.
         """
-        counted = (need > 0) * weight
-        total, seen = np.maximum(counted.sum(axis=1), 1e-100), need.any(axis=1)
-        months = np.maximum(total**2 / np.maximum((counted**2).sum(axis=1), 1e-200), 1)
-        mean = np.where(seen, (counted * need).sum(axis=1) / total, 1.0)
-        freedom = np.where(months > 1.01, months - 1, 0.0)
-        scv = (counted * (need / mean[:, None] - 1) ** 2).sum(axis=1) / total
-        own = np.log1p(scv * months / np.maximum(freedom, 0.1))
+        counted, seen = need > 0, need.any(axis=1)
+        months = np.maximum(counted.sum(axis=1), 1)
+        mean, freedom = np.where(seen, need.sum(axis=1) / months, 1.0), months - 1
+        squares = (counted * (need / mean[:, None] - 1) ** 2).sum(axis=1)
+        own = np.log1p(squares / np.maximum(freedom, 1))
         say = np.minimum(freedom, _POOLED_MONTHS)
         pooled = np.average(own, weights=say) if say.any() else _LONE_VARIANCE
         variance = (freedom * own + _POOLED_MONTHS * pooled) / (freedom + _POOLED_MONTHS)

@@ -99,7 +99,7 @@ class SteadyModel:
             formula = replace(formula, line_fill_rate=curves.line_fill_rate)
 
         by_formula = replace(stocking, curves=formula)
-        level, plain = by_formula.levels(1), replace(replay.caution, bandwidth=0, half_life=np.inf)
+        level, plain = by_formula.levels(1), replace(replay.caution, bandwidth=0)
         again = Replay(replay.past, replay.outlook, plain)
         goals = Goals.by_pair(replay.net, evaluator.model)
         replayed = Stocking.of(again, goals, stocking.shares, evaluator.central).fill_rate(level, 1)

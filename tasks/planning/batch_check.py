@@ -17,7 +17,7 @@ from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 
 _EXACT = 1e-6
-_MERGED_LINES = 1 / 16  # a plan may replace this share of neighbouring order sizes by their mean
+_SIZE_RANGES = 16  # a plan may replace the order sizes in each geometric range by their mean
 _REVIEW_SLACK = 0.02  # for the distribution of the number of lines in a review period
 
 
@@ -84,7 +84,7 @@ def job_rate_range(net: Network, point: Batched, review: float) -> tuple[float, 
     """Return the least and the most jobs per time unit that a plan may state for a stock point.
 
     With no `review` period, the least is the exact rate for the real order sizes. The most adds
-    what a plan can gain by merging a sixteenth of the lines with those above the batch size. The
+    what a plan can gain by merging lines just below the batch size with those just above. The
     two are equal if no line exceeds a batch, or none is below one.
 
     With a review period, a plan needs only two moments of the period's demand. The range then
@@ -94,8 +94,10 @@ def job_rate_range(net: Network, point: Batched, review: float) -> tuple[float, 
     lines, sample = point.rate / size, net.lots.samples[point.product]
     if not review:
         exact = float(np.minimum(sample / batch, 1).mean())
-        merged = sample[sample < batch][-math.ceil(_MERGED_LINES * len(sample)) :]
-        gain = min(float((1 - merged / batch).sum()) / len(sample), _MERGED_LINES)
+        merged = sample[
+            (sample < batch) & (sample * (sample[-1] / sample[0]) ** (1 / _SIZE_RANGES) >= batch)
+        ]
+        gain = float((1 - merged / batch).sum()) / len(sample)
         return lines * exact, lines * min(exact + gain, size / batch)
 
     lines *= review

@@ -14,11 +14,10 @@ from basestock.solvers.history.replay import Tabulator
 from basestock.solvers.history.smoothing import Kernel
 
 
-def tabulated(point, time, lead_time, quantity, rate, month_weight=(1.0,), month=None):
+def tabulated(point, time, lead_time, quantity, rate):
     caution = replace(DEFAULT_CAUTION, bandwidth=0)
     replay = SimpleNamespace(time=time, quantity=quantity, caution=caution)
-    month = np.zeros(len(time), int) if month is None else month
-    return Tabulator(replay, point, rate, month, np.array(month_weight), True).curves(lead_time)
+    return Tabulator(replay, point, rate, np.zeros(len(time), int), 1, True).curves(lead_time)
 
 
 def operated(time, lead_time, quantity, level):
@@ -58,13 +57,6 @@ def test_the_curves_match_an_event_by_event_replay_at_every_level(kind):
         assert curves.line_fill_rate[at] == approx(whole, abs=1e-9)
 
 
-def test_a_month_counts_by_its_weight():
-    # With a level of 2, the old line gets 2 of its 8 units and the recent one both of its 2.
-    time, quantity, month = np.array([0.0, 40]), np.array([8.0, 2]), np.arange(2)
-    curves = tabulated(np.zeros(2, int), time, np.ones(2), quantity, np.ones(1), [0.25, 1], month)
-    assert curves.at(curves.fill_rate, np.array([2.0])) == approx(2.5 / 4, abs=0.01)
-
-
 def test_a_point_with_no_lines_leaves_the_others_alone():
     lines = np.array([0.0, 1]), np.full(2, 3.0), np.array([2.0, 5])
     alone = tabulated(np.zeros(2, int), *lines, np.ones(1))
@@ -95,6 +87,6 @@ def test_blurring_averages_a_curve_over_a_lognormal_factor(width):
 def test_the_kernel_follows_silvermans_rule_on_lognormal_needs(months):
     rng = np.random.default_rng(0)
     need = stats.lognorm(0.4).rvs((400, months), rng) * rng.lognormal(0, 2, (400, 1))
-    kernel = Kernel.fit(need, np.ones(months), 1)
+    kernel = Kernel.fit(need, 1)
     assert kernel.width.mean() == approx(0.4 * months**-0.2, rel=0.05)
     assert kernel.shift.mean() == approx(0.4**2 / months, rel=0.2)
