@@ -28,6 +28,7 @@ from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.context import SearchContext
 
 _ROUNDS, _TRIALS = 4, 30_000
+_TRIALS_WITH_SWING = 6_000  # the last small gains are far below the error in a forecast
 # A shorter simulation would set the reorder points by luck, and a longer one needs gigabytes.
 _EFFORTS = (0.1, 1.5)
 _FINAL_RUN = 2.0  # times the usual length, since there are far fewer jobs than lines
@@ -50,7 +51,8 @@ def choose_allocation(shop: Shop, context: SearchContext, kept: Ints, monitor: M
     allocator = Allocator(Shop(allowed, shop.model, shop.swing))
     starts = initial.splits() if shop.model.sourcing == "split" else initial.partitions()
     shares = np.zeros(len(shop.net.product))
-    shares[kept] = allocator.best(starts, _ROUNDS, _TRIALS * context.search.effort, monitor)
+    trials = (_TRIALS_WITH_SWING if shop.swing.any() else _TRIALS) * context.search.effort
+    shares[kept] = allocator.best(starts, _ROUNDS, trials, monitor)
     if (batches := size_batches(shop, shares)) is None:
         raise explain_changeovers(shop, shares)
     return batches

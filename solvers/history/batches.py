@@ -18,7 +18,7 @@ from basestock.solvers.simulation.demand import unit_mean_gamma
 from basestock.solvers.simulation.rolling.operation import work_in_turn
 from basestock.solvers.simulation.routing import draw
 
-_ROUNDS, _TRIALS = 2, 100  # of a draft's search
+_ROUNDS, _TRIALS = 2, 40  # of a draft's search
 _MOST_SCALING = 5.0  # of the jobs of a month in which a plant had next to no orders
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -106,8 +107,15 @@ class Stocking:
 
     def served(self, correction: float) -> ServiceCurves:
         """Return what each level would give, under a `correction` and with the batches."""
-        curves = self.curves.stretched(correction)
-        return curves if self.batch is None else curves.batched(self.batch)
+        if self.batch is None:
+            return self.curves.stretched(correction)
+        if correction not in self._batched:
+            self._batched[correction] = self.curves.stretched(correction).batched(self.batch)
+        return self._batched[correction]
+
+    @cached_property
+    def _batched(self) -> dict[float, ServiceCurves]:
+        return {}
 
     def levels(self, correction: float) -> Floats:
         """Return the levels, if any service takes `correction` times the stock that it seems to."""
