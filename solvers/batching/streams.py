@@ -15,6 +15,7 @@ from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model
 
 _NODES = 16  # values that stand for a distribution
+_CLASSES, _QUANTILES = 4, 8  # of order sizes, and of a review period's demand in each class
 _FULLEST = 0.999  # a queue settles only below full load
 
 
@@ -85,20 +86,33 @@ class Shop:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Describe the review periods that have any demand, given the mean `lines` in one.
 
-        The number of lines is negative binomial, or binomial if they are regular. The demand is
-        then the smallest order size plus a gamma variable.
+        The number of lines is negative binomial, or binomial if they are regular. Periods are told
+        apart by the size class of their largest line, since one distribution would blur a rare
+        large line into many middling ones. In each class, the demand is the smallest order size
+        plus a gamma variable.
         """
         lots, excess = self.net.lots, (np.maximum(scv, 0.01) - 1) * lines / (1 + lines)
         excess = np.where(np.abs(excess) < 1e-9, 1e-9, excess)
-        busy = np.minimum(-np.expm1(-lines * np.log1p(excess) / excess), lines)
-        size, smallest = lots.mean[product], lots.smallest[product]
+        sizes, weights = (v[product].reshape(len(product), _CLASSES, -1) for v in self.line_sizes)
+        # These are by class and then stream: the period's lines, units and squared units.
+        count, units, squares = (lines * (weights * sizes**k).sum(axis=2).T for k in range(3))
+        hazard = count * np.log1p(excess) / excess
+        some = -np.expm1(-hazard)
+        chance = some * np.exp(hazard.cumsum(axis=0) - hazard.sum(axis=0))
+        own = units / np.maximum(some, 1e-300)
+        variance = squares / np.maximum(some, 1e-300) + own * (units - own)
+        variance += squares.cumsum(axis=0) - squares + excess / lines * units.cumsum(axis=0) ** 2
+        smallest, size = lots.smallest[product], lots.mean[product]
+        rest = np.maximum(own + units.cumsum(axis=0) - units - smallest, 1e-9 * size)
+        shape = np.clip(rest**2 / np.maximum(variance, 1e-100), 0.02, 1e6)[some > 0, None]
+        edges = special.gammaincinv(shape, np.linspace(0, 1, _QUANTILES + 1))
+        parts = np.ones((*rest.shape, _QUANTILES))
+        parts[some > 0] = np.diff(special.gammainc(shape + 1, edges)) * _QUANTILES
+        demand = np.hstack(list(smallest[:, None] + rest[..., None] * parts))
+        weights = np.repeat((chance / chance.sum(axis=0)).T, _QUANTILES, axis=1) / _QUANTILES
+        busy, used = np.minimum(chance.sum(axis=0), lines), weights.any(axis=0)
         square = lines * (lots.mean_square[product] + (excess + lines) * size**2) / busy
-        rest = np.maximum(lines * size / busy - smallest, 1e-9 * size)
-        shape = np.clip(rest**2 / np.maximum(square - (smallest + rest) ** 2, 1e-100), 0.02, 1e6)
-        edges = special.gammaincinv(shape[:, None], np.linspace(0, 1, _NODES + 1))
-        parts = np.diff(special.gammainc(shape[:, None] + 1, edges)) * _NODES
-        demand = smallest[:, None] + rest[:, None] * parts
-        return busy / self.review, demand, np.full(demand.shape, 1 / _NODES), square
+        return busy / self.review, demand[:, used], weights[:, used], square
 
 
 @dataclass(frozen=True, eq=False)
