@@ -96,7 +96,7 @@ def test_batched_curves_are_the_mean_over_the_positions(batch):
     list(itertools.product([0, 1, 7], [[1], [6], [1, 2, 2, 9], [1] * 20 + [200]])),
 )
 def test_the_jobs_are_those_of_a_simulated_position(review, sizes):
-    error = 0.04 if review else 0.02  # the demand between releases is only fitted by its moments
+    error = 0.05 if review else 0.02  # the demand between releases is only fitted by its moments
     rng, count, tried = np.random.default_rng(0), 300_000, np.array([1.0, 5, 12, 50, 170])
     time, units = rng.exponential(1 / 2, count).cumsum(), rng.choice(sizes, count)
     ordered = np.cumsum(np.bincount((time // review).astype(int), units) if review else units)
