@@ -28,7 +28,9 @@ def batch_rule(summary: Mapping[str, Any], stock: pd.DataFrame) -> dict[str, str
         return {}
     stock, period = stock.sort_values("stock_value", kind="stable"), release_period(summary)
     negative, others = stock[stock["reorder_point"] < 0], stock[stock["reorder_point"] >= 0]
-    example = (others if len(others) else negative).iloc[-1]
+    # A batch that is small beside its reorder point is only a pack size, and makes a poor example.
+    telling = others[4 * others["batch_size"] >= others["reorder_point"]]
+    example = next(rows for rows in (telling, others, negative) if len(rows)).iloc[-1]
     point, batch = level(example["reorder_point"]), level(example["batch_size"])
     size = "one unit" if example["batch_size"] == 1 else f"{batch} units"
     lines = {
