@@ -11,7 +11,7 @@ import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -134,10 +134,8 @@ def system_of(net, policy, review):
     return system, float((flow * matrix(net.unit_cost[pair])).sum())
 
 
-def against_the_best(case):
+def against_the_best(case, net, solution):
     """Search on one run, choose a finalist and its levels on a second, and compare on a third."""
-    net = case.network()
-    solution = case.solve(net)
     policy = solution.plan.policy
     system, _ = system_of(net, policy, case.review)
     longer = 3 if case.load > 0.8 else 1  # a nearly full plant's queue is slow to average out
@@ -192,9 +190,8 @@ def usual_cost(case, net, cap, fill_rate):
     return min(costs) if fill_rate is None else np.interp(fill_rate, fills, costs, right=np.inf)
 
 
-def against_practice(case):
-    net = case.network()
-    policy = case.solve(net).plan.policy
+def against_practice(case, net, solution):
+    policy = solution.plan.policy
     system, production = system_of(net, policy, case.review)
     cost, fill = Run(system, JUDGING_LINES, [case.seed, 3]).curves(policy.batch).at(policy.level)
     achieved = np.average(fill, weights=system.rate) if case.service == "targets" else None
@@ -205,6 +202,16 @@ def against_practice(case):
     }
     print(case, *(f"{name} {value:.3f}" for name, value in row.items()), sep=" | ", flush=True)
     return {**vars(case), **row, "name": str(case)}
+
+
+def judge(case):
+    solved = case, (net := case.network()), case.solve(net)
+    return against_practice(*solved) | (against_the_best(*solved) if case.plants == 1 else {})
+
+
+@cache
+def judged(only):
+    return measure(judge, [*one_plant_cases(), *several_plant_cases()], only)
 
 
 def measure(work, cases, only):
@@ -250,13 +257,13 @@ def grid(only):
             *(f"{100 * r.fill_error.max():.1f}", f"{100 * r.product_error.max():.1f}"),
             *(f"{r.bound.mean():.0%}", f"{r.bound.min():.0%}"),
         ]
-        for label, r in groups(measure(against_the_best, one_plant_cases(), only))
+        for label, r in groups(judged(only).query("plants == 1"))
     ]
     report("grid", header, rows, only)
 
 
 def practice(only):
-    table = measure(against_practice, [*one_plant_cases(), *several_plant_cases()], only)
+    table = judged(only)
     (_, one), *parts = groups(table[table.plants == 1])
     parts = [("One plant, all", one), *parts, ("Several plants", table[table.plants > 1])]
     lost = table[table.at_best_cap < 0]

@@ -32,12 +32,6 @@ def history_warnings(planner: HistoryPlanner, plan: Candidate) -> list[str]:
     if ahead.peak is not None:
         warnings.append(_peak_warning(ahead.peak, float(ahead.stock.sum()), ahead.enough))
     dropped = replay.outlook.dropped & ~net.to_order
-    if dropped.any():
-        names = [net.products[i] for i in np.flatnonzero(dropped)]
-        warnings.append(
-            f"The plan holds no stock of {counted(len(names), 'product')} whose orders have "
-            f"stopped: {listed(names)}. If you expect more orders, give a rate in the demand table."
-        )
     if names := [net.products[i] for i in np.flatnonzero(~replay.has_lines & ~dropped)]:
         warnings.append(
             f"There are no past orders for {counted(len(names), 'product')}: {listed(names)}. "

@@ -242,7 +242,7 @@ def test_a_dropped_product_gets_no_safety_stock():
     net = built(with_plants(orders, A=(10, 10), B=(10, 10.1)))
     found = on_target(net, "history", review_days=7)
     assert found.plan.policy.level[of_product(net, found, "P002")] == 0
-    assert any("orders have stopped: 'P002'" in text for text in found.warnings)
+    assert any("too long to be chance: 'P002'" in text for text in found.warnings)
 
 
 @long

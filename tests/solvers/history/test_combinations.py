@@ -257,11 +257,11 @@ def test_a_dropped_product_has_no_stock_unless_its_demand_is_given(model):
     tables = with_plants(orders, A=(15, 10), B=(15, 10.1))
     found = on_target(tables, **model)
     assert levels(found)["P002"] == 0
-    assert any("orders have stopped: 'P002'" in text for text in found.warnings)
+    assert any("too long to be chance: 'P002'" in text for text in found.warnings)
 
     revived = sane(tables | {"demand": pd.DataFrame({"product": ["P002"], "rate": 2})}, **model)
     assert 0.5 < levels(revived)["P002"] / levels(revived).median() < 3
-    assert not any("orders have stopped" in text for text in revived.warnings)
+    assert not any("too long to be chance" in text for text in revived.warnings)
 
 
 @long
