@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from basestock.params import load_params
 from basestock.solvers.calibration.sample_path import best_levels
@@ -16,10 +17,11 @@ from basestock.solvers.simulation.stock_point import operate
 from basestock.tasks.planning.step import solve_network
 from basestock.tasks.studies.backtest.history_split import HistorySplit
 from basestock.tasks.studies.backtest.replay import Replay
-from benchmarks.histories import KINDS, UNSEEN_SEED, generate, write
+from benchmarks.histories import KINDS, PLANT_PREMIUM, UNSEEN_SEED, generate, write
 from benchmarks.tables import publish
 
 KNOWN_MONTHS, LATER_MONTHS, SEEDS = 48, 240, 3
+LOAD = 0.75  # of the three plants together
 TERMS = {
     "Fill rate of 95%": (),
     "Backorder cost": ("defaults.fill_rate=null", "defaults.backorder_cost=0.2"),
@@ -30,8 +32,14 @@ def _case(case):
     """Plan from four years, and return the errors in cost on the twenty years that follow."""
     terms, stock, lines, seed = case
     kind = replace(KINDS["steady"], months=KNOWN_MONTHS + LATER_MONTHS, products=20, lines=lines)
+    tables = generate(kind, UNSEEN_SEED + seed)
+    value = tables["costs"].groupby("product")["unit_cost"].mean()
+    rows = [(p, f, value[p] * premium) for p in value.index for f, premium in PLANT_PREMIUM.items()]
+    tables["costs"] = pd.DataFrame(rows, columns=tables["costs"].columns)
+    daily = tables["orders"]["quantity"].sum() / (kind.months * 365.25 / 12)
+    tables["facilities"]["rate"] = daily / LOAD / len(PLANT_PREMIUM)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = write(generate(kind, UNSEEN_SEED + seed), Path(scratch))
+        folder = write(tables, Path(scratch))
         params = load_params(folder, [*TERMS[terms], f"model.stock={stock}", "search.effort=0.1"])
         history = HistorySplit(folder, params)
     later = history.months(LATER_MONTHS)
