@@ -111,6 +111,7 @@ class Shop:
         demand = np.hstack(list(smallest[:, None] + rest[..., None] * parts))
         weights = np.repeat((chance / chance.sum(axis=0)).T, _QUANTILES, axis=1) / _QUANTILES
         busy, used = np.minimum(chance.sum(axis=0), lines), weights.any(axis=0)
+        demand *= (lines * size / busy / (weights * demand).sum(axis=1))[:, None]  # keeps the mean
         square = lines * (lots.mean_square[product] + (excess + lines) * size**2) / busy
         return busy / self.review, demand[:, used], weights[:, used], square
 

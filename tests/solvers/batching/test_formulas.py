@@ -108,6 +108,14 @@ def test_the_jobs_are_those_of_a_simulated_position(review, sizes):
         assert size == approx(jobs @ jobs / jobs.sum(), rel=error)
 
 
+@pytest.mark.parametrize("scv", [0.2, 1, 4])
+@pytest.mark.parametrize("sizes", [[5], [1, 2, 2, 9]])
+def test_a_large_batch_is_released_once_for_each_batch_of_demand(scv, sizes):
+    net = works([0.2], [1000], order_sizes=[sizes], arrival_scv=scv, setup_cost=1)
+    streams = Shop(net, Model(review_days=7)).streams(np.array([0]), np.ones(1))
+    assert streams.jobs(np.array([500.0]))[0] == approx([0.2 / 500], rel=1e-9)
+
+
 @pytest.mark.parametrize("scv", [0.5, 1, 3])
 @pytest.mark.parametrize("sizes", [[1], [1, 2, 2, 9]])
 @pytest.mark.parametrize("batch", [600, 60_000])
