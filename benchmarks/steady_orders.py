@@ -22,10 +22,7 @@ from benchmarks.tables import publish
 
 KNOWN_MONTHS, LATER_MONTHS, SEEDS = 48, 240, 3
 LOAD = 0.75  # of the three plants together
-TERMS = {
-    "Fill rate of 95%": (),
-    "Backorder cost": ("defaults.fill_rate=null", "defaults.backorder_cost=0.2"),
-}
+TERMS = {"Fill rate of 95%": {}, "Backorder cost": {"backorder_cost": 0.2}}
 
 
 def _case(case):
@@ -35,12 +32,12 @@ def _case(case):
     tables = generate(kind, UNSEEN_SEED + seed)
     value = tables["costs"].groupby("product")["unit_cost"].mean()
     rows = [(p, f, value[p] * premium) for p in value.index for f, premium in PLANT_PREMIUM.items()]
-    tables["costs"] = pd.DataFrame(rows, columns=tables["costs"].columns)
+    tables["costs"] = pd.DataFrame(rows, columns=tables["costs"].columns).assign(**TERMS[terms])
     daily = tables["orders"]["quantity"].sum() / (kind.months * 365.25 / 12)
     tables["facilities"]["rate"] = daily / LOAD / len(PLANT_PREMIUM)
     with tempfile.TemporaryDirectory() as scratch:
         folder = write(tables, Path(scratch))
-        params = load_params(folder, [*TERMS[terms], f"model.stock={stock}", "search.effort=0.1"])
+        params = load_params(folder, [f"model.stock={stock}", "search.effort=0.1"])
         history = HistorySplit(folder, params)
     later = history.months(LATER_MONTHS)
     plan = solve_network(history.known_before(later[0].start), params.model, params.search)

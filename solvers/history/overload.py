@@ -32,8 +32,8 @@ def within_capacity(net: Network, model: Model) -> Network | None:
         return None
     customers, cap, plants = net.customers, model.max_utilisation, len(net.facilities)
 
-    seen = np.where(net.record.given, 1, np.minimum(net.history_coverage, 1))
-    usual = group_sum(customers.product, customers.rate * np.maximum(seen, 1e-9), 0)
+    rates = np.clip(net.record.usual, 1e-9 * customers.rate, customers.rate)
+    usual = group_sum(customers.product, rates, 0)
     nothing, split = np.zeros(len(net.product)), model.sourcing == "split"
     free, caps = np.zeros((plants, len(LOADS))), np.full(plants, cap)
     if (

@@ -118,6 +118,7 @@ class OrderRecord:
         time_resolution: As in `History`.
         future_edges: Today, and then the time at which each coming month ends.
         expected: By customer and coming month, the expected demand in units per time unit.
+        usual: By customer, its mean demand in the window, or the demand that is given for it.
         given: By customer, whether the demand table states its demand.
         dormant: By customer, whether all its orders are older than the window of `history_days`.
         unplanned: By past month, the units ordered of products that are not in the network,
@@ -131,6 +132,7 @@ class OrderRecord:
     time_resolution: float
     future_edges: Floats
     expected: Floats
+    usual: Floats
     given: Bools
     dormant: Bools
     unplanned: Floats

@@ -45,6 +45,7 @@ def order_record(estimates: StepData, hours_per_unit: float) -> OrderRecord | No
         time_resolution=0 if np.any(days % 1) else day,
         future_edges=months.days_from(edges[0], months.future_edges(span)) * day,
         expected=demand["planned_rate"].to_numpy(float)[:, None] * course,
+        usual=demand["rate"].to_numpy(float),
         given=(demand["source"] == "demand").to_numpy(bool),
         dormant=(latest < pd.Timestamp(window.first_day)).to_numpy(bool),
         unplanned=tables["past"]["unplanned"].to_numpy(float),

@@ -48,9 +48,10 @@ def apply(estimates: StepData, named: NamedScenario, params: Params) -> StepData
     pairs["process_time"] /= _by_name(change.capacity, pairs["facility"], 1)
     for column in ("unit_cost", "setup_time", "setup_cost"):
         pairs[column] *= _by_name(getattr(change, column), pairs["facility"], 1)
-    demand["planned_rate"] *= _by_name(
-        change.demand, demand["product"], 1, demand["customer_class"]
-    )
+    # The change is taken to last. So if it does not fit, it is not planned for as a passing peak.
+    factor = _by_name(change.demand, demand["product"], 1, demand["customer_class"])
+    demand["planned_rate"] *= factor
+    demand["rate"] *= factor
 
     tables["pairs"] = pairs
     for name in ("pairs", "warehouse"):
