@@ -101,7 +101,7 @@ def test_rationing_favours_the_key_class_and_needs_less_stock(stock, service, te
     assert not alike.rationing["reserve"].any()
     if service == "overall" and "fill_rate" in terms:
         assert rationed.target_met
-        assert rationed.stock.equals(alike.stock)
+        assert not rationed.rationing["reserve"].any()
         assert any("served alike, with no reserves" in text for text in rationed.warnings)
         return
     assert rationed.rationing["reserve"].any()
