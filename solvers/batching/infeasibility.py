@@ -45,15 +45,22 @@ def explain_changeovers(shop: Shop, shares: Floats) -> InfeasibleError:
             f"{names[k]}: {needed[k]:,.10g}" for k in larger[np.argsort(-streams.rate[larger])]
         ]
         lines[-1] += (
-            f" Batches of {high[j]:,.3g} days of demand would fit, which are {listed(sizes)}."
+            f" Batches of {high[j]:,.3g} days of demand would fit. In units: {listed(sizes)}."
             if high[j] < _MOST_DAYS
             else " Running alone leaves it no time, so no batches would fit."
         )
-    lines.append(
-        "A batch may not exceed defaults.max_cover_days or, without that, "
-        f"{LONGEST_CYCLE_DAYS} days of demand. A product that is made to order gets its least "
-        "batch. Loosen those limits, raise min_batch, shorten changeovers, or allow more plants."
-    )
+    if np.isfinite(net.max_cover):
+        lines.append(
+            f"Raise defaults.max_cover_days from {net.max_cover / net.day:g}. It must hold such a "
+            "batch, and also the demand during the lead time and the safety stock."
+        )
+    else:
+        lines.append(f"Only min_batch lets a batch exceed {LONGEST_CYCLE_DAYS} days of demand.")
+    if not shop.goals.highest[streams.pair[np.isin(plant, over)]].all():
+        lines.append(
+            "A product that is made to order gets its least batch, so raise its min_batch."
+        )
+    lines.append("You could instead shorten the changeovers, or allow more plants in costs.")
     products = dict.fromkeys(names[np.isin(plant, over)].tolist())
     error = InfeasibleError("\n".join(lines), products, [net.facilities[j] for j in over])
     error.proved = proved

@@ -46,8 +46,8 @@ def missed_targets(
         if (short & limited).any():
             warnings.append(
                 f"{missed} is missed because defaults.max_cover_days holds down the stock of "
-                f"{_named(net, plan, short & limited)}. The limit also counts the units in "
-                "production and in transit. Raise it, or shorten lead times."
+                f"{_named(net, plan, short & limited)}. The limit also counts any batch, and the "
+                "units in production and in transit. Raise it, or shorten lead times."
             )
         if (others := short & alive & ~limited).any():
             warnings.append(f"{missed} is not expected to be met for {_named(net, plan, others)}.")

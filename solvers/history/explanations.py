@@ -6,8 +6,10 @@ import numpy as np
 
 from basestock.errors import counted, listed
 from basestock.solvers.history.planner import Candidate, HistoryPlanner
+from basestock.solvers.history.promise import at_correction
 
 _NOTABLE_SHORTFALL = 5e-4
+_NOTABLE_MISS = 0.04  # of the fill rate, over all the months that were tested
 
 
 def history_warnings(planner: HistoryPlanner, plan: Candidate) -> list[str]:
@@ -29,6 +31,7 @@ def history_warnings(planner: HistoryPlanner, plan: Candidate) -> list[str]:
             "orders that came. Give known orders and promotions in the demand table, or add "
             "capacity."
         )
+    warnings += _missed_in_the_past(planner)
     if ahead.peak is not None:
         warnings.append(_peak_warning(ahead.peak, float(ahead.stock.sum()), ahead.enough))
     dropped = replay.outlook.dropped & ~net.to_order
@@ -38,6 +41,24 @@ def history_warnings(planner: HistoryPlanner, plan: Candidate) -> list[str]:
             "Their stock levels come from formulas that take demand to be steady, and are untested."
         )
     return warnings
+
+
+def _missed_in_the_past(planner: HistoryPlanner) -> list[str]:
+    """Warn if even today's correction would have left past months well short of their claims."""
+    trials, correction = planner.trials, planner.calibration.correction
+    if not len(trials.month):
+        return []
+    claims = np.array([each.claimed for each in trials.predictions])
+    claimed, achieved = (at_correction(trials, v, correction) for v in (claims, trials.achieved))
+    claim, mean = (np.average(v, weights=trials.units) for v in (claimed, achieved))
+    if claim - mean < _NOTABLE_MISS:
+        return []
+    return [
+        f"Plans with this plan's margin would have served {mean:.1%} of the units in the last "
+        f"{counted(len(achieved), 'month')}, and {achieved.min():.1%} in the worst of them. The "
+        "promise takes such months to be rare. If one may come again, give its demand in the "
+        "demand table, or keep more capacity spare with model.max_utilisation."
+    ]
 
 
 def _peak_warning(month: int, units: float, enough: bool) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from basestock.solvers.analysis.baseline import baseline_shares, keeps_the_rules
 from basestock.solvers.batching.planner import choose_allocation, todays_batches
+from basestock.solvers.batching.sizing import size_batches
 from basestock.solvers.calibration.shortfall import lost_reserves
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.evaluation.solution import Outcome
@@ -16,6 +17,7 @@ from basestock.solvers.history.explanations import history_warnings
 from basestock.solvers.history.planner import Candidate, HistoryPlanner
 from basestock.solvers.problem.arrays import Ints
 from basestock.solvers.problem.rules import plans_batches
+from basestock.solvers.programmes.convex_load import balance
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.context import SearchContext
 from basestock.solvers.search.initial import load_limits
@@ -33,7 +35,8 @@ def plan_from_history(
 
     The first candidate prices the risk in each plant's load. Where demand may be steady, the
     search on the queue model's formulas gives another, since it sees finer effects. With batches,
-    their own search gives the only one. Today's allocation is kept if no candidate is cheaper.
+    their own search gives one, and an even load another. Today's allocation is kept if no candidate
+    is cheaper.
 
     Args:
         evaluator: The network and its rules.
@@ -59,6 +62,9 @@ def plan_from_history(
 
     if plans_batches(net, model):
         plan = planner.price_batches(choose_allocation(planner.shop, context, kept, monitor))
+        # That search knows a plant's swings only by their variance, and so may underrate a season.
+        if even := size_batches(planner.shop, balance(net, net.load, evaluator.split)):
+            plan = better(plan, planner.price_batches(even), 0)
         batches, notes = todays_batches(planner.shop, plan.shares)
         baseline = None if batches is None else planner.price_batches(batches)
     else:
@@ -73,6 +79,12 @@ def plan_from_history(
         net, model, baseline.shares, baseline.formula.performance.utilisation
     ):
         plan = better(plan, baseline, 0)
+        if baseline.evaluation.total_cost < plan.evaluation.total_cost:
+            notes.append(
+                "Today's allocation costs less than the plan, but within defaults.max_cover_days "
+                f"it gives a fill rate of {baseline.evaluation.fill_rate:.1%}, against "
+                f"{plan.evaluation.fill_rate:.1%}. The moves buy that service."
+            )
     lost = lost_reserves(evaluator.network, plan.formula, plan.evaluation)
     return Outcome(
         plan=plan.evaluation,

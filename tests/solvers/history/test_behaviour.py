@@ -149,3 +149,12 @@ def test_monthly_plans_keep_their_promise_on_the_orders_that_follow(kind, servic
     assert achieved.mean() == approx(promised.mean(), abs=0.03)
     assert achieved.mean() > 0.92
     assert ((low <= achieved) & (achieved <= high)).sum() >= 7
+
+
+def test_a_plan_warns_if_its_margin_would_not_have_saved_the_past_months():
+    monthly = np.ones((6, 14))
+    calm = with_plants(daily_orders(monthly), A=(40, 10))
+    monthly[:, 10] = 6
+    wild = with_plants(daily_orders(monthly), A=(40, 10))
+    said = [" ".join(plan(tables).warnings) for tables in (calm, wild)]
+    assert ["in the worst of them" in text for text in said] == [False, True]
