@@ -34,7 +34,7 @@ PARTS_OFF = {
 }
 OTHER_VALUES = [
     {name: getattr(DEFAULT_CAUTION, name) * factor}
-    for name in ("bandwidth", "load_risk", "inertia")
+    for name in ("bandwidth", "load_risk", "youth", "inertia")
     for factor in (2 / 3, 3 / 2)
 ]
 COST_OF_A_POINT = 0.1  # each point short of the promise counts as this much on the cost's logarithm
