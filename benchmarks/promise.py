@@ -13,7 +13,7 @@ import pandas as pd
 from basestock.solvers.history.caution import DEFAULT_CAUTION
 from benchmarks import steady_orders
 from benchmarks.histories import UNSEEN_SEED, generate, write
-from benchmarks.processes import STEADY, solve_files
+from benchmarks.processes import solve_files
 from benchmarks.rolling import RollingTest, summarise
 from benchmarks.tables import PUBLIC_DATA, publish, run_parts
 
@@ -59,8 +59,8 @@ def _on_history(work, case):
         ]
 
 
-def _on_histories(work, seed):
-    cases = [(name, seed, transit) for transit in (False, True) for name in REAL + GENERATED]
+def _on_histories(work, names, seed):
+    cases = [(name, seed, transit) for transit in (False, True) for name in names]
     with ProcessPoolExecutor(2) as pool:
         return pd.DataFrame(
             [row for rows in pool.map(partial(_on_history, work), cases) for row in rows]
@@ -68,9 +68,7 @@ def _on_histories(work, seed):
 
 
 def _plans(test, overrides):
-    yield {"variant": "default", **test.plans(overrides)}
-    if not overrides:
-        yield {"variant": "steady", **test.plans(STEADY)}
+    yield test.plans(overrides)
 
 
 def _variants(test, overrides):
@@ -83,7 +81,7 @@ def _variants(test, overrides):
 
 @cache
 def _variant_results():
-    return _on_histories(_variants, seed=0)
+    return _on_histories(_variants, REAL + GENERATED, seed=0)
 
 
 def _cells(results):
@@ -105,25 +103,15 @@ FIGURES = [
 ]
 
 
-def results():
-    found = _on_histories(_plans, UNSEEN_SEED)
-    found.loc[found["variant"] == "steady", "setting"] = "Each product, steady model"
-    order = [*SETTINGS, "Each product, steady model"]
-    rows = [
-        [
-            label,
-            setting,
-            *_cells(found[found["history"].isin(names) & (found["setting"] == setting)]),
-        ]
-        for label, names in (("Four real", REAL), ("Four generated", GENERATED))
-        for setting in order
-    ]
-    publish("promise", ["Histories", "Setting", *FIGURES], rows)
+def generated():
+    found = _on_histories(_plans, GENERATED, UNSEEN_SEED)
+    rows = [[setting, *_cells(found[found["setting"] == setting])] for setting in SETTINGS]
+    publish("promise-generated", ["Setting", *FIGURES], rows)
     cells = found.set_index(["history", "setting"]).apply(
         lambda r: f"{r['promised']:.1%}, {r['achieved']:.1%}, {r['cost_ratio']:.2f}", axis=1
     )
-    rows = [[name, *(cells[name, setting] for setting in order)] for name in REAL + GENERATED]
-    publish("promise-by-history", ["History", *order], rows)
+    rows = [[name, *(cells[name, setting] for setting in SETTINGS)] for name in GENERATED]
+    publish("promise-by-history", ["History", *SETTINGS], rows)
 
 
 def parts():
@@ -170,5 +158,5 @@ def speed():
 
 
 if __name__ == "__main__":
-    every = (results, parts, constants, steady_orders.steady, speed)
+    every = (generated, parts, constants, steady_orders.steady, speed)
     run_parts({part.__name__: part for part in every}, sys.argv[1:])

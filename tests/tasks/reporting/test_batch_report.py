@@ -43,7 +43,8 @@ def found(tmp_path_factory):
 
 @pytest.mark.long
 def test_the_rule_and_its_example_are_the_same_everywhere(found, capsys):
-    row = found.plan.stock.loc[found.plan.stock["stock_value"].idxmax()]
+    real_batches = found.plan.stock.query("4 * batch_size >= reorder_point >= 0")
+    row = real_batches.loc[real_batches["stock_value"].idxmax()]
     size = "one unit" if row["batch_size"] == 1 else f"{row['batch_size']} units"
     example = (
         f"For {row['product']} at {row['location']}, release batches of {size} "
