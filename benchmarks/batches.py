@@ -329,6 +329,7 @@ def backtest(name):
         found = Backtester(workspace, ["model.review_days=7", "search.effort=0.1"]).compare()
     ours = found.totals.set_index("policy").loc[PLAN]
     promised, achieved = ours["promised"], ours["planned_fill_rate"]
+    print(name, promised, achieved, ours["months_in_range"], ours["cost_ratio"], flush=True)
     return [
         *(name, int(ours["months"]), f"{promised:.1%}", f"{achieved:.1%}"),
         *(f"{100 * (achieved - promised):+.1f}", f"{ours['months_in_range']:.0%}"),

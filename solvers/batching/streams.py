@@ -94,26 +94,33 @@ class Shop:
         lots, excess = self.net.lots, (np.maximum(scv, 0.01) - 1) * lines / (1 + lines)
         excess = np.where(np.abs(excess) < 1e-9, 1e-9, excess)
         sizes, weights = (v[product].reshape(len(product), _CLASSES, -1) for v in self.line_sizes)
+        busy = np.minimum(-np.expm1(-lines * np.log1p(excess) / excess), lines)
+        # The classes get the chances of a Poisson count that has the same mean when it is not 0.
+        mean = np.maximum(lines / busy, 1 + 1e-6)
+        poisson = mean + special.lambertw(-mean * np.exp(-mean)).real
         # These are by class and then stream: the period's lines, units and squared units.
-        count, units, squares = (lines * (weights * sizes**k).sum(axis=2).T for k in range(3))
-        hazard = count * np.log1p(excess) / excess
-        some = -np.expm1(-hazard)
-        chance = some * np.exp(hazard.cumsum(axis=0) - hazard.sum(axis=0))
+        count, units, squares = (poisson * (weights * sizes**k).sum(axis=2).T for k in range(3))
+        some = -np.expm1(-count)
+        chance = some * np.exp(count.cumsum(axis=0) - count.sum(axis=0))
+        chance *= busy / chance.sum(axis=0)
         own = units / np.maximum(some, 1e-300)
         variance = squares / np.maximum(some, 1e-300) + own * (units - own)
-        variance += squares.cumsum(axis=0) - squares + excess / lines * units.cumsum(axis=0) ** 2
+        variance += squares.cumsum(axis=0) - squares
         smallest, size = lots.smallest[product], lots.mean[product]
         rest = np.maximum(own + units.cumsum(axis=0) - units - smallest, 1e-9 * size)
+        # Unless lines are Poisson, the classes do not quite add up to the period's second moment.
+        second = lines * (lots.mean_square[product] + (excess + lines) * size**2)
+        within = np.maximum(second - (chance * (smallest + rest) ** 2).sum(axis=0), 0)
+        variance = variance.clip(0) * within / ((chance * variance.clip(0)).sum(axis=0) + 1e-100)
         shape = np.clip(rest**2 / np.maximum(variance, 1e-100), 0.02, 1e6)[some > 0, None]
         edges = special.gammaincinv(shape, np.linspace(0, 1, _QUANTILES + 1))
         parts = np.ones((*rest.shape, _QUANTILES))
         parts[some > 0] = np.diff(special.gammainc(shape + 1, edges)) * _QUANTILES
         demand = np.hstack(list(smallest[:, None] + rest[..., None] * parts))
         weights = np.repeat((chance / chance.sum(axis=0)).T, _QUANTILES, axis=1) / _QUANTILES
-        busy, used = np.minimum(chance.sum(axis=0), lines), weights.any(axis=0)
+        used = weights.any(axis=0)
         demand *= (lines * size / busy / (weights * demand).sum(axis=1))[:, None]  # keeps the mean
-        square = lines * (lots.mean_square[product] + (excess + lines) * size**2) / busy
-        return busy / self.review, demand[:, used], weights[:, used], square
+        return busy / self.review, demand[:, used], weights[:, used], second / busy
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from basestock.solvers.batching.streams import Shop
 from basestock.solvers.calibration.curves import GRID, ServiceCurves
 from basestock.solvers.inventory.reorder_point import BatchDeficit, mean_over_steps
 from basestock.solvers.problem.settings import Model
+from basestock.tasks.planning.batch_check import job_rate_range
 
 
 @pytest.mark.parametrize(
@@ -136,3 +138,20 @@ def test_merged_lines_keep_the_mean_and_the_variance_of_demand(scv, sizes, batch
     assert variance(merged) == approx(variance(net), rel=0.15)
     assert 3 * net.lots.mean[0] < merged.lots.mean[0] <= batch / 12
     assert list(merged.lots.samples[1]) == sizes
+
+
+@pytest.mark.parametrize("review", [0, 1, 7, 30])
+def test_the_checker_accepts_the_jobs_of_any_lumpy_or_bursty_product(review):
+    rng, count = np.random.default_rng(review), 60
+    sizes = [
+        np.ceil(rng.lognormal(3, rng.uniform(0, 2), rng.integers(1, 30))) for _ in range(count)
+    ]
+    mean = np.array([sample.mean() for sample in sizes])
+    rate, scv = mean * rng.lognormal(-2, 2.5, count), rng.lognormal(0, 1, count)
+    net = works(rate, [10 * rate.sum()], order_sizes=sizes, arrival_scv=scv, setup_cost=1)
+    batches = np.ceil(np.outer(mean, [0.01, 0.3, 1, 3, 10, 100]))
+    streams = Shop(net, Model(review_days=review)).streams(np.arange(count), np.ones(count))
+    for (i, k), jobs in np.ndenumerate(streams.jobs(batches)[0]):
+        point = SimpleNamespace(product=i, batch=batches[i, k], rate=net.demand_rate[i])
+        least, most = job_rate_range(net, point, review)
+        assert least * (1 - 1e-9) <= jobs <= most * (1 + 1e-9), (i, k)
