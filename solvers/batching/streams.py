@@ -97,7 +97,7 @@ class Shop:
         busy = np.minimum(-np.expm1(-lines * np.log1p(excess) / excess), lines)
         # The classes get the chances of a Poisson count that has the same mean when it is not 0.
         mean = np.maximum(lines / busy, 1 + 1e-6)
-        poisson = mean + special.lambertw(-mean * np.exp(-mean)).real
+        poisson = mean + special.lambertw(-mean * np.exp(-mean), 0).real
         # These are by class and then stream: the period's lines, units and squared units.
         count, units, squares = (poisson * (weights * sizes**k).sum(axis=2).T for k in range(3))
         some = -np.expm1(-count)
