@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -23,20 +23,15 @@ from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing import dvc_pipeline, transaction
 from basestock.tasks.publishing.dvc_commit import StoredBuild, store_build
-from basestock.tasks.publishing.guards import measure_inputs
+from basestock.tasks.publishing.new_record import new_record
 from basestock.tasks.publishing.snapshot import changed_since
 from basestock.tasks.versions.dvc_cache import DVC_INIT_FILES, DvcCache
-from basestock.tasks.versions.environment import environment
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import (
-    FORMAT_VERSION,
     Record,
     StoredFile,
     read_versions,
-    tag_name,
 )
-
-_HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
 
 
 @dataclass(frozen=True)
@@ -116,27 +111,12 @@ def publish(
     if last and not new:
         record, message = last.record, f"Bring the workspace's files in line with {last.name}\n"
     else:
-        rows, units = measure_inputs(estimates, context.params)
         described = {
             path.as_posix(): StoredFile(role="pipeline", sha256=digest(shared[path]))
             for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
         }
-        record = Record(
-            format_version=FORMAT_VERSION,
-            version=tag_name(repository, last.number + 1 if last else 1),
-            time=datetime.now(UTC).replace(microsecond=0),
-            author=repository.author(),
-            flow_run=flow_run,
-            as_of=summary["as_of"],
-            overrides=list(overrides),
-            seed=context.params.search.seed,
-            parameters=context.params.for_the_plan(),
-            environment=environment(),
-            plan={key: summary[key] for key in _HEADLINES},
-            rows=rows,
-            units_a_day=units,
-            files=stored.files | described,
-            folders=stored.folders,
+        record = new_record(
+            repository, context, last, stored.files | described, stored.folders, overrides, flow_run
         )
         message = _message(summary, overrides)
     write_file(build / paths.RECORD, f"{record.model_dump_json(indent=1)}\n".encode())
