@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import hashlib
 import re
+import socket
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -20,8 +22,10 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 
 from basestock.errors import BasestockError, InputError
+from basestock.flows import artifact
+from basestock.flows.masking import mask, masked
 from basestock.params import load_params
-from basestock.tasks.common import summary as plan_summary
+from basestock.tasks.common import paths
 from basestock.tasks.publishing.publish import Publication
 
 FLOW_NAME = "basestock-replan"
@@ -51,49 +55,76 @@ def resource_id(name: str) -> str:
     return f"basestock.workspace.{name}"
 
 
-def report(workspace: Path, publication: Publication) -> None:
-    """Store the artifacts and emit the event for the `publication` of a `workspace`'s run."""
-    summary = publication.summary
-    title = publication.version + (
-        "" if publication.new else " (nothing has changed since this version)"
-    )
-    lines = [f"# {_escape(title)}", "", _escape(summary["reason"]), ""]
-    lines += [f"- **{k}**: {_escape(v)}" for k, v in plan_summary.headlines(summary).items()]
-    if warnings := [*publication.notes, *summary["warnings"]]:
-        lines += ["", "## Warnings", "", *(f"- {_escape(warning)}" for warning in warnings)]
-    _store_artifacts(
-        workspace, "\n".join(lines), {**publication.details(), "exit_status": 0}, _current_run()
-    )
-    announce(workspace, publication)
+@dataclass(frozen=True)
+class Subject:
+    """What a run's events and artifacts are about.
+
+    Attributes:
+        name: The name in the events' resource and in the artifact's key.
+        workspace: What the events give as the `workspace`: a path, or the URL of a repository.
+    """
+
+    name: str
+    workspace: str
+
+    @classmethod
+    def of(cls, workspace: Path | Subject) -> Subject:
+        """Return the subject of runs in a `workspace` folder. A subject is returned as it is."""
+        if isinstance(workspace, Subject):
+            return workspace
+        return cls(deployment_name(workspace), str(workspace))
 
 
-def announce(workspace: Path, publication: Publication) -> None:
+def report(
+    workspace: Path, publication: Publication, subject: Subject | None = None, where: str = ""
+) -> None:
+    """Store the artifacts and emit the event of a run that ended with a version.
+
+    Args:
+        workspace: The folder that holds the plan.
+        publication: The result of the run.
+        subject: What the run was about, if that is not the folder, which may be a passing clone.
+        where: Plain sentences that say where the report is. By default they name the folder.
+    """
+    subject, folder = subject or Subject.of(workspace), workspace / paths.CURRENT
+    publication = _with_masked_notes(publication)
+    where = where or (
+        f"Open {folder / paths.REPORT_FILE} on {socket.gethostname()}. Once a later plan has "
+        f"replaced it, get it back with: basestock export --version {publication.version} --out OUT"
+    )
+    markdown = artifact.of_publication(publication, folder, mask(where))
+    announce(subject, publication)
+    _store_artifacts(subject, markdown, {**publication.details(), "exit_status": 0}, _current_run())
+
+
+def announce(workspace: Path | Subject, publication: Publication) -> None:
     """Emit the event for a `publication` in a `workspace`, with the plan's headline figures.
 
     The event is `basestock.plan.published` for a new version, and otherwise
     `basestock.plan.unchanged`.
     """
-    figures = {k: v for k, v in publication.details().items() if k != "warnings"}
-    _emit("published" if publication.new else "unchanged", workspace, figures, _current_run())
+    figures = _with_masked_notes(publication).details()
+    del figures["warnings"]
+    what = "published" if publication.new else "unchanged"
+    _emit(what, Subject.of(workspace), figures, _current_run())
 
 
-def report_failure(workspace: Path, error: Exception, run: UUID | None = None) -> None:
+def report_failure(workspace: Path | Subject, error: Exception, run: UUID | None = None) -> None:
     """Store the artifacts of a failed run, and emit `basestock.plan.failed`.
 
     Args:
-        workspace: The folder that the run was planning.
+        workspace: What the run was planning.
         error: What ended the run.
         run: The id of the flow run. By default it is the run that calls this function.
     """
-    if not isinstance(error, BasestockError):
+    if not isinstance(error := masked(error), BasestockError):
         error = BasestockError(f"{type(error).__name__}: {error}")
-    details, run = error.details(), run or _current_run()
+    details, run, subject = error.details(), run or _current_run(), Subject.of(workspace)
     if "faults" in details:
         details["faults"] = details["faults"][:_MAX_FAULTS]
-    message = "\n".join(f"    {line}" for line in str(error).splitlines())
-    _store_artifacts(workspace, f"# The run failed\n\n{message}", details, run)
     facts = {"exit_status": error.exit_status, "error": str(error)[:_MAX_MESSAGE_CHARACTERS]}
-    _emit("failed", workspace, facts, run)
+    _emit("failed", subject, facts, run)
+    _store_artifacts(subject, artifact.of_failure(str(error)), details, run)
 
 
 def on_crashed(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
@@ -117,9 +148,9 @@ def read_outcome(run: UUID) -> dict[str, Any] | None:
     """
     with get_client(sync_client=True) as client:
         wanted = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[run]))
-        for artifact in client.read_artifacts(artifact_filter=wanted):
-            if artifact.type == _JSON_ARTIFACT and isinstance(artifact.data, dict):
-                return artifact.data
+        for stored in client.read_artifacts(artifact_filter=wanted):
+            if stored.type == _JSON_ARTIFACT and isinstance(stored.data, dict):
+                return stored.data
     return None
 
 
@@ -127,8 +158,12 @@ def _current_run() -> UUID:
     return UUID(flow_run.id)
 
 
-def _store_artifacts(workspace: Path, markdown: str, outcome: dict[str, Any], run: UUID) -> None:
-    key = f"basestock-{_slug(deployment_name(workspace))}"
+def _with_masked_notes(publication: Publication) -> Publication:
+    return replace(publication, notes=tuple(map(mask, publication.notes)))
+
+
+def _store_artifacts(subject: Subject, markdown: str, outcome: dict[str, Any], run: UUID) -> None:
+    key = f"basestock-{_slug(subject.name)}"
     with get_client(sync_client=True) as client:
         client.create_artifact(
             ArtifactCreate(key=key, type="markdown", data=markdown, flow_run_id=run)
@@ -136,19 +171,14 @@ def _store_artifacts(workspace: Path, markdown: str, outcome: dict[str, Any], ru
         client.create_artifact(ArtifactCreate(type=_JSON_ARTIFACT, data=outcome, flow_run_id=run))
 
 
-def _emit(what: str, workspace: Path, payload: dict[str, Any], run: UUID) -> None:
-    name = deployment_name(workspace)
+def _emit(what: str, subject: Subject, payload: dict[str, Any], run: UUID) -> None:
+    name = subject.name
     emit_event(
         event=f"basestock.plan.{what}",
         resource={"prefect.resource.id": resource_id(name), "prefect.resource.name": name},
-        payload={"workspace": str(workspace), "flow_run": str(run), **payload},
+        payload={"workspace": subject.workspace, "flow_run": str(run), **payload},
     )
 
 
 def _slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-") or "workspace"
-
-
-def _escape(text: str) -> str:
-    """Escape Markdown, so that a name from a user's file cannot become a link or a picture."""
-    return re.sub(r"([\\`*_\[\]<>#|!~&:@])", r"\\\1", " ".join(text.split()))

@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 from uuid import UUID
 
-from prefect import flow, get_client, task
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
-from basestock.errors import TransientError
 from basestock.flows import events
+from basestock.flows.executor import PrefectExecutor
+from basestock.flows.masking import hide_dvc_secrets, masked_errors
 from basestock.flows.server import connected
-from basestock.params import Schedule, load_params
+from basestock.params import load_params
 from basestock.tasks.common.context import Observer
 from basestock.tasks.publishing.publish import Publication
 from basestock.tasks.workspace.run import run_once
 
 _TASK_RECORD_WAIT_SECONDS = 10
-_T = TypeVar("_T")
 
 # The server stores a flow's parameters, so objects of this process are passed in context variables.
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
-_tasks_run: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
+_executor: ContextVar[PrefectExecutor | None] = ContextVar("executor", default=None)
 
 
 @flow(name=events.FLOW_NAME, persist_result=False, on_crashed=[events.on_crashed])
@@ -44,44 +41,18 @@ def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
     Returns:
         The new version, or the latest one if nothing has changed since it was made.
     """
-    folder = Path(workspace)
+    folder, execute = Path(workspace), _executor.get() or PrefectExecutor()
+    hide_dvc_secrets(folder)
     try:
-        execute = partial(_as_task, load_params(folder, overrides).schedule)
-        recovered = partial(events.announce, folder)
-        publication = run_once(folder, overrides, execute, _observer.get(), flow_run.id, recovered)
+        with masked_errors():
+            execute.schedule = load_params(folder, overrides).schedule
+            recovered = partial(events.announce, folder)
+            result = run_once(folder, overrides, execute, _observer.get(), flow_run.id, recovered)
     except Exception as error:
         events.report_failure(folder, error)
         raise
-    events.report(folder, publication)
-    return publication
-
-
-def _as_task(schedule: Schedule, name: str, work: Callable[[], _T]) -> _T:
-    """Do the work as a Prefect task, with retries at doubling intervals.
-
-    Prefect's cache is off, because it would hash the arguments and not the files that they name.
-    """
-    if (names := _tasks_run.get()) is not None:
-        names.append(name)
-
-    @task(
-        name=name,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-        retries=schedule.retries,
-        retry_delay_seconds=[schedule.retry_seconds * 2.0**n for n in range(schedule.retries or 1)],
-        retry_condition_fn=_is_worth_retrying,
-    )
-    def attempt() -> _T:
-        return work()
-
-    return attempt()
-
-
-def _is_worth_retrying(task: Any, task_run: Any, state: State[Any]) -> bool:
-    """A disk or a network may recover. Bad input and missing permissions will not."""
-    error = state.data
-    return isinstance(error, TransientError | OSError) and not isinstance(error, PermissionError)
+    events.report(folder, result)
+    return result
 
 
 def run_workspace(
@@ -107,19 +78,19 @@ def run_workspace(
         InfeasibleError: No allocation meets demand within the plants' capacity and the rules.
         BasestockError: The run failed for another reason, such as a server that does not answer.
     """
-    workspace, names = Path(workspace), list[str]()
+    workspace, execute = Path(workspace), PrefectExecutor()
     load_params(workspace, overrides)  # a mistyped key should not wait for a server to start
     if observer:
         observer.step("Starting Prefect")
     with connected(workspace):
-        tokens = _observer.set(observer), _tasks_run.set(names)
+        tokens = _observer.set(observer), _executor.set(execute)
         try:
             state = replan(str(workspace.resolve()), list(overrides), return_state=True)
         finally:
             _observer.reset(tokens[0])
-            _tasks_run.reset(tokens[1])
+            _executor.reset(tokens[1])
         if not get_current_settings().api.url and state.state_details.flow_run_id:
-            _await_task_records(state.state_details.flow_run_id, len(names))
+            _await_task_records(state.state_details.flow_run_id, execute.count)
         result: Publication = state.result()
     return result
 

@@ -5,24 +5,27 @@ This file does not import Prefect. The flow passes in an executor that runs each
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from basestock.errors import BasestockError, listed
+from basestock.errors import BasestockError
 from basestock.tasks.common import paths
 from basestock.tasks.common.context import Observer, StepContext
 from basestock.tasks.publishing.dvc_pipeline import CONFIGURE
 from basestock.tasks.publishing.guards import check_guards
 from basestock.tasks.publishing.publish import Publication, building, publish, resume
 from basestock.tasks.publishing.snapshot import take_snapshot
+from basestock.tasks.publishing.transaction import is_pending
 from basestock.tasks.steps import STEPS
 from basestock.tasks.versions.push import has_remote, push
+from basestock.tasks.workspace import accounts
+from basestock.tasks.workspace.parts import Account, Part, TaskExecutor
 
-# An executor takes a task's name and a function. It calls the function and returns its result.
-TaskExecutor = Callable[[str, Callable[[], Any]], Any]
+__all__ = ["TaskExecutor", "run_once"]
+
+_GUARD = "guard"
 
 
 def run_once(
@@ -41,7 +44,7 @@ def run_once(
     Args:
         workspace: The folder that holds params.yaml and the input tables.
         overrides: Parameters that replace those of params.yaml, each like "model.stock=central".
-        execute: Runs each named part of the run. By default it just calls the part.
+        execute: Runs each named `Part` of the run. By default it just calls the part.
         observer: Receives progress reports, if given.
         flow_run: The id of the Prefect flow run, for the version's record.
         on_recovery: Is called with a version that an earlier run tagged but did not finish
@@ -53,29 +56,54 @@ def run_once(
     if observer:
         observer.step("Waiting for any other run to end")
     with building(workspace) as build:
-        if recovered := resume(workspace):
-            on_recovery(recovered)
-        params = execute(CONFIGURE, partial(take_snapshot, workspace, overrides, build))
-        context = StepContext(workspace, build, params, observer, snapshot=build)
-        for step in STEPS:
-            execute(step.name, partial(step.run, context))
-            if step.output == paths.ESTIMATED:
-                execute("guard", partial(check_guards, context))
-        result: Publication = execute("publish", partial(publish, context, overrides, flow_run))
+        if is_pending(build):
+            doing = "Finishing the work of an interrupted run"
+            finish = Part(partial(resume, workspace), doing, accounts.of_publication)
+            if recovered := execute("recover", finish):
+                on_recovery(recovered)
+        copy = Part(
+            partial(take_snapshot, workspace, overrides, build),
+            "Copying the inputs",
+            partial(accounts.of_snapshot, build, overrides),
+        )
+        context = StepContext(workspace, build, execute(CONFIGURE, copy), observer, snapshot=build)
+        for name, part in _planning_parts(context):
+            execute(name, part)
+        store = partial(publish, context, overrides, flow_run)
+        result: Publication = execute(
+            "publish", Part(store, "Publishing the version", accounts.of_publication)
+        )
         if not has_remote(workspace):
             return result
-        context.announce("Pushing to the DVC remote")
-        try:
-            pushed = execute("push", partial(push, workspace, read_back=False))
-            if not pushed.incomplete:
-                return result
-            note = (
-                f"Some files of {listed(pushed.incomplete)} are missing or damaged, both in DVC's "
-                "cache and on the remote. Run `basestock audit --all` to see which."
-            )
-        except (BasestockError, OSError) as error:
-            note = (
-                "The version is published, but it is not on the remote yet. The next run or "
-                f"`basestock push` will send it. {error}"
-            )
-        return replace(result, notes=(*result.notes, note))
+        return replace(result, notes=(*result.notes, *_push(context, execute)))
+
+
+def _planning_parts(context: StepContext) -> Iterator[tuple[str, Part[None]]]:
+    """Yield each step, with the steps whose folders it reads. The guards come before `solve`."""
+
+    def account(of: Callable[[], Account]) -> Callable[[None], Account]:
+        return lambda _: of()
+
+    writer = {step.output: step.name for step in STEPS}
+    for step in STEPS:
+        after = tuple(writer[folder] for folder in step.depends_on)
+        if step.output == paths.SOLVED:
+            told = account(partial(accounts.of_guards, context.params))
+            yield _GUARD, Part(partial(check_guards, context), "Checking the guards", told, after)
+            after += (_GUARD,)
+        told = account(partial(accounts.of_step, step, context))
+        yield step.name, Part(partial(step.run, context), step.description, told, after)
+
+
+def _push(context: StepContext, execute: TaskExecutor) -> list[str]:
+    """Send the versions to the DVC remote, and return notes on anything that went wrong."""
+    send = partial(push, context.workspace, read_back=False)
+    part = Part(send, "Pushing to the DVC remote", accounts.of_push)
+    context.announce(part.description)
+    try:
+        return accounts.notes_on_push(execute("push", part))
+    except (BasestockError, OSError) as error:
+        return [
+            "The version is published, but it is not on the remote yet. The next run or "
+            f"`basestock push` will send it. {error}"
+        ]

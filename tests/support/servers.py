@@ -1,11 +1,18 @@
 """Talking to servers that the tests start on loopback."""
 
+import base64
 import errno
 import json
+import os
 import socket
+import subprocess
+import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -16,12 +23,15 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def ask(url, body=None, retries=20):
+def ask(url, body=None, retries=20, method=None, login=None):
     """POST the body, or GET if there is none.
 
     Prefect answers 503 while its database is locked, and expects its clients to ask again.
     """
-    request = urllib.request.Request(url, None if body is None else json.dumps(body).encode())
+    data = None if body is None else json.dumps(body).encode()
+    request = urllib.request.Request(url, data, method=method)
+    if login:
+        request.add_header("Authorization", f"Basic {base64.b64encode(login.encode()).decode()}")
     request.add_header("Content-Type", "application/json")
     try:
         with DIRECT.open(request, timeout=120) as response:
@@ -30,7 +40,7 @@ def ask(url, body=None, retries=20):
         if error.code != 503 or not retries:
             raise
     time.sleep(0.3)
-    return ask(url, body, retries - 1)
+    return ask(url, body, retries - 1, method, login)
 
 
 def is_listening(port):
@@ -54,3 +64,55 @@ def eventually(attempt, seconds=300):
             result = error
         assert time.monotonic() < deadline, f"after {seconds} seconds, the result is {result!r}"
         time.sleep(0.2)
+
+
+@dataclass(frozen=True)
+class PrefectServer:
+    """A real Prefect server that asks for a login, as a data team's would."""
+
+    url: str
+    database: Path
+    login: str = "planner:correct-horse"
+
+    @property
+    def environment(self):
+        """The environment of a process that uses this server."""
+        return {**os.environ, "PREFECT_API_URL": self.url, "PREFECT_API_AUTH_STRING": self.login}
+
+    def ask(self, path, body=None, method=None):
+        return ask(f"{self.url}/{path}", body, method=method, login=self.login)
+
+    def of_run(self, kind, run):
+        """The `task_runs`, `logs` or `artifacts` of a flow run."""
+        if kind == "task_runs":
+            return self.ask("task_runs/filter", {"flow_runs": {"id": {"any_": [run]}}})
+        return self.ask(f"{kind}/filter", {kind: {"flow_run_id": {"any_": [run]}}})
+
+    def events(self, what, **payload):
+        """The payloads of the events `basestock.plan.<what>` that hold these values."""
+        query = {"filter": {"event": {"name": [f"basestock.plan.{what}"]}}}
+        found = [event["payload"] for event in self.ask("events/filter", query)["events"]]
+        return [event for event in found if event | payload == event]
+
+
+@contextmanager
+def prefect_server(folder):
+    """Run a `PrefectServer` whose database is in this folder."""
+    port = free_port()
+    server = PrefectServer(f"http://127.0.0.1:{port}/api", folder / "prefect.db")
+    environment = {
+        **server.environment,
+        "PREFECT_HOME": str(folder),
+        "PREFECT_SERVER_API_AUTH_STRING": server.login,
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+    }
+    command = [sys.executable, "-m", "basestock.flows.server_process", "127.0.0.1", str(port)]
+    with (folder / "server.log").open("wb") as log:
+        pipes = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log}
+        process = subprocess.Popen(command, env=environment, **pipes)
+    try:
+        eventually(lambda: process.poll() is not None or server.ask("ready"))
+        assert process.poll() is None, (folder / "server.log").read_text()
+        yield server
+    finally:
+        process.communicate()
