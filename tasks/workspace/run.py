@@ -35,6 +35,7 @@ def run_once(
     observer: Observer | None = None,
     flow_run: str | None = None,
     on_recovery: Callable[[Publication], None] = lambda _: None,
+    with_push: bool = True,
 ) -> Publication:
     """Plan a workspace and publish the plan, after waiting for any other run to end.
 
@@ -49,6 +50,7 @@ def run_once(
         flow_run: The id of the Prefect flow run, for the version's record.
         on_recovery: Is called with a version that an earlier run tagged but did not finish
             publishing, once this run has finished it.
+        with_push: Whether to push to the DVC remote. A caller that pushes by itself passes False.
 
     Returns:
         The new version, or the latest one if nothing has changed since it was made.
@@ -73,7 +75,7 @@ def run_once(
         result: Publication = execute(
             "publish", Part(store, "Publishing the version", accounts.of_publication)
         )
-        if not has_remote(workspace):
+        if not (with_push and has_remote(workspace)):
             return result
         return replace(result, notes=(*result.notes, *_push(context, execute)))
 
