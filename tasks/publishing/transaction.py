@@ -22,6 +22,7 @@ from basestock.tasks.common.atomic_files import copy_file, remove, replace_folde
 from basestock.tasks.common.optional_files import left_over
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.git_attributes import write_blobs
 
 _JOURNAL, _LOCKING, _INDEX, _SHARED = "journal.json", "locking", "index", "shared"
 _GIT_SECONDS = 3  # git holds a lock for far less time than this.
@@ -100,9 +101,9 @@ def begin(
         removed: The paths in the workspace that the commit removes.
         pointers: The .dvc files that `finish` copies into the workspace.
     """
-    blobs = repository.write_blobs([source.resolve() for source in files.values()])
+    blobs = write_blobs(repository, {p.as_posix(): file.resolve() for p, file in files.items()})
     entries: dict[str, str | None] = {repository.prefix + name: None for name in removed}
-    entries |= {repository.prefix + p.as_posix(): b for p, b in zip(files, blobs, strict=True)}
+    entries |= {repository.prefix + path: blob for path, blob in blobs.items()}
     parent = repository.resolve("HEAD")
     commit = repository.commit(parent, entries, message, build / _INDEX)
     journal = _Journal(
@@ -117,8 +118,7 @@ def begin(
     write_file(build / _JOURNAL, journal.model_dump_json().encode())
     if new:
         with _taking_locks(build):
-            tag = "tag", "--annotate", "--file=-", version, commit
-            repository.git(*repository.identity, *tag, stdin=message)
+            repository.tag(version, commit, message)
 
 
 def is_pending(build: Path) -> bool:

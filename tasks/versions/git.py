@@ -8,11 +8,14 @@ from __future__ import annotations
 import getpass
 import os
 import subprocess
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
 from basestock.errors import BasestockError, TransientError
+from basestock.tasks.common.paths import RECORD
+from basestock.tasks.versions import git_attributes
 
 # A git hook that starts a run would otherwise point these commands at the hook's repository.
 _INHERITED = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
@@ -53,7 +56,7 @@ class Repository:
 
     def try_git(self, *arguments: str | Path, stdin: str = "") -> str | None:
         """Run git with these `arguments` and `stdin`. Return its output, or None if it fails."""
-        result = self._call(arguments, stdin)
+        result = self.call(arguments, stdin)
         return None if result.returncode else os.fsdecode(result.stdout).rstrip("\n")
 
     def exists(self) -> bool:
@@ -80,6 +83,10 @@ class Repository:
         """Return whether a merge, rebase, cherry-pick or revert is under way."""
         return any(path.exists() for path in self.git_paths(*_MERGE_STATE_FILES))
 
+    def is_shallow(self) -> bool:
+        """Return whether this is a clone that lacks the older commits."""
+        return self.git("rev-parse", "--is-shallow-repository") == "true"
+
     def tracked(self, path: Path) -> list[str]:
         """List the files at or under `path` that git tracks."""
         return self.git("--literal-pathspecs", "ls-files", "-z", "--", path).split("\0")[:-1]
@@ -92,42 +99,60 @@ class Repository:
         return set((found or "").split("\0")[:-1])
 
     def read(self, revision_paths: Sequence[tuple[str, str]]) -> list[bytes | None]:
-        """Read many committed files with one call of git.
+        """Read committed files as they were before git filtered or converted them.
+
+        The record in the same commit says which bytes those were. A file that it does not list, or
+        that no longer matches it, is returned as git holds it.
 
         Args:
             revision_paths: A revision and a path for each file.
 
         Returns:
             Each file's bytes, or None for a file that is missing or damaged.
+
+        Raises:
+            InputError: A file needs a git filter that is not set up in this clone.
         """
+        record = RECORD.as_posix()
+        wanted = list(dict.fromkeys([*((r, record) for r, _ in revision_paths), *revision_paths]))
+        found: dict[tuple[str, str], bytes | None] = {}
+        for (revision, path), blob in zip(wanted, self.read_blobs(wanted), strict=True):
+            if blob is not None:
+                fits = git_attributes.recogniser(path, found.get((revision, record)))
+                found[revision, path] = git_attributes.original(self, revision, path, blob, fits)
+        return [found.get(key) for key in revision_paths]
+
+    def read_blobs(self, revision_paths: Sequence[tuple[str, str]]) -> list[bytes | None]:
+        """Return what git holds for each of the `revision_paths`, or None, with one call of git."""
         stdin = "".join(f"{revision}:{self.prefix}{path}\n" for revision, path in revision_paths)
-        printed, at = self._call(["cat-file", "--batch"], stdin).stdout, 0
+        printed, at = self.call(["cat-file", "--batch"], stdin).stdout, 0
         found: list[bytes | None] = []
         while len(found) < len(revision_paths):
             end = printed.find(b"\n", at)
             words = printed[at:end].split()
             size = int(words[2]) if len(words) == 3 and words[2].isdigit() else -1
             if end < 0 or end + size + 2 > len(printed):  # git stops at a damaged object.
-                return [*found, None, *self.read(revision_paths[len(found) + 1 :])]
+                return [*found, None, *self.read_blobs(revision_paths[len(found) + 1 :])]
             found.append(printed[end + 1 : end + 1 + size] if size >= 0 else None)
             at = end + size + 2
         return found
 
-    def write_blobs(self, files: Sequence[Path]) -> list[str]:
-        """Store `files` as git blobs, and return their ids.
-
-        git's filters are skipped. They may change line endings, and an audit needs the exact bytes.
-        """
-        return self.git("hash-object", "-w", "--no-filters", "--", *files).split()
-
     def stage(self, entries: Entries, index: Path | None = None) -> None:
-        """Add or remove the `entries` in the given `index` file, or by default in the user's."""
-        nothing = "0" * len(next(filter(None, entries.values())))
-        lines = [f"{100644 if blob else 0} {blob or nothing}\t{p}\0" for p, blob in entries.items()]
+        """Add or remove the `entries` in the given `index` file, or by default in the user's.
+
+        An executable file stays executable, and an entry that is there already is left alone.
+        """
+        held = self.git("ls-files", "-z", "--stage", "--full-name", index=index).split("\0")[:-1]
+        now = {path: facts for facts, _, path in (line.partition("\t") for line in held)}
+        nothing, lines = "0" * len(next(filter(None, entries.values()))), []
+        for path, blob in entries.items():
+            mode = "100755" if now.get(path, "").startswith("100755") else "100644"
+            if now.get(path) != f"{mode} {blob} 0":
+                lines.append(f"{mode if blob else 0} {blob or nothing}\t{path}\0")
         self.git("update-index", "-z", "--index-info", stdin="".join(lines), index=index)
 
     def commit(self, parent: str | None, entries: Entries, message: str, index: Path) -> str:
-        """Make a commit without moving any branch.
+        """Make a commit without moving any branch. It is signed if `commit.gpgSign` is set.
 
         Args:
             parent: The commit to build on, or None for a first commit.
@@ -145,7 +170,24 @@ class Repository:
         if parent and tree == self.resolve(f"{parent}^{{tree}}"):
             return parent
         parents = ["-p", parent] if parent else []
-        return self.git(*self.identity, "commit-tree", tree, *parents, stdin=message)
+        signed = self._is_set("commit.gpgSign")
+        with _explaining_signature("commit", signed):
+            command = "commit-tree", *["--gpg-sign"] * signed, tree, *parents
+            return self.git(*self.identity, *command, stdin=message)
+
+    def tag(self, name: str, commit: str, message: str) -> None:
+        """Give a `commit` a tag with this `name` and `message`, signed if git's settings ask."""
+        signed = self._is_set("tag.gpgSign") or self._is_set("tag.forceSignAnnotated")
+        with _explaining_signature("tag", signed):
+            command = "tag", "--annotate", *["--sign"] * signed, "--file=-", name, commit
+            self.git(*self.identity, *command, stdin=message)
+            # Some releases of git make an unsigned tag, and report success, if an SSH key fails.
+            if signed and "\n-----BEGIN " not in self.git("cat-file", "tag", f"refs/tags/{name}"):
+                self.git("update-ref", "-d", f"refs/tags/{name}")
+                raise BasestockError("git made the tag without a signature.")
+
+    def _is_set(self, key: str) -> bool:
+        return self.git("config", "--type=bool", "--default=false", key) == "true"
 
     @cached_property
     def identity(self) -> list[str]:
@@ -166,9 +208,10 @@ class Repository:
             name = "unknown"
         return f"{name} <{email}>" if email else name
 
-    def _call(
-        self, arguments: Sequence[str | Path], stdin: str, index: Path | None = None
+    def call(
+        self, arguments: Sequence[str | Path], stdin: str = "", index: Path | None = None
     ) -> subprocess.CompletedProcess[bytes]:
+        """Run git as `git` does, with `arguments`, `stdin` and `index`, but return any result."""
         environment = {k: v for k, v in os.environ.items() if k not in _INHERITED}
         try:
             return subprocess.run(
@@ -186,9 +229,24 @@ class Repository:
             ) from None
 
     def _checked(self, arguments: Sequence[str | Path], stdin: str, index: Path | None) -> bytes:
-        result = self._call(arguments, stdin, index)
+        result = self.call(arguments, stdin, index)
         if result.returncode:
             said = os.fsdecode(result.stderr or result.stdout).strip()
             kind = TransientError if ".lock" in said else BasestockError
             raise kind(f"git failed:\n{said}")
         return result.stdout
+
+
+@contextmanager
+def _explaining_signature(what: str, signed: bool) -> Iterator[None]:
+    """Say what to do if git fails to make a commit or tag that must be `signed`."""
+    try:
+        yield
+    except BasestockError as error:
+        if not signed or isinstance(error, TransientError):
+            raise
+        raise BasestockError(
+            f"git's settings ask for a signed {what}, but git could not sign it, so it was not "
+            "made. Check user.signingKey and gpg.format. A run cannot ask for a passphrase, so "
+            f"unlock the key in gpg-agent or ssh-agent, and then run again. {error}"
+        ) from None
