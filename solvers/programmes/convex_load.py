@@ -12,7 +12,8 @@ from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import without_banned_pairs
 from basestock.solvers.problem.supports import SupportRules
-from basestock.solvers.programmes.mixed_integer import Programme, Work, minimise
+from basestock.solvers.programmes.highs import Programme, Work
+from basestock.solvers.programmes.mixed_integer import minimise
 from basestock.solvers.programmes.sifting import sift, worth_sifting
 
 # A plant's cost is linear between these utilisations, and goes on in a line beyond the last.

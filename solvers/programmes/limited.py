@@ -14,8 +14,9 @@ from basestock.solvers.problem.arrays import Floats
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.problem.supports import SupportRules
+from basestock.solvers.programmes.highs import Programme, Work
 from basestock.solvers.programmes.linear import Assignment, LinearModel
-from basestock.solvers.programmes.mixed_integer import Programme, Work, minimise
+from basestock.solvers.programmes.mixed_integer import minimise
 
 _NODES, _NODES_TO_FIT = 100, 2_000
 _SHARE_STEPS = 10_000  # the largest min_share that works is given to four decimal places

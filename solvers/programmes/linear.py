@@ -1,19 +1,25 @@
-"""The linear and integer programmes on a network, stated in cvxpy and solved by HiGHS."""
+"""The linear and integer programmes on a network, solved by HiGHS.
+
+Every plan needs `least_peak` and `cheapest_split`, so they go to HiGHS as matrices. The others are
+stated in cvxpy, which is slow to import, and so is imported only when one of them is needed.
+"""
 
 from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from basestock.solvers.problem.arrays import Bools, Floats
+from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import cheapest_shares
+from basestock.solvers.programmes.highs import TOLERANCES, Programme, run_highs
 
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-9}
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +61,14 @@ class LinearModel:
         Returns:
             The shares by pair, and the dual value of each plant's capacity.
         """
-        shares, peak = cp.Variable(len(self.network.product), nonneg=True), cp.Variable()
-        capacity = self.load @ shares <= peak * limits
-        _run(cp.Problem(cp.Minimize(peak), [*self.covered(shares, products), capacity]))
-        return self._tidy(shares.value), np.asarray(capacity.dual_value)
+        rows, low, high = self._rows(np.zeros(len(limits)), products)
+        peak = np.append(np.zeros(len(low) - len(limits)), -limits)  # the first column
+        matrix = sparse.hstack([sparse.csr_array(peak[:, None]), rows])
+        zeros = np.zeros(len(self.network.product))
+        least, most = np.append(-np.inf, zeros), np.append(np.inf, zeros + np.inf)
+        found = run_highs(Programme(np.append(1, zeros), matrix, low, high, least, most))
+        assert found.values is not None, "any allocation within the pins is feasible"
+        return self._tidy(found.values[1:]), -found.duals[-len(limits) :]
 
     def cheapest_split(self, cost: Floats, limits: Floats) -> Assignment:
         """Solve the transportation problem.
@@ -72,14 +82,13 @@ class LinearModel:
         """
         net = self.network
         extra, least_cost, unit = self._rescale(cost)
-        shares = cp.Variable(len(cost), nonneg=True)
-        capacity = self.load @ shares <= limits
-        _run(cp.Problem(cp.Minimize(extra @ shares), [*self.covered(shares), capacity]))
-        if shares.value is None:
+        zeros = np.zeros(len(cost))
+        found = run_highs(Programme(extra, *self._rows(limits), zeros, zeros + np.inf))
+        if found.values is None:
             return Assignment(None, least_cost)
-        capacity_dual = unit * np.maximum(capacity.dual_value, 0)
+        capacity_dual = unit * np.maximum(-found.duals[-len(limits) :], 0)
         priced = self.least_by_product(cost + capacity_dual[net.facility] * net.load)
-        return Assignment(self._tidy(shares.value), float(priced.sum() - capacity_dual @ limits))
+        return Assignment(self._tidy(found.values), float(priced.sum() - capacity_dual @ limits))
 
     def cheapest_partition(
         self, cost: Floats, limits: Floats, gap: float, nodes: int, products: Bools | None = None
@@ -96,6 +105,8 @@ class LinearModel:
         Returns:
             The best shares found, and HiGHS's bound.
         """
+        import cvxpy as cp
+
         extra, least_cost, unit = self._rescale(cost)
         chosen = cp.Variable(len(cost), boolean=True)
         constraints = [*self.covered(chosen, products), self.load @ chosen <= limits]
@@ -120,6 +131,8 @@ class LinearModel:
             The fraction of its own capacity that each plant must gain, and whether the sum of those
             fractions is proved to be the least.
         """
+        import cvxpy as cp
+
         shares = cp.Variable(
             len(self.network.product), boolean=single_sourced, nonneg=not single_sourced
         )
@@ -141,6 +154,8 @@ class LinearModel:
         Returns:
             Whether each product is split, and whether their number is proved to be the least.
         """
+        import cvxpy as cp
+
         net = self.network
         shares, home = (
             cp.Variable(len(net.product), nonneg=True),
@@ -167,13 +182,26 @@ class LinearModel:
             shares: The variable with a share for each pair.
             products: Which products to make. By default, all.
         """
+        made, pinned, least, most = self._demands(products)
+        constraints = [self.cover @ shares == made]
+        if len(pinned) and not shares.attributes["boolean"]:
+            constraints += [shares[pinned] >= least, shares[pinned] <= most]
+        return constraints
+
+    def _rows(self, limits: Floats, products: Bools | None = None) -> tuple[Any, Floats, Floats]:
+        """Return what `covered` does and then the plants' `limits`, as rows with their bounds."""
+        made, pinned, least, most = self._demands(products)
+        pins = sparse.eye_array(len(self.network.product), format="csr")[pinned]
+        high = np.concatenate([made, -least, most, limits])
+        low = np.append(made, np.full(len(high) - len(made), -np.inf))
+        return sparse.vstack([self.cover, -pins, pins, self.load]), low, high
+
+    def _demands(self, products: Bools | None) -> tuple[Floats, Ints, Floats, Floats]:
+        """Return each product's total share, and the pinned pairs with their least and most."""
         net = self.network
         made = np.ones(len(net.products)) if products is None else products.astype(float)
-        constraints = [self.cover @ shares == made]
-        if len(pinned := np.flatnonzero(net.pinned)) and not shares.attributes["boolean"]:
-            least = (net.min_share * made[net.product])[pinned]
-            constraints += [shares[pinned] >= least, shares[pinned] <= net.max_share[pinned]]
-        return constraints
+        pinned = np.flatnonzero(net.pinned)
+        return made, pinned, (net.min_share * made[net.product])[pinned], net.max_share[pinned]
 
     @staticmethod
     def _holds(variable: cp.Variable, constraints: list[cp.Constraint]) -> bool:
@@ -196,4 +224,4 @@ def _run(problem: cp.Problem, **options: float) -> None:
     with warnings.catch_warnings():
         # Reaching the node limit is an expected way to stop.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(solver=cp.HIGHS, **_TOLERANCES, **options)
+        problem.solve(solver="HIGHS", **TOLERANCES, **options)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 
-import cvxpy as cp
 import numpy as np
 
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
@@ -46,6 +45,8 @@ def cheapest_to_order(
         The shares, unless the solver failed, and a bound on cost per time unit. The bound is the
         least value of the tangent plane at those shares, which convexity makes valid.
     """
+    import cvxpy as cp  # It is slow to import, and few plans come here.
+
     net, b = linear.network, backorder_cost
     costly = np.flatnonzero(b)
     pair_cost = net.whole_cost + b[net.facility] * net.flow * net.transit_time

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -13,51 +12,12 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints, rank_in_group
 from basestock.solvers.problem.network import Network
 from basestock.solvers.problem.pins import TOLERANCE
 from basestock.solvers.problem.supports import SupportRules
+from basestock.solvers.programmes.highs import Programme, Work, run_highs
 from basestock.solvers.programmes.linear import Assignment
 
 # With more pairs than this, only a core of about that many is searched, with this many more plants
 # for each of its products.
 _CORE_PAIRS, _CORE_PLANTS = 500, 3
-_OPTIONS = {
-    "output_flag": False,
-    "primal_feasibility_tolerance": 1e-10,
-    "mip_feasibility_tolerance": 1e-9,
-    "mip_allow_restart": False,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Programme:
-    """Minimise `cost` · x, where `row_low` ≤ `matrix` x ≤ `row_high` and `low` ≤ x ≤ `high`.
-
-    The first columns are the shares of a network's pairs. Any others come after them. A pair
-    in use also adds its column of `fixed` to the rows, whatever its share.
-    """
-
-    cost: Floats
-    matrix: Any  # any of scipy's sparse arrays
-    row_low: Floats
-    row_high: Floats
-    low: Floats
-    high: Floats
-    fixed: sparse.csc_array | None = None
-
-
-class Work(NamedTuple):
-    """When branch and bound stops: at either gap, or after this many nodes."""
-
-    nodes: int
-    relative_gap: float = 0.0
-    absolute_gap: float = 0.0
-
-
-class Answer(NamedTuple):
-    """The columns' values if any were found, a bound, and the duals of the columns and the rows."""
-
-    values: Floats | None
-    bound: float
-    reduced_cost: Floats
-    duals: Floats
 
 
 def minimise(
@@ -172,36 +132,3 @@ def _branch(
     shares[shares < 1e-12] = 0
     shares /= net.share_totals(shares)
     return Assignment(shares if rules.allow(shares) else None, answer.bound)
-
-
-def run_highs(programme: Programme, binaries: int = 0, work: Work | None = None) -> Answer:
-    """Solve a `programme` whose last columns may be `binaries`. If nothing fits, its bound is ∞."""
-    solver, matrix, columns = (
-        highspy.Highs(),
-        sparse.csc_array(programme.matrix),
-        len(programme.cost),
-    )
-    limits = dict(
-        zip(("mip_max_nodes", "mip_rel_gap", "mip_abs_gap"), work or Work(0), strict=True)
-    )
-    for option, value in (_OPTIONS | limits).items():
-        solver.setOptionValue(option, value)
-    matrix.eliminate_zeros()
-    solver.passModel(
-        *(columns, matrix.shape[0], matrix.nnz),
-        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(programme.cost, programme.low, programme.high, programme.row_low, programme.row_high),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-        (np.arange(columns) >= columns - binaries).astype(np.int32),
-    )
-    solver.run()
-    status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return Answer(None, np.inf, np.zeros(0), np.zeros(0))
-    solved = status == highspy.HighsModelStatus.kOptimal
-    bound = info.objective_function_value if solved else -np.inf
-    if binaries and (solved or status == highspy.HighsModelStatus.kSolutionLimit):
-        bound = info.mip_dual_bound
-    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    values = np.array(solution.col_value) if feasible else None
-    return Answer(values, float(bound), np.array(solution.col_dual), np.array(solution.row_dual))

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.solvers.problem.network import Network
-from basestock.solvers.programmes.mixed_integer import Answer, Programme, run_highs
+from basestock.solvers.programmes.highs import Answer, Programme, run_highs
 
 _TOLERANCE = 1e-7  # of a reduced cost, as in HiGHS
 _LEAST_GAIN = 4  # sifting pays if there are this many times as many products as it sets free
