@@ -162,4 +162,5 @@ def stage(name: str, overrides: Overrides = None) -> None:
     from basestock.tasks.workspace.stage import run_stage
 
     with expected_failures():
-        run_stage(Path(), name, overrides or [])
+        for note in run_stage(Path(), name, overrides or []):
+            terminal.say(note)

@@ -169,3 +169,5 @@ def show_push(found: Mapping[str, Any]) -> None:
         f"{counted(found['versions'], 'version')}.\nTo make the versions available in a clone, "
         "also commit .dvc/config and run `git push --follow-tags`."
     )
+    for warning in found["warnings"]:
+        say(f"\n{warning}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from basestock.errors import Fault, InputError
@@ -14,6 +15,16 @@ _MARK = (
     "workspace and the previous plan are read from their copies in data/. Delete this file to\n"
     "read them from their sources.\n"
 )
+# What file browsers, spreadsheets, editors and Python leave in a folder, as .dvcignore names it.
+LITTER = (
+    *("~$*", ".~lock.*", ".DS_Store", "._*", "Thumbs.db", "[Dd]esktop.ini"),
+    *(".*.sw?", "__pycache__", ".ipynb_checkpoints"),
+)
+
+
+def is_litter(name: str) -> bool:
+    """Return whether a file or folder of this `name` is a program's by-product, and never data."""
+    return any(fnmatchcase(name, pattern) for pattern in LITTER)
 
 
 def mark_as_snapshot(folder: Path) -> None:

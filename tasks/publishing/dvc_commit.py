@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest, files_under, link_file
 from basestock.tasks.common.sources import copy_path, input_paths, is_external
 from basestock.tasks.publishing import dvc_pipeline
+from basestock.tasks.publishing.users_stages import other_outputs
 from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Role, StoredFile
@@ -137,14 +139,16 @@ def _split_inputs(
 
     DVC stores an input whole, unless git or the user's own DVC files already cover part of it,
     since a second pointer would clash with them. Files of such an input that git ignores are copied
-    into data/fetched, so that the version still has them.
+    into data/fetched, so that the version still has them. So are the targets of symbolic links,
+    which `git add` would not commit either.
 
     Returns:
         The inputs that DVC stores whole, the files that git stores, and the files that git tracks
         but that no longer exist.
     """
     in_dvc, in_git, removed = [], set(), []
-    user_outputs = dvc_pipeline.other_outputs(repository.workspace)
+    workspace = repository.workspace
+    user_outputs = other_outputs(workspace)
     for path in inputs:
         tracked = repository.tracked(path)
         in_user_stage = any(
@@ -154,9 +158,12 @@ def _split_inputs(
         if not tracked and not in_user_stage and not any(name.endswith(".dvc") for name in names):
             in_dvc.append(path)
             continue
-        ignored = repository.ignored(names)
+        linked = {n for n in names if (workspace / n).resolve() != workspace / n}
+        ignored = linked | repository.ignored(set(names) - linked)
         for name in ignored:
             link_file(build / name, build / paths.FETCHED / "ignored" / f"{name}.copy")
         in_git |= set(names) - ignored
-        removed += sorted(set(tracked) - set(names))
+        removed += sorted(
+            n for n in set(tracked) - set(names) if not os.path.lexists(workspace / n)
+        )
     return in_dvc, in_git, removed

@@ -1,4 +1,4 @@
-"""Write basestock's stages into dvc.yaml and dvc.lock, and keep the user's own stages."""
+"""Write basestock's stages for dvc.yaml, and find them there again."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from basestock.settings_text import decode_settings
 from basestock.tasks.common import paths
 from basestock.tasks.common.settings_file import VERSION_KEY
 from basestock.tasks.common.sources import input_paths
+from basestock.tasks.publishing.kept_overrides import contradicts_params, overridden_values
 from basestock.tasks.steps import STEPS
 
 DVC_FILE, LOCK_FILE = Path("dvc.yaml"), Path("dvc.lock")
 CONFIGURE = "configure"
 STAGE_NAMES = (CONFIGURE, *(step.name for step in STEPS))
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_OVERRIDDEN = "params_yaml_said"
 _HEADER = "# basestock keeps its own stages here up to date. Stages that you add are left alone.\n"
 
 
@@ -51,36 +53,40 @@ def render(
         overrides: The `--set` options for the `configure` stage.
         optional: The names of the optional files that the plan has.
     """
-    return _dump(DVC_FILE, {"stages": _stages(inputs, overrides, optional)})
+    return dump(DVC_FILE, {"stages": _stages(inputs, overrides, optional)})
 
 
 def write(folder: Path, inputs: Sequence[Path], overrides: Sequence[str]) -> None:
     """Write into a `folder` the dvc.yaml for its plan, its `inputs` and its `overrides`."""
-    (folder / DVC_FILE).write_bytes(render(inputs, overrides, optional_files(folder)))
+    stages = _stages(inputs, overrides, optional_files(folder))
+    if overrides:
+        stages[CONFIGURE]["meta"] = {_OVERRIDDEN: overridden_values(folder, overrides)}
+    if contradicts_params(folder, overrides):
+        # `dvc exp run -S` may ask for the very value that params.yaml has. No file changes then,
+        # so DVC would skip this stage, and record the overridden plan under that value.
+        stages[CONFIGURE]["always_changed"] = True
+    (folder / DVC_FILE).write_bytes(dump(DVC_FILE, {"stages": stages}))
 
 
-def merge(workspace: Path, build: Path, name: Path) -> bytes:
-    """Merge a build's stages into the workspace's dvc.yaml or dvc.lock.
+def step_of(stage: Any) -> str | None:
+    """Return the step that a `stage` runs, or None for a user's own stage, whatever its name."""
+    if not isinstance(stage, dict) or stage.get("wdir", ".") != ".":
+        return None
+    found = isinstance(stage.get("cmd"), str) and re.search(
+        r"\bbasestock stage (\w+)", stage["cmd"]
+    )
+    return found[1] if found and found[1] in STAGE_NAMES else None
 
-    Args:
-        workspace: The user's folder.
-        build: The folder in which the run was built.
-        name: `DVC_FILE` or `LOCK_FILE`.
 
-    Returns:
-        The merged file. If the user's file has our stages already, its bytes are returned as they
-        are, so its comments survive.
-    """
-    existing, ours = _load(workspace, name), _load(build, name)
-    if (
-        set(existing["stages"]) <= set(STAGE_NAMES)
-        and set(existing) <= set(ours)
-        and name == LOCK_FILE
-    ):
-        return (build / name).read_bytes()
-    if all(existing["stages"].get(stage) == entry for stage, entry in ours["stages"].items()):
-        return (workspace / name).read_bytes()
-    return _dump(name, {**ours, **existing, "stages": existing["stages"] | ours["stages"]})
+def own_stages(document: dict[str, Any]) -> dict[str, Any]:
+    """Return basestock's stages in the `document` of a dvc.yaml or dvc.lock, by their steps."""
+    return {step: stage for stage in document["stages"].values() if (step := step_of(stage))}
+
+
+def overridden_at_the_run(workspace: Path) -> dict[str, str] | None:
+    """Return what params.yaml said for the overrides in the `workspace`'s dvc.yaml, if known."""
+    meta = _stage(workspace, CONFIGURE).get("meta")
+    return meta.get(_OVERRIDDEN) if isinstance(meta, dict) else None
 
 
 def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
@@ -93,25 +99,12 @@ def rename_inputs(build: Path, names: Mapping[Path, Path]) -> dict[str, Any]:
     Returns:
         The contents of the lock after the change.
     """
-    lock = _load(build, LOCK_FILE)
+    lock = load(build, LOCK_FILE)
     for entry in lock["stages"][STEPS[0].name].get("deps", []):
         entry["path"] = names.get(Path(entry["path"]), Path(entry["path"])).as_posix()
     if names:
-        (build / LOCK_FILE).write_bytes(_dump(LOCK_FILE, lock))
+        (build / LOCK_FILE).write_bytes(dump(LOCK_FILE, lock))
     return lock
-
-
-def other_outputs(workspace: Path) -> list[Path]:
-    """List the paths that the user's own DVC stages write in the `workspace`."""
-    stages = _load(workspace, LOCK_FILE)["stages"] | _load(workspace, DVC_FILE)["stages"]
-    return [
-        Path(
-            stage.get("wdir", ""), out if isinstance(out, str) else out.get("path", next(iter(out)))
-        )
-        for name, stage in stages.items()
-        if name not in STAGE_NAMES and isinstance(stage, dict)
-        for out in stage.get("outs") or []
-    ]
 
 
 def ignore_rule(name: str) -> bytes:
@@ -144,7 +137,7 @@ def check_covers_inputs(workspace: Path, params: Params) -> None:
 
     DVC would not notice a change to such an input.
     """
-    listed = _load(workspace, DVC_FILE)["stages"].get(STEPS[0].name, {}).get("deps", [])
+    listed = _stage(workspace, STEPS[0].name).get("deps", [])
     problem = (
         "does not list this input under the ingest stage, so DVC would miss changes to it. Run "
         "`basestock run` once to add it"
@@ -155,8 +148,8 @@ def check_covers_inputs(workspace: Path, params: Params) -> None:
 
 
 def has_stage(workspace: Path, name: str) -> bool:
-    """Tell whether the `workspace`'s dvc.yaml has a stage of this `name`."""
-    return name in _load(workspace, DVC_FILE)["stages"]
+    """Tell whether the `workspace`'s dvc.yaml has a stage for the step of this `name`."""
+    return bool(_stage(workspace, name))
 
 
 def check_covers_forecast(workspace: Path, params: Params) -> None:
@@ -180,7 +173,7 @@ def check_covers_release(workspace: Path, optional: Sequence[str]) -> None:
         workspace: The folder that holds dvc.yaml.
         optional: The names of the optional files that the new plan has.
     """
-    stages = _load(workspace, DVC_FILE)["stages"]
+    stages = own_stages(load(workspace, DVC_FILE))
     if optional and "release" not in stages:
         problem = (
             "has no release stage, so DVC would miss changes to the inventory. Run "
@@ -198,11 +191,15 @@ def check_covers_release(workspace: Path, optional: Sequence[str]) -> None:
         raise InputError(faults)
 
 
-def _load(folder: Path, name: Path) -> dict[str, Any]:
-    document: Any = {}
+def load(folder: Path, name: Path) -> dict[str, Any]:
+    """Read the dvc.yaml or dvc.lock of this `name` in a `folder`. A missing one has no stages."""
+    return parse((folder / name).read_bytes() if (folder / name).exists() else b"", name)
+
+
+def parse(content: bytes, name: Path) -> dict[str, Any]:
+    """Parse the `content` of the dvc.yaml or dvc.lock of this `name`, or raise `InputError`."""
     try:
-        if (folder / name).exists():
-            document = yaml.load((folder / name).read_bytes(), _LOADER) or {}
+        document = yaml.load(content, _LOADER) or {}
     except yaml.YAMLError as error:
         raise InputError([Fault(str(name), f"is not valid YAML: {error}")]) from None
     if not isinstance(document, dict) or not isinstance(document.get("stages") or {}, dict):
@@ -214,9 +211,15 @@ def _load(folder: Path, name: Path) -> dict[str, Any]:
     return {**document, "stages": document.get("stages") or {}}
 
 
-def _dump(name: Path, document: dict[str, Any]) -> bytes:
+def dump(name: Path, document: dict[str, Any]) -> bytes:
+    """Return the bytes of the dvc.yaml or dvc.lock of this `name` that holds a `document`."""
     text = yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)
     return (_HEADER * (name == DVC_FILE) + text).encode()
+
+
+def _stage(workspace: Path, step: str) -> dict[str, Any]:
+    stage: dict[str, Any] = own_stages(load(workspace, DVC_FILE)).get(step, {})
+    return stage
 
 
 def _escaped(text: str) -> str:

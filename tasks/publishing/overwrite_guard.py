@@ -6,6 +6,7 @@ from pathlib import Path
 
 from basestock.errors import Fault, InputError
 from basestock.tasks.common import paths
+from basestock.tasks.common.sources import is_litter
 from basestock.tasks.common.tables import TABLES
 
 _PREVIOUS = {paths.ORIGIN_FILE, *paths.PREVIOUS_FILES}
@@ -15,8 +16,8 @@ def refuse_to_replace_foreign_files(workspace: Path) -> None:
     """Raise `InputError`, naming the user's files in the `workspace` that a run would replace."""
     foreign = []
     for folder in (*paths.DERIVED, paths.FETCHED):
-        files = [f for f in (workspace / folder).glob("*") if not f.name.startswith(".")]
-        names = {file.name for file in files}
+        names = {file.name for file in (workspace / folder).glob("[!.]*")}
+        names = {name for name in names if not is_litter(name)}
         if folder == paths.FETCHED:
             ours = {name for name in names if Path(name).stem in (*TABLES, "ignored")}
         elif folder == paths.PREVIOUS:

@@ -21,14 +21,16 @@ from basestock.tasks.common.atomic_files import digest, private_folder, remove, 
 from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
-from basestock.tasks.publishing import dvc_pipeline, transaction
-from basestock.tasks.publishing.dvc_commit import StoredBuild, store_build
+from basestock.tasks.publishing import shared_files, transaction
+from basestock.tasks.publishing.dvc_commit import store_build
 from basestock.tasks.publishing.new_record import new_record
 from basestock.tasks.publishing.snapshot import changed_since
+from basestock.tasks.publishing.unchanged import as_last_version
+from basestock.tasks.publishing.unfiltered import unfiltered_copies
 from basestock.tasks.versions.dvc_cache import DVC_INIT_FILES, DvcCache
 from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.missing import tag_warnings
 from basestock.tasks.versions.record import (
-    Record,
     StoredFile,
     read_versions,
 )
@@ -104,37 +106,47 @@ def publish(
     build, repository = context.root, _start_repository(context.workspace)
     versions = read_versions(repository)
     stored = store_build(repository, build, context.params, list(overrides))
-    summary, estimates = read_summary(build / paths.CURRENT), StepData.load(build / paths.ESTIMATED)
     last = versions[-1] if versions else None
-    new = not (last and last.record_or_none and _is_same(last.record, stored))
-    shared = transaction.shared_files(context.workspace, build, stored.pointers)
-    if last and not new:
-        record, message = last.record, f"Bring the workspace's files in line with {last.name}\n"
+    repeat = last and last.record_or_none and as_last_version(repository, context, last, stored)
+    new = not repeat
+    exposed = list(unfiltered_copies(repository, stored.files, last, new))
+    stored, unread = repeat or (stored, [])
+    summary = read_summary(build / paths.CURRENT)
+    contents = shared_files.pipeline_for_git(repository, build, repository.resolve("HEAD"))
+    shared = shared_files.saved(
+        build, contents | shared_files.rule_files(context.workspace, stored.pointers)
+    )
+    if last and repeat:
+        name, message = last.name, f"Bring the workspace's files in line with {last.name}\n"
+        recorded = repository.read([(last.revision, paths.RECORD.as_posix())])[0] or b""
     else:
         described = {
             path.as_posix(): StoredFile(role="pipeline", sha256=digest(shared[path]))
-            for path in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
+            for path in contents
         }
         record = new_record(
             repository, context, last, stored.files | described, stored.folders, overrides, flow_run
         )
-        message = _message(summary, overrides)
-    write_file(build / paths.RECORD, f"{record.model_dump_json(indent=1)}\n".encode())
+        name, message = record.version, _message(summary, overrides)
+        recorded = f"{record.model_dump_json(indent=1)}\n".encode()
+    write_file(build / paths.RECORD, recorded)
 
-    own = [paths.RECORD, *(Path(name) for name, file in stored.files.items() if not file.md5)]
-    files = {**{path: build / path for path in own}, **shared}
-    files |= {
+    own = [paths.RECORD, *(Path(path) for path, file in stored.files.items() if not file.md5)]
+    files = {
         p: repository.workspace / p for p in DVC_INIT_FILES if (context.workspace / p).exists()
     }
-    notes = estimates.notes.window.warnings_on(date.today()) if estimates.notes.window else []
+    files |= {path: build / path for path in own} | shared
+    window = StepData.load_notes(build / paths.ESTIMATED).window
+    notes = window.warnings_on(date.today()) if window else []
     if changed := changed_since(context.workspace, context.params, build):
         notes.append(
             f"{listed(changed)} changed during the run. The version holds the files as they were "
             "at its start; run again to plan from the new ones."
         )
-    name = last.name if last and not new else record.version
     transaction.begin(repository, build, name, new, message, files, stored.removed, stored.pointers)
-    return Publication(name, new, summary, (*notes, *transaction.finish(repository, build)))
+    notes += [*unread, *exposed, *transaction.finish(repository, build)]
+    notes += tag_warnings(repository, read_versions(repository) if new else versions)
+    return Publication(name, new, summary, tuple(notes))
 
 
 def resume(workspace: Path) -> Publication | None:
@@ -161,23 +173,6 @@ def _start_repository(workspace: Path) -> Repository:
             if not (workspace / path).exists():
                 write_file(workspace / path, content)
     return repository
-
-
-def _is_same(last: Record, now: StoredBuild) -> bool:
-    """Return whether a build has the same inputs and outputs as the last version.
-
-    data/settings.yaml is compared in place of params.yaml, so that a new comment or schedule does
-    not make a new version.
-    """
-
-    def plan_hashes(files: dict[str, StoredFile]) -> dict[str, str]:
-        return {
-            name: file.sha256
-            for name, file in files.items()
-            if file.role in ("input", "output") and name != "params.yaml"
-        }
-
-    return plan_hashes(last.files) == plan_hashes(now.files)
 
 
 def _message(summary: dict[str, Any], overrides: Sequence[str]) -> str:

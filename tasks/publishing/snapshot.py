@@ -20,16 +20,21 @@ from basestock.tasks.common.sources import (
     copy_path,
     input_paths,
     is_external,
+    is_litter,
     is_snapshot,
     mark_as_snapshot,
     refuse_if_not_pulled,
 )
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.publishing.overwrite_guard import refuse_to_replace_foreign_files
+from basestock.tasks.publishing.users_stages import refuse_clashing_stages
 from basestock.tasks.reading.formats import limits
+from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.git_attributes import refuse_locked_files
 from basestock.tasks.versions.record import open_versions, record_at_head, refuse_without_history
 from basestock.tasks.versions.working_copy import refuse_stale_inputs
 
+_TOOL_FOLDERS = (".git", ".dvc", paths.SCRATCH.name)
 _WRITTEN_BY_A_RUN = (*paths.DERIVED, paths.FETCHED, paths.CURRENT, paths.SCRATCH)
 
 
@@ -50,12 +55,15 @@ def take_snapshot(workspace: Path, overrides: Sequence[str], build: Path) -> Par
     """
     remove(build)
     build.mkdir()
+    repository, versions = open_versions(workspace)
+    _refuse_locked(repository, [Path(PARAMS_FILE), dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE])
     load_params(workspace, overrides)  # so that a fault names the user's own line
     (build / PARAMS_FILE).write_bytes(dvc_pipeline.params_for_dvc(workspace))
     params = load_params(build, overrides)
     _refuse_outputs_as_inputs(params)
     refuse_to_replace_foreign_files(workspace)
-    repository, versions = open_versions(workspace)
+    refuse_clashing_stages(workspace)
+    _refuse_locked(repository, input_paths(workspace, params.inputs))
     if head := record_at_head(repository):
         refuse_without_history(head, versions)
         refuse_stale_inputs(workspace, head, versions)
@@ -103,6 +111,12 @@ def changed_since(workspace: Path, params: Params, build: Path) -> list[str]:
     ]
 
 
+def _refuse_locked(repository: Repository, places: Sequence[Path]) -> None:
+    if repository.exists():
+        inside = [place for place in places if not is_external(place)]
+        refuse_locked_files(repository, repository.tracked(*inside) if inside else [])
+
+
 def _refuse_outputs_as_inputs(params: Params) -> None:
     for table, source in params.inputs:
         path = Path(source.path) if source.path else paths.RAW
@@ -135,9 +149,9 @@ def _files(place: Path) -> Iterator[Path]:
     if place.is_file():
         yield place
     for folder, inner, names in os.walk(place, followlinks=True):
-        inner[:] = [name for name in inner if name not in (".git", ".dvc", paths.SCRATCH.name)]
+        inner[:] = [name for name in inner if name not in _TOOL_FOLDERS and not is_litter(name)]
         for name in names:
-            if not name.startswith(("~$", ".~lock.")) and Path(folder, name).is_file():
+            if not is_litter(name) and Path(folder, name).is_file():
                 yield Path(folder, name)
 
 

@@ -8,7 +8,6 @@ run repeats `finish`, whose every step is safe to repeat.
 from __future__ import annotations
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,11 +19,11 @@ from basestock.params import PARAMS_FILE
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import copy_file, remove, replace_folder, write_file
 from basestock.tasks.common.optional_files import left_over
-from basestock.tasks.publishing import dvc_pipeline
+from basestock.tasks.publishing import dvc_pipeline, shared_files
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.git_attributes import write_blobs
 
-_JOURNAL, _LOCKING, _INDEX, _SHARED = "journal.json", "locking", "index", "shared"
+_JOURNAL, _LOCKING, _INDEX = "journal.json", "locking", "index"
 _GIT_SECONDS = 3  # git holds a lock for far less time than this.
 
 
@@ -38,43 +37,6 @@ class _Journal(BaseModel):
     commit: str
     entries: dict[str, str | None]
     pointers: list[Path]
-
-
-def shared_files(workspace: Path, build: Path, pointers: Sequence[Path]) -> dict[Path, Path]:
-    """Merge our entries into the files that the user edits too: dvc.yaml, dvc.lock and .gitignore.
-
-    Args:
-        workspace: The user's folder, which is only read.
-        build: The folder in which the run was built. The merged files are written there.
-        pointers: The .dvc files of the inputs. git is told to ignore the data that they point to.
-
-    Returns:
-        For each file's path in the workspace, the path of its merged copy.
-    """
-    merged = {
-        name: dvc_pipeline.merge(workspace, build, name)
-        for name in (dvc_pipeline.DVC_FILE, dvc_pipeline.LOCK_FILE)
-    }
-    ignored: dict[Path, list[bytes]] = defaultdict(list)
-    for path in (
-        *paths.DERIVED,
-        paths.SCENARIOS,
-        paths.BACKTEST,
-        *(pointer.with_suffix("") for pointer in pointers),
-    ):
-        ignored[path.parent].append(dvc_pipeline.ignore_rule(path.name))
-    for name in (*paths.OUTPUT_FILES, *paths.OPTIONAL_FILES):
-        if name != paths.SUMMARY_FILE:
-            ignored[paths.CURRENT.parent].append(f"/{paths.CURRENT.name}/{name}".encode())
-    for folder, rules in ignored.items():
-        file = folder / ".gitignore"
-        old = (workspace / file).read_bytes() if (workspace / file).exists() else b""
-        new = [rule + b"\n" for rule in rules if rule not in old.splitlines()]
-        merged[file] = old + b"\n" * bool(new and old and not old.endswith(b"\n")) + b"".join(new)
-    places = {path: build / _SHARED / str(number) for number, path in enumerate(merged)}
-    for path, content in merged.items():
-        write_file(places[path], content)
-    return places
 
 
 def begin(
@@ -101,9 +63,8 @@ def begin(
         removed: The paths in the workspace that the commit removes.
         pointers: The .dvc files that `finish` copies into the workspace.
     """
-    blobs = write_blobs(repository, {p.as_posix(): file.resolve() for p, file in files.items()})
     entries: dict[str, str | None] = {repository.prefix + name: None for name in removed}
-    entries |= {repository.prefix + path: blob for path, blob in blobs.items()}
+    entries |= _entries(repository, files)
     parent = repository.resolve("HEAD")
     commit = repository.commit(parent, entries, message, build / _INDEX)
     journal = _Journal(
@@ -187,6 +148,11 @@ def finish(repository: Repository, build: Path) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _entries(repository: Repository, files: Mapping[Path, Path]) -> dict[str, str]:
+    blobs = write_blobs(repository, {p.as_posix(): file.resolve() for p, file in files.items()})
+    return {repository.prefix + path: blob for path, blob in blobs.items()}
+
+
 def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str]:
     """Copy the version's files into the workspace, and return notes for the user."""
     # These go first, so that a crash cannot leave an old release list beside the new plan.
@@ -201,8 +167,9 @@ def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str
             remove(workspace / f"{path}.dvc")
     for path in (paths.RECORD, paths.SETTINGS, *pointers):
         copy_file(build / path, workspace / path)
-    for path, source in shared_files(workspace, build, pointers).items():
-        copy_file(source, workspace / path)
+    for path, content in shared_files.for_the_workspace(workspace, build, pointers).items():
+        if not (workspace / path).exists() or (workspace / path).read_bytes() != content:
+            write_file(workspace / path, content)
 
     file = workspace / PARAMS_FILE
     try:
@@ -221,10 +188,20 @@ def _install(workspace: Path, build: Path, pointers: Sequence[Path]) -> list[str
 def _advance_branch(repository: Repository, build: Path, journal: _Journal) -> None:
     """Move the branch to the version's commit. If the branch has moved, commit on top of it."""
     head, commit = repository.resolve("HEAD"), journal.commit
+    committed = shared_files.pipeline_for_git(repository, build, journal.parent)
+
+    def entries_over(revision: str | None) -> dict[str, str | None]:
+        """Return the version's entries, with the user's stages as they are at `revision`."""
+        merged = shared_files.pipeline_for_git(repository, build, revision)
+        if merged == committed:
+            return journal.entries
+        return journal.entries | _entries(repository, shared_files.saved(build, merged))
+
     if head != journal.parent:
-        commit = repository.commit(head, journal.entries, journal.message, build / _INDEX)
+        commit = repository.commit(head, entries_over(head), journal.message, build / _INDEX)
+    staged = entries_over("")
     with _taking_locks(build):
-        repository.stage(journal.entries)
+        repository.stage(staged)
     if commit != head:
         with _taking_locks(build):
             repository.git("update-ref", "-m", journal.version, "HEAD", commit, head or "")

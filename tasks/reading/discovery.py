@@ -10,7 +10,7 @@ from pathlib import Path
 from basestock.errors import InputError
 from basestock.params import Source
 from basestock.tasks.common.paths import RAW
-from basestock.tasks.common.sources import copy_path, is_snapshot
+from basestock.tasks.common.sources import copy_path, is_litter, is_snapshot
 from basestock.tasks.reading.formats.detection import (
     SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -40,7 +40,7 @@ class TableLocation:
 def files_in(place: Path) -> list[Path]:
     """List the file `place`, or the files under that folder, in sorted order.
 
-    Within a folder it skips hidden files, spreadsheets' lock files, and .dvc and .md files.
+    Within a folder it skips hidden files, other programs' litter, and .dvc and .md files.
     """
     if place.is_file():
         return [place]
@@ -49,7 +49,7 @@ def files_in(place: Path) -> list[Path]:
         for path in place.rglob("*")
         if path.is_file()
         and path.suffix not in (".dvc", ".md")
-        and not any(part.startswith((".", "~$")) for part in path.relative_to(place).parts)
+        and not any(p.startswith(".") or is_litter(p) for p in path.relative_to(place).parts)
     )
 
 

@@ -16,12 +16,13 @@ from typing import Any
 from basestock.errors import BasestockError, TransientError
 from basestock.offline import stay_offline
 from basestock.tasks.common.atomic_files import copy_file, digest, flush
+from basestock.tasks.common.sources import LITTER
 from basestock.tasks.versions.git import Repository
 
 # These are the files that `dvc init` writes. We write them ourselves, because that command also
 # stages them in the user's index, and cannot resume after a crash.
 DVC_INIT_FILES = {
-    Path(".dvcignore"): b"~$*\n.~lock.*\n",
+    Path(".dvcignore"): "".join(f"{pattern}\n" for pattern in LITTER).encode(),
     Path(".dvc/.gitignore"): b"/config.local\n/tmp\n/cache\n",
     Path(".dvc/config"): b"[core]\n    analytics = false\n    check_update = false\n",
 }

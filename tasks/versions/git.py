@@ -87,9 +87,9 @@ class Repository:
         """Return whether this is a clone that lacks the older commits."""
         return self.git("rev-parse", "--is-shallow-repository") == "true"
 
-    def tracked(self, path: Path) -> list[str]:
-        """List the files at or under `path` that git tracks."""
-        return self.git("--literal-pathspecs", "ls-files", "-z", "--", path).split("\0")[:-1]
+    def tracked(self, *paths: Path) -> list[str]:
+        """List the files at or under the `paths` that git tracks."""
+        return self.git("--literal-pathspecs", "ls-files", "-z", "--", *paths).split("\0")[:-1]
 
     def ignored(self, paths: Iterable[str]) -> set[str]:
         """Return those of the `paths` that git ignores."""

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from basestock.errors import Fault, InputError
 from basestock.tasks.versions.dvc_cache import DvcCache
+from basestock.tasks.versions.missing import tag_warnings
 from basestock.tasks.versions.record import open_versions, require_versions
 
 
@@ -23,12 +24,15 @@ class Pushed:
         files_sent: The number of files that were uploaded.
         incomplete: The versions whose record is damaged, or that have a file which is intact
             neither in the cache nor on the remote.
+        warnings: What stands in the way of a complete backup of git's side: tags that this clone
+            lacks, or that `git push --follow-tags` would leave behind.
     """
 
     remote: str
     versions: int
     files_sent: int
     incomplete: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def has_remote(workspace: Path) -> bool:
@@ -66,4 +70,5 @@ def push(workspace: Path | str = ".", read_back: bool = True) -> Pushed:
     }
     sent, lost = cache.push(set[str]().union(*needed.values()), read_back)
     incomplete = [v.name for v in versions if not v.record_or_none or needed[v.name] & lost]
-    return Pushed(cache.remote, len(versions), sent, tuple(incomplete))
+    warnings = tuple(tag_warnings(repository, versions))
+    return Pushed(cache.remote, len(versions), sent, tuple(incomplete), warnings)

@@ -5,17 +5,19 @@ from __future__ import annotations
 import json
 import shutil
 import tempfile
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from basestock.errors import AuditError, BasestockError, TransientError
-from basestock.params import Params
+from basestock.errors import AuditError, BasestockError, Fault, InputError, TransientError, listed
+from basestock.params import PARAMS_FILE, Params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.common.previous_plan import Previous, read_origin
 from basestock.tasks.common.sources import is_snapshot
 from basestock.tasks.versions.git import Repository
-from basestock.tasks.versions.record import Version, read_versions
+from basestock.tasks.versions.missing import missing_versions
+from basestock.tasks.versions.record import Version, missing_tag, read_versions, record_at_head
 from basestock.tasks.versions.restore import restore
 
 
@@ -33,28 +35,24 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
 
     Raises:
         BasestockError: `moves.against` is `last_version`, and that version cannot be read.
+        InputError: `moves.against` is `last_version`, and that may be a version whose tag is
+            missing.
     """
-    recorded, origin = workspace / paths.PREVIOUS, {}
-    repository = Repository(workspace)
-    versions = (
-        [] if is_snapshot(workspace) or not shutil.which("git") else read_versions(repository)
-    )
-    earlier = [
-        v for v in versions if v.record_or_none and as_of and (v.record.as_of or as_of) < as_of
-    ]
-    if earlier:
-        last = max(earlier, key=lambda version: (version.record.as_of, version.number))
-        try:
-            _copy(repository, last, folder)
-            origin = {"version": last.name, "as_of": str(last.record.as_of)}
-        except (AuditError, TransientError) as error:
-            if params.moves.against == "last_version":
-                kind = TransientError if isinstance(error, TransientError) else BasestockError
-                raise kind(
-                    f"moves.against is last_version, but that version cannot be read. {error}"
-                ) from None
+    recorded, repository = workspace / paths.PREVIOUS, Repository(workspace)
+    has_git = not is_snapshot(workspace) and bool(shutil.which("git"))
+    versions = read_versions(repository) if has_git else []
+    origin: dict[str, str] = {}
+    try:
+        if as_of and has_git:
+            origin = _from_versions(repository, versions, as_of, params, folder)
+    except (AuditError, TransientError) as error:
+        if params.moves.against == "last_version":
+            kind = TransientError if isinstance(error, TransientError) else BasestockError
+            raise kind(
+                f"moves.against is last_version, but that version cannot be read. {error}"
+            ) from None
     # The default "9" sorts after every date, so a copy with no as_of is never taken as earlier.
-    elif not versions and as_of and read_origin(recorded).get("as_of", "9") < as_of.isoformat():
+    if not versions and as_of and read_origin(recorded).get("as_of", "9") < as_of.isoformat():
         origin = read_origin(recorded)
         for name in paths.PREVIOUS_FILES:
             if (recorded / name).exists():
@@ -69,27 +67,72 @@ def find_previous(workspace: Path, as_of: date | None, params: Params) -> Previo
         return Previous.read(Path(folder))
 
 
-def _copy(repository: Repository, version: Version, folder: Path) -> None:
-    """Copy a version's plan files into `folder`.
+def _from_versions(
+    repository: Repository, versions: list[Version], as_of: date, params: Params, folder: Path
+) -> dict[str, str]:
+    """Copy the previous plan's files into `folder`, and return its origin, which may be empty."""
+    dated = [version for version in versions if version.record_or_none and version.record.as_of]
+    earlier = [version for version in dated if str(version.record.as_of) < str(as_of)]
+    best = max(earlier, key=lambda version: (version.record.as_of, version.number), default=None)
+    origin = {"version": best.name, "as_of": str(best.record.as_of)} if best else {}
+
+    # A version whose tag is missing may be the previous plan. One that is older than `best` is
+    # taken to have an earlier date too, unless a fetch can be relied on to settle it.
+    doubts = missing_versions(repository, versions)
+    if doubts and best and not repository.is_shallow():
+        doubts = {number: name for number, name in doubts.items() if number > best.number}
+    names = list(doubts.values())
+    # A later version of this same date has chosen among them, and has stored its choice.
+    twins = [v for v in dated if v.record.as_of == as_of and v.number > max(doubts, default=0)]
+    if doubts and twins:
+        names = []
+        _copy(repository, twins[-1], paths.PREVIOUS, [paths.ORIGIN_FILE], folder)
+        if _rank(chosen := read_origin(folder)) > _rank(origin):
+            _copy(repository, twins[-1], paths.PREVIOUS, paths.PREVIOUS_FILES, folder)
+            return chosen
+    if params.moves.against == "last_version":
+        head = record_at_head(repository)
+        if head and head.as_of and head.as_of < as_of and missing_tag(head, versions):
+            names.append(head.version)
+        if names:
+            problem = (
+                f"moves.against is last_version, but this clone has no tag for {listed(names)}, so "
+                "the last version is not known. Run `git fetch --tags`. If a tag is gone for good, "
+                "plan once with `--set moves.against=current`"
+            )
+            raise InputError([Fault(PARAMS_FILE, problem)])
+    if best:
+        _copy(repository, best, paths.CURRENT, paths.PREVIOUS_FILES, folder)
+    return origin
+
+
+def _rank(origin: dict[str, str]) -> tuple[str, int]:
+    """Order previous plans by their dates, and then by their numbers."""
+    return origin.get("as_of", ""), int(origin.get("version", "0").rpartition("-")[2])
+
+
+def _copy(
+    repository: Repository, version: Version, source: Path, names: Sequence[str], folder: Path
+) -> None:
+    """Copy the files of these `names` from a version's folder `source` into `folder`.
 
     If the workspace has files with the right hashes, they are used, so that `solve` need not load
     DVC. A file that an earlier release did not write is left out.
     """
-    stored = {name: (paths.CURRENT / name).as_posix() for name in paths.PREVIOUS_FILES}
-    hashes = version.record.hashes("output")
-    stored = {name: path for name, path in stored.items() if path in hashes}
+    files = version.record.files
+    stored = {name: path for name in names if (path := (source / name).as_posix()) in files}
     for place in (repository.workspace / part for part in (paths.CURRENT, paths.PREVIOUS)):
         if all(
-            (place / name).is_file() and digest(place / name) == hashes[path]
+            (place / name).is_file() and digest(place / name) == files[path].sha256
             for name, path in stored.items()
         ):
             break
     else:
-        place = folder / paths.CURRENT
+        place = folder / source
     try:
         if not place.exists():
             restore(repository, version, folder, lambda name: name in stored.values())
         for name in stored:
             shutil.copyfile(place / name, folder / name)
     finally:
-        shutil.rmtree(folder / paths.CURRENT.parts[0], ignore_errors=True)
+        shutil.rmtree(folder / source.parts[0], ignore_errors=True)

@@ -13,6 +13,7 @@ from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.optional_files import left_over
 from basestock.tasks.common.settings_file import read_settings, write_settings
 from basestock.tasks.publishing import dvc_pipeline
+from basestock.tasks.publishing.kept_overrides import superseded
 from basestock.tasks.publishing.overwrite_guard import refuse_to_replace_foreign_files
 from basestock.tasks.steps import STEPS
 from basestock.tasks.versions.unpublished import mark_unpublished
@@ -21,7 +22,7 @@ from basestock.tasks.versions.unpublished import mark_unpublished
 _LATER_STAGES = ("forecast", "release", "score")
 
 
-def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
+def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> list[str]:
     """Run one stage of dvc.yaml. A step's old outputs stay until the new ones are complete.
 
     Args:
@@ -30,17 +31,21 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
         overrides: The `--set` options. Only `configure` uses them. It writes them to
             data/settings.yaml, from which the other stages read their parameters.
 
+    Returns:
+        Notes for the user: one for each override that has given way to params.yaml.
+
     Raises:
         InputError: There is no such stage, or the inputs or parameters cannot be used.
     """
     steps = {step.name: step for step in STEPS}
     if name == dvc_pipeline.CONFIGURE:
-        params = load_params(workspace, overrides)
+        dropped = superseded(workspace, overrides, dvc_pipeline.overridden_at_the_run(workspace))
+        params = load_params(workspace, [o for o in overrides if o not in dropped])
         refuse_to_replace_foreign_files(workspace)
         dvc_pipeline.check_covers_inputs(workspace, params)
         dvc_pipeline.check_covers_forecast(workspace, params)
         write_settings(params, workspace)
-        return
+        return [f"params.yaml takes the place of the last run's `--set {o}`." for o in dropped]
     if name not in steps:
         raise InputError([Fault("stage", f"should be one of {', '.join(steps)}", value=name)])
     step = steps[name]
@@ -59,3 +64,4 @@ def run_stage(workspace: Path, name: str, overrides: Sequence[str]) -> None:
             pass
     if step.output == paths.CURRENT:
         mark_unpublished(workspace)
+    return []

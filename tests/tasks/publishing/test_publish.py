@@ -41,6 +41,7 @@ def test_inside_a_users_repository_only_the_workspace_is_committed(tmp_path):
     assert publish(folder).version == "plans/north-america/plan-0001"
     assert git(tmp_path, "status", "--porcelain").splitlines() == [
         "AM notes.txt",
+        ' M "plans/north america/dvc.yaml"',  # The user has not committed their own stage.
         '?? "plans/north america/reports/current/minutes.txt"',
     ]
     assert git(tmp_path, "show", ":notes.txt") == "mine"
