@@ -25,11 +25,11 @@ from basestock.erp_names import check_erp
 from basestock.errors import Fault, InputError
 from basestock.settings_text import Origins, build_settings, decode_settings, parse_settings
 from basestock.solvers.problem.settings import Model, Search, Settings
+from basestock.time_units import HOURS
 from basestock.working_time import parse_hours, parse_weekdays
 
 PARAMS_FILE = "params.yaml"
 TimeUnit = Literal["hour", "day", "week"]
-_HOURS: dict[TimeUnit, float] = {"hour": 1, "day": 24, "week": 168}
 _FIVE_YEARS = 1827  # days
 
 Period = Literal["day", "week", "month", "quarter", "four_weeks", "4-4-5", "4-5-4", "5-4-4"]
@@ -328,7 +328,7 @@ class Params(Settings):
     @property
     def hours_per_unit(self) -> float:
         """The number of hours in one `time_unit`."""
-        return _HOURS[self.time_unit]
+        return HOURS[self.time_unit]
 
     def for_the_plan(self) -> dict[str, Any]:
         """Return the value of every parameter that can change the plan, ready for JSON.

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from basestock.tasks.common.formatting import per_unit, rounded
-
-# A month is one twelfth of a year.
-HOURS = {"hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.0, "year": 8760.0}
+from basestock.time_units import HOURS as HOURS
 
 
 @dataclass(frozen=True)
