@@ -47,8 +47,9 @@ def _options(
 
 def main() -> None:
     """Run the command line. This is the entry point of the `basestock` script."""
-    # The libraries create so many objects that garbage collection slows both start-up and exit.
-    gc.set_threshold(200_000)
+    # The libraries create half a million lasting objects as they load. Searching those for garbage
+    # would slow both start-up and exit.
+    gc.set_threshold(1_000_000)
     # Idle threads would spin, and a long sum's rounding would depend on their number.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

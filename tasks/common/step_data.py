@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import BaseModel, SkipValidation
 
 from basestock.errors import Caveat, Fault, Reach
@@ -209,7 +212,7 @@ class StepData:
     def save(self, folder: Path) -> None:
         """Write each table as a Parquet file, and the notes as JSON, into an existing `folder`."""
         for name, table in self.tables.items():
-            table.to_parquet(folder / f"{name}.parquet", index=False)
+            _write_parquet(table, folder / f"{name}.parquet")
         warnings = (*self.notes.warnings, *self.notes.summary.get("warnings", ()))
         reach = self.notes.reach | {str(w): w.reach for w in warnings if isinstance(w, Caveat)}
         notes = self.notes.model_copy(update={"reach": reach})
@@ -219,10 +222,23 @@ class StepData:
     def load(cls, folder: Path, only: tuple[str, ...] = ()) -> StepData:
         """Read the notes and tables that `save` wrote into a `folder`, or `only` some tables."""
         files = [f for f in sorted(folder.glob("*.parquet")) if not only or f.stem in only]
-        tables = {file.stem: pd.read_parquet(file) for file in files}
+        tables = {file.stem: _read_parquet(file) for file in files}
         return cls(tables, cls.load_notes(folder))
 
     @staticmethod
     def load_notes(folder: Path) -> Notes:
         """Read only the notes that `save` wrote into a `folder`."""
         return Notes.model_validate_json((folder / _NOTES_FILE).read_bytes())
+
+
+# These call Arrow directly. pandas prepares for a data set of many files, which takes several times
+# as long as reading or writing a small table.
+def _write_parquet(table: pd.DataFrame, file: Path) -> None:
+    with file.open("wb") as stream:
+        pq.write_table(pa.Table.from_pandas(table, preserve_index=False), stream)
+
+
+def _read_parquet(file: Path) -> pd.DataFrame:
+    with pa.OSFile(os.fsencode(file)) as stream:
+        table: pd.DataFrame = pq.ParquetFile(stream).read().to_pandas()
+    return table
