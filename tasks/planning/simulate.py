@@ -224,14 +224,13 @@ def _compare(keys: pd.DataFrame, **figures: tuple[Any, Floats, Floats | None]) -
     Each figure is given as its predictions, its samples by replication, and the samples'
     denominators. The last is None unless the figure is a ratio.
     """
-    parts = []
+    parts, columns = [], dict(keys.items())
     for name, (predicted, samples, per) in figures.items():
         mean, half = interval(samples, per)
         low, high = np.maximum(mean - half, 0), mean + half
         high = np.minimum(high, 1) if name == "fill_rate" else high
-        parts.append(
-            keys.assign(figure=name, predicted=predicted, simulated=mean, low=low, high=high)
-        )
+        values = {"predicted": predicted, "simulated": mean, "low": low, "high": high}
+        parts.append(pd.DataFrame(columns | {"figure": name} | values, keys.index))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 

@@ -45,8 +45,11 @@ def match_codes(tables: dict[str, pd.DataFrame], findings: Findings) -> None:
             .dropna()
             .assign(table=name)
             for name, place in places
+            if len(tables[name])
         ).reset_index(drop=True)
         keys = normalise_codes(seen[column])
+        if keys.nunique() == seen[column].nunique():
+            continue
         several = seen[column].groupby(keys).transform("nunique") > 1
         renames: dict[str, str] = {}
         for _, group in seen[several].groupby(keys):

@@ -28,6 +28,8 @@ def demand_rates(orders: pd.DataFrame, demand: pd.DataFrame, window: float) -> p
         named = named.sort_values("quantity")
     observed = (_net_units(named) / window).rename("rate")
     seen = observed.reset_index().assign(source="orders")
+    if demand.empty:
+        return seen
     given = demand.dropna(subset=["product", "rate"])[[*CUSTOMER, "rate"]].assign(source="demand")
     has_class = given["customer_class"].notna()
     given = given.fillna({"customer_class": DEFAULT_CLASS})

@@ -83,13 +83,15 @@ def _holding_is_not_free(
         "a positive holding cost"
     )
     factory = terms.factory_terms(costs, products, params).assign(product=costs["product"])
+    free = products[products["holding_cost"] == 0]
+    if free.empty and (factory["holding_cost"] > 0).all():
+        return
     central = terms.central_terms(costs, products, params).reset_index()
     at_plant, at_warehouse = (
         (t["holding_cost"] == 0) & ((t["backorder_cost"] > 0) | t["product"].isin(backorder_priced))
         for t in (factory, central)
     )
     unbounded = at_plant | costs["product"].isin(central.loc[at_warehouse, "product"])
-    free = products[products["holding_cost"] == 0]
     inherited = costs["holding_cost"].isna() & costs["product"].isin(free["product"])
     blamed = [*central.loc[at_warehouse, "product"], *costs.loc[at_plant & inherited, "product"]]
     findings.fault("products", free.index[free["product"].isin(blamed)], "holding_cost", problem)

@@ -5,16 +5,17 @@ Both costs are per unit and per time unit. A fill rate is a fraction from 0 to b
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from basestock.params import Params
+from basestock.time_units import HOURS
 
 # These apply when neither a table nor the `defaults` settings give a value.
 USUAL_HOLDING_RATE = 0.25  # a share of the unit cost, per year
 USUAL_FILL_RATE = 0.95
 TERMS = ["holding_cost", "backorder_cost", "fill_rate"]
 _SERVICE = TERMS[1:]
-_HOURS_PER_YEAR = 365 * 24
 
 
 def stated_terms(costs: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def factory_terms(costs: pd.DataFrame, products: pd.DataFrame, params: Params) -
         fill rate applies, and the other is NaN.
     """
     rate, fill_rate = params.defaults.holding_rate_per_year, params.defaults.fill_rate
-    per_unit = (USUAL_HOLDING_RATE if rate is None else rate) / _HOURS_PER_YEAR
+    per_unit = (USUAL_HOLDING_RATE if rate is None else rate) / HOURS["year"]
     defaults = pd.DataFrame(
         {
             "holding_cost": costs["unit_cost"] * per_unit * params.hours_per_unit,
@@ -118,9 +119,8 @@ def _of_products(names: pd.Series[str], products: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fall_back(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """Fill gaps in `first` from `second`, treating backorder cost and fill rate as one choice."""
-    result = first.copy()
-    result["holding_cost"] = first["holding_cost"].fillna(second["holding_cost"])
-    unstated = first[_SERVICE].isna().all(axis=1)
-    result.loc[unstated, _SERVICE] = second.loc[unstated, _SERVICE]
-    return result
+    """Fill gaps in `first` from the same rows of `second`. The service terms are one choice."""
+    own, other = first[TERMS].to_numpy(float), second[TERMS].to_numpy(float)
+    gaps = np.isnan(own)
+    gaps[:, 1:] = gaps[:, 1:].all(axis=1, keepdims=True)
+    return pd.DataFrame(np.where(gaps, other, own), first.index, TERMS)
