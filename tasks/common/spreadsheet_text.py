@@ -9,7 +9,8 @@ _FORMULA_START = r"'*[=+\-@\t\r]"
 
 def escape_formulas(names: pd.Series[str]) -> pd.Series[str]:
     """Put an apostrophe before each of `names` that a spreadsheet would take for a formula."""
-    return names.mask(names.str.match(_FORMULA_START), "'" + names)
+    risky = names.str.match(_FORMULA_START)
+    return names.mask(risky, "'" + names) if risky.any() else names
 
 
 def unescape_formulas(names: pd.Series[str]) -> pd.Series[str]:

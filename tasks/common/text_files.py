@@ -13,7 +13,9 @@ from basestock.tasks.common.spreadsheet_text import escape_formulas, unescape_fo
 def write_table(table: pd.DataFrame, file: Path) -> None:
     """Write `table` to the CSV `file`, escaping text that a spreadsheet would run as a formula."""
     escaped = {
-        str(c): escape_formulas(table[c]) for c in table if pd.api.types.is_string_dtype(table[c])
+        str(name): escape_formulas(cells)
+        for name, cells in table.items()
+        if pd.api.types.is_string_dtype(cells)
     }
     table.assign(**escaped).to_csv(file, index=False, lineterminator="\n")
 

@@ -57,10 +57,8 @@ def _filled(xml: bytes, table: pd.DataFrame, styles: Sequence[int]) -> Iterator[
         part = table.iloc[first : first + _ROWS_AT_ONCE]
         number = pa.array(np.arange(len(part)) + first + 2).cast(pa.string())
         cells = [
-            _joined(
-                f'<c r="{xl_col_to_name(n)}', number, f'" s="{style}"', _contents(part.iloc[:, n])
-            )
-            for n, style in enumerate(styles)
+            _joined(f'<c r="{xl_col_to_name(n)}', number, f'" s="{style}"', _contents(values))
+            for n, (style, (_, values)) in enumerate(zip(styles, part.items(), strict=True))
         ]
         rows = _joined('<row r="', number, '">', *(each.fill_null("") for each in cells), "</row>")
         yield "".join(rows.to_pylist()).encode()
@@ -74,7 +72,7 @@ def _joined(*parts: Any) -> Any:
 
 def _contents(values: pd.Series[Any]) -> Any:
     """Return the rest of each cell after its style, or nothing for an empty cell."""
-    if values.dtype.kind in "iuf" and not values.isin([math.inf, -math.inf]).any():
+    if values.dtype.kind in "iuf" and not np.isinf(values.to_numpy(float, na_value=0)).any():
         return _joined("><v>", pa.array(values, from_pandas=True).cast(pa.string()), "</v></c>")
     codes, distinct = pd.factorize(values)
     contents = pa.array(map(_content, distinct.tolist()), pa.string())

@@ -29,8 +29,8 @@ def write_report(
     plan: StepData,
     previous: Previous | None,
     folder: Path,
-    params: Params | None = None,
-    released: StepData | None = None,
+    params: Params,
+    released: StepData,
 ) -> None:
     """Write all the output files of a plan.
 
@@ -40,14 +40,14 @@ def write_report(
             `working_days`.
         previous: The previous published plan, or None if there is none.
         folder: The existing folder that receives the files.
-        params: The workspace's settings, of which `outputs` is used. None gives the defaults.
+        params: The workspace's settings, of which `outputs` is used.
         released: The result of the `release` step, whose tables, figures and warnings join the
             plan's.
     """
-    plan = _with_release(plan, released or StepData())
+    plan = _with_release(plan, released)
     # demand.csv describes the window, so it has neither the forecast nor the dormant products.
     demand = plan.tables["demand"].drop(columns="planned_rate")
-    outputs, summary = (params or Params()).outputs, plan.notes.summary
+    outputs, summary = params.outputs, plan.notes.summary
     warnings = [*final_warnings(plan, previous), *summary["warnings"]]
     ranked = rank_warnings(warnings, plan.notes.reach, plan.tables)
     summary = summary | {"warnings": [warning.text for warning in ranked]}

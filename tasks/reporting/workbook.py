@@ -32,6 +32,7 @@ _PERCENT_COLUMNS = (
 _LAST_SHEETS = ("erp", "release", "positions", "transfers")
 _MOST_ROWS = 1_048_575  # This is all that an Excel sheet holds below its header.
 _WIDEST_COLUMN = 60
+_HEADER_STYLE = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#27496D", "valign": "top"}
 
 
 def write_workbook(plan: StepData, actions: pd.DataFrame, file: Path) -> None:
@@ -78,10 +79,10 @@ def _with_steps(actions: pd.DataFrame, moves: pd.DataFrame) -> pd.DataFrame:
 def _add_sheet(book: Any, title: str, table: pd.DataFrame, wrap: bool) -> list[Any]:
     """Lay out a sheet for a `table` with its header only, and return the columns' styles."""
     sheet, styles = book.add_worksheet(title), []
-    head = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#27496D", "valign": "top"}
+    head = book.add_format(_HEADER_STYLE)
     for column, (name, values) in enumerate(table.items()):
         label, numeric = str(name), values.dtype.kind in "iuf"
-        sheet.write_string(0, column, label, book.add_format(head))
+        sheet.write_string(0, column, label, head)
         if numeric:
             style = book.add_format({"num_format": _number_format(label, values)})
             width = 10
