@@ -228,7 +228,7 @@ def test_the_number_of_cores_does_not_change_a_byte(tmp_path, path):
     sampled(
         [
             ("cli", "numpy pandas pydantic rich prefect dvc"),
-            ("solvers.solve", "pandas prefect dvc"),
+            ("solvers.solve", "pandas cvxpy numba prefect dvc"),
             ("tasks.versions.record", "numpy pandas prefect dvc"),
             ("tasks.workspace.stage", "pandas scipy cvxpy prefect dvc"),
             ("tasks.workspace.run", "prefect dvc"),
