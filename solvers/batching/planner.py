@@ -8,10 +8,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from basestock.solvers.analysis.baseline import baseline_shares, keeps_the_rules
 from basestock.solvers.batching.allocation import Allocator
+from basestock.solvers.batching.bound_check import simulate_afresh
 from basestock.solvers.batching.formulas import evaluate_batches
 from basestock.solvers.batching.infeasibility import explain_changeovers, fit_within_limits
 from basestock.solvers.batching.merging import with_merged_lines
@@ -19,6 +22,7 @@ from basestock.solvers.batching.refinement import NO_QUEUE, by_formulas, by_simu
 from basestock.solvers.batching.sizing import Batches, size_anyway, size_batches
 from basestock.solvers.batching.streams import Shop
 from basestock.solvers.bounds.batches import batch_bound
+from basestock.solvers.bounds.refutation import without_refuted_bound
 from basestock.solvers.calibration.final_levels import settle_levels
 from basestock.solvers.calibration.shortfall import lost_reserves
 from basestock.solvers.evaluation.solution import Evaluation, Outcome
@@ -114,25 +118,33 @@ def plan_batches(shop: Shop, context: SearchContext, kept: Ints, monitor: Monito
         if allowed and baseline.total_cost < plan.total_cost:
             formula, plan = by_formula, baseline
 
-    # The bound is for steady demand and targets that are met, and the cost is only an estimate.
-    bound = max(batch_bound(net, model), context.production_bound)
-    if model.replays or np.isfinite(net.max_cover):
-        bound = context.production_bound
-    elif bound > plan.total_cost * (1 + 1e-9):
-        notes.append(
-            f"The plan's estimated cost is {1 - plan.total_cost / bound:.2%} below a proved lower "
-            "bound, so the estimate is too low by at least that much. lower_bound therefore counts "
-            "only production and opening cost. Raise search.effort for a longer simulation."
-        )
-        bound = context.production_bound
-    return Outcome(
+    # The bound is for steady demand and targets that are met.
+    least = bound = context.production_bound
+    if not model.replays and not np.isfinite(net.max_cover):
+        bound = max(batch_bound(net, model), least)
+    found = Outcome(
         plan=plan,
         baseline=baseline,
         lower_bound=bound,
         formula_cost=formula.total_cost,
-        formula_bound=bound
-        if bound <= formula.total_cost * (1 + 1e-9)
-        else context.production_bound,
+        # The formulas are approximate, so their cost cannot refute a bound on the true one.
+        formula_bound=bound if bound <= formula.total_cost * (1 + 1e-9) else least,
         interrupted=interrupted,
         warnings=(*lost_reserves(net, formula, plan), *notes),
     )
+    if bound == least or bound <= plan.total_cost * (1 + 1e-9):
+        return found
+    monitor.begin("checking the bound by simulation")
+    retrial = simulate_afresh(net, model, plan, search.seed)
+    if retrial.refutes:
+        return without_refuted_bound(found, 1 - retrial.cost / bound, least)
+    difference = retrial.cost / bound - 1
+    note = (
+        f"The plan's estimated cost is {1 - plan.total_cost / bound:.2%} below a proved lower "
+        f"bound. A fresh simulation puts the cost {abs(difference):.2%} "
+        f"{'below' if difference < 0 else 'above'} that bound, which does not refute it. So the "
+        "estimate is probably too low, or the plan just misses a target. No gap can be measured "
+        "from such an estimate, so lower_bound counts only production and opening cost. Raise "
+        "search.effort for a longer simulation."
+    )
+    return replace(found, lower_bound=least, warnings=(*found.warnings, note))
