@@ -15,7 +15,7 @@ from basestock.solvers.history.replay import NODE_BELOW
 from basestock.solvers.queueing.distributions.fill_levels import find_fill_levels
 from basestock.solvers.queueing.distributions.geometric_plus_poisson import GeometricPlusPoisson
 from basestock.solvers.runtime.jit import compiled
-from basestock.solvers.search.annealing import metropolis_stage
+from basestock.solvers.search.metropolis import metropolis_stage
 from basestock.solvers.simulation.batches import follow_deficits
 from basestock.solvers.simulation.rolling.operation import work_in_turn
 from basestock.solvers.simulation.rolling.release import sell_down
@@ -29,7 +29,8 @@ def warm_up() -> None:
     results = one.copy(), one.copy(), zero.copy(), one.copy()
     compiled(solve_knapsacks)(zero, span, span, span, *items, True, 1, 0.0, *results)
     pairs = np.ones((1, 2)), zero, zero, span, np.zeros((1, 1), np.int32), one / 2, one, one
-    compiled(metropolis_stage)(*pairs, 1.0, 1, 1, True, zero.copy(), zero.copy(), np.inf, 1.0, 1, 1)
+    chain = one / 2, zero.copy(), zero.copy(), np.inf
+    compiled(metropolis_stage)(*pairs, 1.0, 1.0, 1, 1, True, *chain, 1.0, 1.0, 1, 1)
     GeometricPlusPoisson(one, None, one, zero, 1).backorders(one)
     fitted, table = (one / 2,) * 5, np.ones((1, 1))
     compiled(find_fill_levels)(zero, one / 2, one, fitted, one < 0, table, table)

@@ -136,8 +136,11 @@ class Lagrangian:
         for left in range(tuning.dual_rounds, 0, -1):
             if self.best.bound >= goal or self._monitor.stopped or self.effort_spent >= end:
                 break
+            before = self.effort_spent
             self._refine(cost)
             allowance = (end - self.effort_spent) / (left + 1) * (1 + (left == 1))
+            # Finer intervals are of little use until the multipliers have followed them.
+            allowance = max(allowance, tuning.least_ascent * (self.effort_spent - before))
             start = self.best.multipliers
             found = self.ascend(start, cost, goal, allowance, tuning.round_steps, fewest)
             if found.bound > self.best.bound:
@@ -206,7 +209,7 @@ class Lagrangian:
         """Refresh the intervals that could still be a plant's best, and split them once."""
         tuning, multipliers, intervals = self._tuning, self.best.multipliers, self.intervals
         reward, split = self._reward(multipliers), False
-        for _ in range(tuning.refinement_passes):
+        for done in range(tuning.refinement_passes):
             bound = max(self._relax(multipliers).bound, self.best.bound)
             window = max(cost - bound, 0) / self._plants
             value = self._relax(multipliers, 2 * window).value
@@ -214,7 +217,9 @@ class Lagrangian:
                 tuning.refine_cost_effort * len(intervals.cost)
                 + tuning.refine_plant_effort * self._plants
             )
-            if not intervals.refresh(value, 2 * window, reward, self._priced_items):
+            # Costs in a wide interval are so low that pricing some only brings others forward.
+            overdue = not split and done >= tuning.passes_before_split
+            if overdue or not intervals.refresh(value, 2 * window, reward, self._priced_items):
                 if split:
                     return
                 intervals.split(value, window)

@@ -84,6 +84,7 @@ class Tuning:
     first_dual: Budget = Budget(3e5, 70)  # the bound before annealing, which picks its pairs
     middle_dual: Budget = Budget(1e5, 40)  # the bound after each run of annealing
     last_dual: Budget = Budget(3e5, 80)  # the final bound, where there is no branching
+    restart_dual_below: float = 0.75  # it starts afresh if annealing cuts avoidable cost to this
     root_dual_effort: float = 1e6  # the bound at the root, which every node inherits
     branching_effort: float = 2.5e6  # the whole branch-and-bound tree
     branching_products: int = 100  # the most products with a choice for which it is tried
@@ -96,7 +97,10 @@ class Tuning:
     annealing_runs: tuple[float, ...] = (0.15, 0.85)
     annealing_candidates: int = 7  # each product tries only this many of its best plants
     annealing_stages: int = 100
-    temperatures: tuple[float, float] = (0.8, 0.03)  # first and last, over a product's mean regret
+    # The first temperature, that at which plants become stiff, and the last, over the mean regret.
+    temperatures: tuple[float, float, float] = (0.8, 0.2, 0.03)
+    soft_barrier: float = 2  # plants start so soft that a product more or less costs this, likewise
+    least_stiffness: float = 0.02  # but no softer than this
     annealing_tenths: tuple[int, int] = (2, 2)  # shifts and chains in ten moves; the rest are swaps
     # The waits in that table, for a queue model that is quick to evaluate and for a slow one.
     annealing_grid_points: tuple[int, int] = (96, 32)
@@ -153,6 +157,7 @@ class Tuning:
     most_dual_effort: float = 1.5e7  # for any one call
     dual_rounds: int = 12  # each refines the wait intervals and then moves the multipliers
     round_steps: int = 400
+    least_ascent: float = 0.4  # the moves get at least this part of the effort of the refining
     fewest_binary_steps: int = 100  # binary knapsacks are slow, but a round needs this many steps
     binary_products_per_plant: float = 15  # with more, binary knapsacks are slow and add little
     knapsack_nodes: int = 1_500  # after this many, a binary knapsack keeps its fractional bound
@@ -165,7 +170,8 @@ class Tuning:
     # The means at which a warehouse's fit is bounded, by 1 over the number of products.
     fitted_central_nodes: Budget = Budget(0, 1e5, least=24, most=400)
     bound_batch: int = 4_000  # routes that are bounded in one call, to limit memory
-    refinement_passes: int = 6
+    refinement_passes: int = 6  # each prices more items, or else splits the wait intervals
+    passes_before_split: int = 2  # the most
     # The first wait intervals, as multiples of a plant's wait under a known plan.
     first_waits: tuple[float, ...] = (0, 0.15, 0.4, 0.65, 0.85, 1, 1.2, 1.6, 2.5, 6, 30, math.inf)
     interval_splits: int = 8  # for each plant in a round

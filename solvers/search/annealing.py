@@ -3,6 +3,11 @@
 The table gives each pair's cost on a grid of waits, from whichever queue model is in use. Each
 plant keeps the sum of its products' rows, so pricing a move takes a few look-ups however many
 products the plants have. The table is an interpolation, so callers must price the result exactly.
+
+At a high load, one product more would swamp a plant and one less would waste it. Such moves would
+never be accepted, so each plant would keep the number of products that it started with. Plants
+therefore start soft: a queue feels only part of a change in load, and the rest is charged at the
+plant's marginal cost. They stiffen as the chain cools, until all costs are the true ones.
 """
 
 from __future__ import annotations
@@ -17,9 +22,11 @@ from basestock.solvers.problem.arrays import Floats, Ints, group_sum, rank_in_gr
 from basestock.solvers.queueing.columns import UTILISATION
 from basestock.solvers.runtime.jit import WORKERS, compiled, run_in_parallel
 from basestock.solvers.runtime.monitor import Monitor
+from basestock.solvers.runtime.tuning import Tuning
+from basestock.solvers.search.metropolis import metropolis_stage
 
-# A move that costs this many temperatures is accepted too seldom to be worth a random number.
-_HOPELESS = 12
+# A plant that is over its cap by this much pays the cost of a whole plan.
+_OVERLOAD = 1e-6
 
 
 def anneal(
@@ -43,7 +50,7 @@ def anneal(
         monitor: May ask for a stop.
 
     Returns:
-        The best partition of each chain, as shares by pair.
+        The best partition of each chain that ends within the cap, as shares by pair.
     """
     monitor.begin("annealing")
     net, tuning = evaluator.network, evaluator.tuning
@@ -58,7 +65,8 @@ def anneal(
     problem = (
         *(table, product, plant, first, slot),
         *(net.load[pairs], evaluator.queue.residual_work[pairs], centre),
-        *(evaluator.model.max_utilisation, *tuning.annealing_tenths),
+        *(evaluator.model.max_utilisation, evaluator.total(shares) / _OVERLOAD),
+        *tuning.annealing_tenths,
         len(net.products) <= tuning.annealing_tracked_products,
     )
 
@@ -66,23 +74,63 @@ def anneal(
     ordered = reduced_cost[pairs][np.lexsort((reduced_cost[pairs], product))]
     regret = np.diff(ordered)[first[:-1][np.diff(first) > 1]]
     typical = max(float(regret.mean()), 1e-9 * float(table[:, 0].mean()), 1e-300)
-    temperatures = typical * np.geomspace(*tuning.temperatures, tuning.annealing_stages)
     start, stage = np.flatnonzero(shares[pairs]), compiled(metropolis_stage)
+    utilisation = net.utilisation(shares)
+    barriers = _barriers(table[start], plant[start], utilisation)
+    temperatures, stiffness = _schedule(typical, barriers, tuning)
 
     def chain(seeds: Ints) -> Floats:
-        at, best, best_cost = start.copy(), start.copy(), np.inf
-        for done, (temperature, seed) in enumerate(zip(temperatures, seeds, strict=True)):
+        at, best, best_cost, anchor = start.copy(), start.copy(), np.inf, utilisation.copy()
+        for done, seed in enumerate(seeds):
             if monitor.stopped:
                 break
             if seeds is reporting:
                 monitor.advance(done / len(seeds))
-            best_cost = stage(*problem, at, best, best_cost, temperature, moves // len(seeds), seed)
+            conditions = temperatures[done], stiffness[done], moves // len(seeds), seed
+            best_cost = stage(*problem, anchor, at, best, best_cost, *conditions)
+            if stiffness[done] < 1:  # a soft plant's cost is not to be compared
+                best_cost = np.inf
         result = np.zeros_like(shares)
         result[pairs[best]] = 1
         return result
 
     reporting, *others = rng.integers(1, 2**62, (WORKERS, tuning.annealing_stages))
-    return run_in_parallel([partial(chain, own) for own in (reporting, *others)], pool)
+    ends = run_in_parallel([partial(chain, own) for own in (reporting, *others)], pool)
+    return [end for end in ends if evaluator.fits(net.utilisation(end)).all()]
+
+
+def _barriers(rows: Floats, plant: Ints, utilisation: Floats) -> Floats:
+    """Return, by plant, what a typical product more or less costs beyond the marginal cost.
+
+    The wait grows as 1 / (1 − ρ). So a load of x has a second-order term of (x / (1 − ρ))² times
+    the slope of cost in the logarithm of the wait.
+
+    Args:
+        rows: The rows of the cost table for the pairs in use.
+        plant: The plant of each row.
+        utilisation: By plant.
+    """
+    plants, points = len(utilisation), rows.shape[1]
+    rise = rows[:, points // 2 + 1] - rows[:, points // 2 - 1]
+    slope = np.maximum(group_sum(plant, rise, plants), 0) * points / 8
+    typical_load = utilisation / np.maximum(np.bincount(plant, minlength=plants), 1)
+    result: Floats = slope * (typical_load / np.maximum(1 - utilisation, 1e-3)) ** 2
+    return result
+
+
+def _schedule(regret: float, barriers: Floats, tuning: Tuning) -> tuple[Floats, Floats]:
+    """Return the temperature and the stiffness of each stage.
+
+    Plants stiffen between the first and the middle temperature. The softer they start, the more of
+    the stages that takes.
+    """
+    heat = np.log(regret * np.array(tuning.temperatures))
+    excess = barriers / (tuning.soft_barrier * regret)
+    softness = np.log(np.clip(excess, 1, 1 / tuning.least_stiffness)).mean()
+    middle = (heat[0] - heat[1] + softness) / (heat[0] - heat[2] + softness)
+    done = np.linspace(0, 1, tuning.annealing_stages)
+    left = np.maximum(1 - done / middle, 0)
+    return np.exp(np.interp(done, [0, middle, 1], heat)), np.exp(-softness * left)
 
 
 def _cost_table(evaluator: CostEvaluator, shares: Floats, pairs: Ints, centre: Floats) -> Floats:
@@ -104,149 +152,3 @@ def _cost_table(evaluator: CostEvaluator, shares: Floats, pairs: Ints, centre: F
         wait = evaluator.wait(scale[:, None] * moments)[net.facility[pairs]]
         table[:, point] = evaluator.product_costs(row, pairs, np.ones(len(pairs)), wait)
     return np.minimum(table, 1e100)
-
-
-def metropolis_stage(
-    table: Floats,
-    product: Ints,
-    plant: Ints,
-    first: Ints,
-    slot: Ints,
-    load: Floats,
-    residual_work: Floats,
-    centre: Floats,
-    cap: float,
-    shift_tenths: int,
-    chain_tenths: int,
-    track_best: bool,
-    at: Ints,
-    best: Ints,
-    best_cost: float,
-    temperature: float,
-    moves: int,
-    seed: int,
-) -> float:
-    """Try shifts, swaps and two-step chains at one temperature, by the Metropolis rule.
-
-    Pairs are counted among the candidates only, and costs are per time unit.
-
-    Args:
-        table: By pair and grid point: the pair's cost at that wait.
-        product: By pair: its product.
-        plant: By pair: its plant.
-        first: By product: its first pair. A last entry marks the end.
-        slot: By product and plant: their pair, or −1.
-        load: By pair: the utilisation that it adds.
-        residual_work: By pair: what it adds to the numerator of the wait index.
-        centre: By plant: the wait index at the middle of the grid.
-        cap: The greatest utilisation allowed.
-        shift_tenths: How many moves in ten are shifts.
-        chain_tenths: How many are chains. The rest are swaps.
-        track_best: Whether to keep the best partition as it is met, and not only at the end.
-        at: By product: its present pair. It is changed in place.
-        best: By product: its pair in the best partition. It is changed in place.
-        best_cost: The cost of `best`.
-        temperature: A move that costs this much is accepted with a chance of 1 / e.
-        moves: How many moves to try.
-        seed: The seed of the stage's random numbers.
-
-    Returns:
-        The cost of `best` after the stage.
-    """
-    plants, points, top = len(centre), table.shape[1], np.uint64(32)
-    curve = np.zeros((plants, points))
-    plant_load, plant_residual = np.zeros(plants), np.zeros(plants)
-    members = np.empty((plants, len(at)), np.intp)
-    size, place = np.zeros(plants, np.intp), np.empty(len(at), np.intp)
-
-    def enter(pair: int) -> None:
-        j = plant[pair]
-        members[j, size[j]], place[product[pair]], at[product[pair]] = pair, size[j], pair
-        size[j] += 1
-        plant_load[j] += load[pair]
-        plant_residual[j] += residual_work[pair]
-        for point in range(points):
-            curve[j, point] += table[pair, point]
-
-    def leave(pair: int) -> None:
-        j, gap = plant[pair], place[product[pair]]
-        size[j] -= 1
-        members[j, gap] = members[j, size[j]]
-        place[product[members[j, gap]]] = gap
-        plant_load[j] -= load[pair]
-        plant_residual[j] -= residual_work[pair]
-        for point in range(points):
-            curve[j, point] -= table[pair, point]
-
-    def cost_with(j: int, joins: int, quits: int) -> float:
-        """Return a plant's cost with one pair more and one pair less. Either may be −1 for none."""
-        plus, minus = 1.0 * (joins >= 0), 1.0 * (quits >= 0)
-        busy = plant_load[j] + plus * load[joins] - minus * load[quits]
-        residual = plant_residual[j] + plus * residual_work[joins] - minus * residual_work[quits]
-        residual = max(residual, 0.0)
-        height = points * residual / (residual + centre[j] * max(1 - busy, 1e-12))
-        k = min(int(height), points - 2)
-        below = curve[j, k] + plus * table[joins, k] - minus * table[quits, k]
-        above = curve[j, k + 1] + plus * table[joins, k + 1] - minus * table[quits, k + 1]
-        return float(below + (height - k) * (above - below)) if busy <= cap + 1e-10 else np.inf
-
-    def random_below(count: int, bits: np.uint64) -> int:
-        return int((np.uint64(count) * (bits >> top)) >> top)
-
-    def next_random(bits: np.uint64) -> np.uint64:
-        """Step Knuth's 64-bit linear congruential generator."""
-        return bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-
-    def keep_best() -> None:
-        for i in range(len(at)):  # numba takes seconds to compile a slice assignment
-            best[i] = at[i]
-
-    for pair in at:
-        enter(pair)
-    cost, total, bits = np.empty(plants), 0.0, np.uint64(seed)
-    for j in range(plants):
-        cost[j] = cost_with(j, -1, -1)
-        total += cost[j]
-    for _ in range(moves):
-        # A product goes from pair `old` to `new`. Another may go from `other` to `onward`.
-        bits = next_random(bits)
-        new = random_below(len(product), bits)
-        old = at[product[new]]
-        if new == old:
-            continue
-        j, k, other, onward = plant[old], plant[new], -1, -1
-        bits = next_random(bits)
-        kind = random_below(10, bits)
-        if kind >= shift_tenths and size[k]:
-            bits = next_random(bits)
-            other = members[k, random_below(size[k], bits)]
-            second, onward = product[other], slot[product[other], j]
-            if onward < 0 or kind >= 10 - chain_tenths:
-                bits = next_random(bits)
-                onward = first[second] + random_below(first[second + 1] - first[second], bits)
-                if onward == other:
-                    continue
-        third = plant[onward] if onward >= 0 and plant[onward] != j else -1
-        at_j = cost_with(j, onward if third < 0 else -1, old)
-        at_k = cost_with(k, new, other)
-        at_third = cost_with(third, onward, -1) if third >= 0 else cost[third]
-        change = at_j - cost[j] + at_k - cost[k] + at_third - cost[third]
-        if not change < _HOPELESS * temperature:
-            continue
-        bits = next_random(bits)
-        if change > 0 and random_below(1 << 30, bits) > np.exp(-change / temperature) * (1 << 30):
-            continue
-        if change > 0 and total < best_cost and track_best:
-            best_cost = total
-            keep_best()
-        leave(old)
-        enter(new)
-        if other >= 0:
-            leave(other)
-            enter(onward)
-        cost[third] = at_third
-        cost[j], cost[k], total = at_j, at_k, total + change
-    if total < best_cost:
-        best_cost = total
-        keep_best()
-    return best_cost

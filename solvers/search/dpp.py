@@ -65,9 +65,15 @@ def solve_dpp(
         chains = anneal(
             evaluator, shares, dual.reduced_costs(), int(part * moves), rng, context.pool, monitor
         )
+        avoidable = evaluator.total(shares) - bound
         shares = min([shares, *chains], key=evaluator.total)
-        monitor.report(evaluator.total(shares))
-        context.improve_bound(dual, evaluator.total(shares), tuning.middle_dual.at(pairs))
+        monitor.report(cost := evaluator.total(shares))
+        earlier = dual
+        if cost - bound < tuning.restart_dual_below * avoidable:
+            # A poor plan overstates the price of capacity, and the multipliers recover only slowly.
+            dual = Lagrangian(evaluator, shares, True, context.pool, monitor)
+        context.improve_bound(dual, cost, tuning.middle_dual.at(pairs))
+        dual = max(dual, earlier, key=lambda tried: tried.best.bound)
     bound, budget = dual.best.bound, tuning.last_descent.at(pairs)
     shares = context.local_search(evaluator, [shares], bound, budget, monitor)
 

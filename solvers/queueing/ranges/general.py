@@ -116,9 +116,9 @@ class GeneralRanges:
             thinning = span(thinning[0], 1) if by_class else thinning
             ranges = self._moments(pair, np.array(ends), thinning, wait)
             # The last cells are mostly the cheapest, so they are worth cutting further.
-            finely = self._bursts or shares[0] == 1 or (len(shares) > 2 and place > -3)
+            finely = self._bursts or place > -3
             for piece in _by_chance(ranges) if finely else [ranges]:
-                yield whole[0], piece
+                yield np.maximum(whole[0], ends[0]), piece  # a share is at most 1
 
     def least_pooled_mean(self) -> Floats:
         every = np.arange(len(self._net.product))
@@ -288,7 +288,9 @@ def _by_chance(ranges: MomentRanges) -> Iterator[MomentRanges]:
     fewest = np.minimum(np.maximum(least, 1 / (1 + ranges.scv[0])), most)
     lowest, *others = pieces(span(fewest, most), _CHANCES)
     for busy in (span(least, lowest[1]), *others):
-        yield replace(ranges, busy=busy)
+        # Q is seldom 0 only if its mean is high.
+        mean = np.clip(busy[0] * ranges.conditional[0], *ranges.mean)
+        yield replace(ranges, busy=busy, mean=span(mean, ranges.mean[1]))
 
 
 def _between(grid: Floats, values: Floats, horizon: Floats) -> Floats:

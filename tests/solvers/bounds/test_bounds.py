@@ -15,7 +15,7 @@ from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model
 from basestock.solvers.runtime.jit import compiled
 from basestock.solvers.runtime.monitor import Monitor
-from basestock.solvers.search.annealing import metropolis_stage
+from basestock.solvers.search.metropolis import metropolis_stage
 from basestock.solvers.search.spatial_branch_and_bound import SpatialSearch
 from basestock.solvers.search.subset_dp import best_partition
 from basestock.solvers.warm_up import warm_up
