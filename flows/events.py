@@ -9,17 +9,21 @@ from __future__ import annotations
 import hashlib
 import re
 import socket
+import time
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from uuid import UUID
+from uuid import UUID, uuid5
 
 from prefect import get_client
 from prefect.client.schemas.actions import ArtifactCreate
 from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterFlowRunId
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.events import emit_event
+from prefect.client.schemas.sorting import ArtifactSort
+from prefect.events.related import related_resources_from_run_context
 from prefect.runtime import flow_run
+from prefect.utilities.asyncutils import run_coro_as_sync
 
 from basestock.errors import BasestockError, InputError
 from basestock.flows import artifact
@@ -30,6 +34,8 @@ from basestock.tasks.publishing.publish import Publication
 
 FLOW_NAME = "basestock-replan"
 REQUESTED = "basestock.plan.requested"
+_PREFIX = "basestock.plan."
+_STORING_SECONDS = 15
 _JSON_ARTIFACT = "result"  # the type of artifact that `trigger` reads
 _MAX_FAULTS = 200
 _MAX_MESSAGE_CHARACTERS = 4_000
@@ -110,7 +116,7 @@ def announce(workspace: Path | Subject, publication: Publication) -> None:
 
 
 def report_failure(workspace: Path | Subject, error: Exception, run: UUID | None = None) -> None:
-    """Store the artifacts of a failed run, and emit `basestock.plan.failed`.
+    """Emit `basestock.plan.failed`, and store the artifacts of a failed run.
 
     Args:
         workspace: What the run was planning.
@@ -128,15 +134,18 @@ def report_failure(workspace: Path | Subject, error: Exception, run: UUID | None
 
 
 def on_crashed(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
-    """Report a run whose process died. Prefect calls this hook with these argument names.
+    """Report a run whose process died, unless it has been reported.
+
+    Prefect calls this hook with these argument names.
 
     Args:
         flow: The flow. It is not used.
         flow_run: The run that crashed. Its parameters name the workspace.
         state: The run's final state, whose message says what happened.
     """
-    error = BasestockError(f"The run crashed: {state.message}")
-    report_failure(Path(flow_run.parameters["workspace"]), error, flow_run.id)
+    if len(_outcomes(flow_run.id)) < max(flow_run.run_count, 1):  # an operator may have retried it
+        error = BasestockError(f"The run crashed: {state.message}")
+        report_failure(Path(flow_run.parameters["workspace"]), error, flow_run.id)
 
 
 def read_outcome(run: UUID) -> dict[str, Any] | None:
@@ -146,12 +155,30 @@ def read_outcome(run: UUID) -> dict[str, Any] | None:
         What `run --json` would have printed, and its `exit_status`. The result is None if the run
         stored no outcome, as when it was cancelled.
     """
+    return next(iter(_outcomes(run)), None)
+
+
+def await_failure(run: UUID) -> None:
+    """Wait a little until the server has stored the event that this `run` failed."""
+    query = {"event": {"name": [f"{_PREFIX}failed"]}, "related": {"id": [_run_resource(run)]}}
+    deadline = time.monotonic() + _STORING_SECONDS
     with get_client(sync_client=True) as client:
-        wanted = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[run]))
-        for stored in client.read_artifacts(artifact_filter=wanted):
-            if stored.type == _JSON_ARTIFACT and isinstance(stored.data, dict):
-                return stored.data
-    return None
+        while time.monotonic() < deadline:
+            if client.request("POST", "/events/filter", json={"filter": query}).json()["events"]:
+                return
+            time.sleep(0.5)
+
+
+def _outcomes(run: UUID) -> list[dict[str, Any]]:
+    """Read the outcome of each attempt at a `run`, the latest first."""
+    wanted = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[run]))
+    with get_client(sync_client=True) as client:
+        stored = client.read_artifacts(artifact_filter=wanted, sort=ArtifactSort.CREATED_DESC)
+    return [a.data for a in stored if a.type == _JSON_ARTIFACT and isinstance(a.data, dict)]
+
+
+def _run_resource(run: UUID) -> str:
+    return f"prefect.flow-run.{run}"
 
 
 def _current_run() -> UUID:
@@ -172,12 +199,33 @@ def _store_artifacts(subject: Subject, markdown: str, outcome: dict[str, Any], r
 
 
 def _emit(what: str, subject: Subject, payload: dict[str, Any], run: UUID) -> None:
-    name = subject.name
-    emit_event(
-        event=f"basestock.plan.{what}",
-        resource={"prefect.resource.id": resource_id(name), "prefect.resource.name": name},
-        payload={"workspace": subject.workspace, "flow_run": str(run), **payload},
-    )
+    """Send an event, and wait until the server has it.
+
+    Prefect's `emit_event` only queues it, so it is lost if the process is about to be killed. The
+    id is the same whoever reports this attempt, so that the server stores the event once.
+    """
+    related: Any = run_coro_as_sync(_related_resources())
+    of_run = {"prefect.resource.id": _run_resource(run), "prefect.resource.role": "flow-run"}
+    with get_client(sync_client=True) as client:
+        attempt = client.read_flow_run(run).run_count
+        event = {
+            "id": str(uuid5(run, f"{what} {attempt} {payload.get('version')}")),
+            "occurred": datetime.now(UTC).isoformat(),
+            "event": _PREFIX + what,
+            "resource": {
+                "prefect.resource.id": resource_id(subject.name),
+                "prefect.resource.name": subject.name,
+            },
+            "related": related or [of_run],
+            "payload": {"workspace": subject.workspace, "flow_run": str(run), **payload},
+        }
+        client.request("POST", "/events", json=[event])
+
+
+async def _related_resources() -> list[dict[str, str]]:
+    """List the flow run in progress, if any, with its flow, deployment, work pool and tags."""
+    async with get_client() as client:
+        return [dict(r.items()) for r in await related_resources_from_run_context(client)]
 
 
 def _slug(text: str) -> str:

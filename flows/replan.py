@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from uuid import UUID
@@ -12,12 +14,14 @@ from uuid import UUID
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.runtime import flow_run
-from prefect.settings import get_current_settings
 
+from basestock.errors import BasestockError
 from basestock.flows import events
 from basestock.flows.executor import PrefectExecutor
+from basestock.flows.liveness import alive
 from basestock.flows.masking import hide_dvc_secrets, masked_errors
-from basestock.flows.server import connected
+from basestock.flows.server import any_server
+from basestock.flows.server_errors import ServerError
 from basestock.params import load_params
 from basestock.tasks.common.context import Observer
 from basestock.tasks.publishing.publish import Publication
@@ -25,9 +29,17 @@ from basestock.tasks.workspace.run import run_once
 
 _TASK_RECORD_WAIT_SECONDS = 10
 
-# The server stores a flow's parameters, so objects of this process are passed in context variables.
-_observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
-_executor: ContextVar[PrefectExecutor | None] = ContextVar("executor", default=None)
+
+@dataclass
+class _Call:
+    """What `run_workspace` and the flow share. The server would store the flow's parameters."""
+
+    observer: Observer | None = None
+    execute: PrefectExecutor = field(default_factory=PrefectExecutor)
+    outcome: Publication | Exception | None = None
+
+
+_call: ContextVar[_Call | None] = ContextVar("call", default=None)
 
 
 @flow(name=events.FLOW_NAME, persist_result=False, on_crashed=[events.on_crashed])
@@ -41,17 +53,21 @@ def replan(workspace: str, overrides: Sequence[str] = ()) -> Publication:
     Returns:
         The new version, or the latest one if nothing has changed since it was made.
     """
-    folder, execute = Path(workspace), _executor.get() or PrefectExecutor()
+    folder, call = Path(workspace), _call.get() or _Call()
     hide_dvc_secrets(folder)
-    try:
-        with masked_errors():
-            execute.schedule = load_params(folder, overrides).schedule
-            recovered = partial(events.announce, folder)
-            result = run_once(folder, overrides, execute, _observer.get(), flow_run.id, recovered)
-    except Exception as error:
-        events.report_failure(folder, error)
-        raise
-    events.report(folder, result)
+    with ExitStack() as stack:
+        try:
+            with masked_errors():
+                call.execute.schedule = load_params(folder, overrides).schedule
+                run, recovered = str(flow_run.id), partial(events.announce, folder)
+                stack.enter_context(alive(folder, run))
+                result = run_once(folder, overrides, call.execute, call.observer, run, recovered)
+        except Exception as error:
+            call.outcome = error
+            events.report_failure(folder, error)
+            raise
+        call.outcome = result
+        events.report(folder, result)
     return result
 
 
@@ -78,21 +94,25 @@ def run_workspace(
         InfeasibleError: No allocation meets demand within the plants' capacity and the rules.
         BasestockError: The run failed for another reason, such as a server that does not answer.
     """
-    workspace, execute = Path(workspace), PrefectExecutor()
+    workspace, call = Path(workspace), _Call(observer)
     load_params(workspace, overrides)  # a mistyped key should not wait for a server to start
     if observer:
         observer.step("Starting Prefect")
-    with connected(workspace):
-        tokens = _observer.set(observer), _executor.set(execute)
-        try:
+    token = _call.set(call)
+    try:
+        with any_server(workspace) as temporary:
             state = replan(str(workspace.resolve()), list(overrides), return_state=True)
-        finally:
-            _observer.reset(tokens[0])
-            _executor.reset(tokens[1])
-        if not get_current_settings().api.url and state.state_details.flow_run_id:
-            _await_task_records(state.state_details.flow_run_id, execute.count)
-        result: Publication = state.result()
-    return result
+            if temporary and state.state_details.flow_run_id:
+                _await_task_records(state.state_details.flow_run_id, call.execute.count)
+            result: Publication = state.result()
+            return result
+    except ServerError as error:  # It must not hide how the run itself ended.
+        if isinstance(call.outcome, Publication):
+            note = f"The run succeeded, but Prefect may lack its event and its artifact. {error}"
+            return replace(call.outcome, notes=(*call.outcome.notes, note))
+        raise (call.outcome if isinstance(call.outcome, BasestockError) else error) from None
+    finally:
+        _call.reset(token)
 
 
 def _await_task_records(run: UUID, count: int) -> None:

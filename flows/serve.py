@@ -5,32 +5,27 @@ from __future__ import annotations
 import asyncio
 import signal
 import subprocess
-import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from filelock import Timeout
-from prefect import get_client
-from prefect.client.schemas.filters import FlowRunFilter
-from prefect.client.schemas.objects import State
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import RunnerDeployment
-from prefect.events import DeploymentEventTrigger
-from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.schedules import Cron
-from prefect.states import Crashed
-from prefect.types.entrypoint import EntrypointType
 
 from basestock.errors import BasestockError, Fault, InputError
 from basestock.flows import events, server
-from basestock.flows.replan import replan
-from basestock.params import PARAMS_FILE, Params, load_params
-from basestock.tasks.publishing.publish import run_lock
+from basestock.flows.deployment import Declared, cron_in_force, differences, register
+from basestock.flows.interrupted import Recovery
+from basestock.flows.server_errors import ServerError, explained
+from basestock.params import load_params
 
 _POLL_SECONDS = 2
+_SWEEP_SECONDS = 10
+_OUTAGE_SECONDS = 120  # for which the server may be away before `serve` gives up
 
 
 def serve(
@@ -59,9 +54,10 @@ def serve(
         BasestockError: The workspace is already being served, or the server fails.
     """
     workspace, params = workspace.resolve(), load_params(workspace, overrides)
-    deployment = _deployment(workspace, params, overrides, work_pool)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with server.sole_server(workspace), ExitStack() as stack, suppress(KeyboardInterrupt):
+    declared = Declared.of(workspace, params, overrides, work_pool)
+    with server.sole_server(workspace), suppress(KeyboardInterrupt), ExitStack() as stack:
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, before)
         url, process = stack.enter_context(server.connected(workspace)), None
         if url is None:
             url, process = stack.enter_context(server.local_server(workspace, port, ui))
@@ -69,120 +65,114 @@ def serve(
         elif port is not None:
             problem = "cannot be used, because a Prefect server is already configured"
             raise InputError([Fault("--port", problem)])
-        _check_pool_and_name(workspace, deployment)
+        deployment, recovery = register(declared), None
+        serving = server.Serving(server.without_login(url), deployment.name, str(deployment.id))
+        server.advertise(workspace, serving)
+        if not deployment.work_pool_name:
+            recovery = Recovery(workspace, deployment.id, params.schedule)
+            recovery.sweep()
+            recovery.free_slots()
+        on_ready(
+            {
+                **vars(serving),
+                **cron_in_force(deployment, declared).model_dump(include={"cron", "timezone"}),
+                "event": events.REQUESTED,
+                "resource": events.resource_id(deployment.name),
+                "work_pool": deployment.work_pool_name,
+                "local_server": process is not None,
+                "guards": params.guards.model_dump(exclude_none=True),
+                "notes": list(differences(deployment, declared)),
+            }
+        )
+        if recovery or process:
+            asyncio.run(_run_until_stopped(deployment, recovery, process))
+        # If the server cannot be told now of a run that was cut short, the next start tells it.
+        with suppress(ServerError), explained(), server.without_retries():
+            for run in recovery.sweep() if recovery else ():
+                if process:  # the local server is about to stop
+                    events.await_failure(run)
 
-        def ready(identifier: UUID) -> None:
-            serving = server.Serving(server.without_login(url), deployment.name, str(identifier))
-            server.advertise(workspace, serving)
-            if not work_pool:
-                _mark_crashed_runs(workspace, identifier)
-            on_ready(
-                {
-                    **vars(serving),
-                    **params.schedule.model_dump(include={"cron", "timezone"}),
-                    "event": events.REQUESTED,
-                    "resource": events.resource_id(deployment.name),
-                    "work_pool": work_pool,
-                    "local_server": process is not None,
-                    "guards": params.guards.model_dump(exclude_none=True),
-                }
-            )
 
-        asyncio.run(_run_until_stopped(deployment, ready, process))
+class _Registered(RunnerDeployment):
+    """A deployment that the server already has. Prefect's runner would register it afresh."""
+
+    id: UUID
+
+    async def aapply(self, *_: Any, **__: Any) -> UUID:
+        return self.id
+
+
+class _Runner(Runner):
+    """A runner that is stopped by cancelling its task, on SIGTERM as on Ctrl-C.
+
+    Prefect's own would mark the run in progress as cancelled, as if nobody wanted its plan.
+    """
+
+    on_sigterm: Callable[[], object]
+
+    def handle_sigterm(self, *_: Any, **__: Any) -> None:
+        self.on_sigterm()
 
 
 async def _run_until_stopped(
-    deployment: RunnerDeployment,
-    ready: Callable[[UUID], None],
+    deployment: DeploymentResponse,
+    recovery: Recovery | None,
     process: subprocess.Popen[bytes] | None,
 ) -> None:
-    """Register the deployment, then do its runs and watch the local server, where those apply.
+    """Do the runs unless a work pool does, and watch any local server, until a signal comes.
 
-    Runs take turns through the workspace's lock. A Prefect concurrency limit is not used, because
-    its slot can stay taken after a crash.
+    Runs take turns through the workspace's lock. No Prefect concurrency limit is set, because its
+    slot can stay taken after a crash.
     """
-    runner = Runner(
-        "basestock", _POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False
-    )
-    jobs = []
-    if deployment.work_pool_name:
-        ready(await deployment.aapply())
-    else:
-        ready(await runner.aadd_deployment(deployment))
-        jobs.append(asyncio.create_task(runner.start()))
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def on_signal(*_: object) -> None:
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(stop.set)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    jobs: list[asyncio.Task[Any]] = [asyncio.create_task(stop.wait())]
+    if recovery:
+        runner = _Runner(
+            "basestock", _POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False
+        )
+        runner.on_sigterm = on_signal
+        known = _Registered(name=deployment.name, flow_name=events.FLOW_NAME, id=deployment.id)
+        await runner.aadd_deployment(known)
+        jobs += map(asyncio.create_task, (runner.start(), _keep_sweeping(recovery, runner)))
     if process:
         jobs.append(asyncio.create_task(_raise_when_server_stops(process)))
-    if jobs:
+    try:
         done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
+        if not stop.is_set():
+            done.pop().result()
+    finally:
+        for job in jobs:
+            job.cancel()
+        await asyncio.gather(*jobs, return_exceptions=True)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+async def _keep_sweeping(recovery: Recovery, runner: Runner) -> None:
+    """Look for dead runs now and then. Give up if the server refuses us, or stays away."""
+
+    def sweep() -> None:
+        with explained(), server.without_retries():
+            recovery.sweep(runner.has_slots_available)
+
+    answered = time.monotonic()
+    while True:
+        await asyncio.sleep(_SWEEP_SECONDS)
+        try:
+            await asyncio.to_thread(sweep)
+            answered = time.monotonic()
+        except ServerError as error:
+            if not error.passing or time.monotonic() - answered > _OUTAGE_SECONDS:
+                raise
 
 
 async def _raise_when_server_stops(process: subprocess.Popen[bytes]) -> None:
     while process.poll() is None:
         await asyncio.sleep(1)
     raise BasestockError("The Prefect server has stopped; see .basestock/server.log.")
-
-
-def _deployment(
-    workspace: Path, params: Params, overrides: Sequence[str], work_pool: str | None
-) -> RunnerDeployment:
-    name, schedule = events.deployment_name(workspace), params.schedule
-    if schedule.name not in (None, name):
-        problem = f"cannot change schedule.name; set that key in {PARAMS_FILE}"
-        raise InputError([Fault("--set", problem)])
-    try:
-        cron = Cron(schedule.cron, timezone=schedule.timezone)
-    except ValueError:
-        problem = "schedule.cron should be five fields, like '0 6 1 * *' for 06:00 on the 1st"
-        raise InputError([Fault(PARAMS_FILE, problem, value=schedule.cron)]) from None
-    trigger = DeploymentEventTrigger(
-        expect={events.REQUESTED}, match={"prefect.resource.id": events.resource_id(name)}
-    )
-    return RunnerDeployment.from_flow(
-        replan,
-        name,
-        schedule=cron,
-        triggers=[trigger],
-        parameters={"workspace": str(workspace), "overrides": list(overrides)},
-        work_pool_name=work_pool,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-
-
-def _check_pool_and_name(workspace: Path, deployment: RunnerDeployment) -> None:
-    """Refuse a work pool that does not exist, and a name that another workspace is using."""
-    with get_client(sync_client=True) as client:
-        if pool := deployment.work_pool_name:
-            try:
-                client.read_work_pool(pool)
-            except ObjectNotFound:
-                problem = (
-                    "is not a work pool on this server; create one with "
-                    "`prefect work-pool create NAME --type process`"
-                )
-                raise InputError([Fault("--work-pool", problem, value=pool)]) from None
-        with suppress(ObjectNotFound):
-            old = client.read_deployment_by_name(f"{events.FLOW_NAME}/{deployment.name}")
-            other = Path(old.parameters.get("workspace", workspace))
-            if other != workspace and other.exists():
-                problem = f"schedule.name is already used by the workspace {other}; choose another"
-                raise InputError([Fault(PARAMS_FILE, problem, value=deployment.name)])
-
-
-def _mark_crashed_runs(workspace: Path, deployment: UUID) -> None:
-    """Mark as crashed the runs that died with an earlier `serve`.
-
-    The server would otherwise show them as running for ever. Nothing is marked while a live run
-    holds the workspace's lock.
-    """
-    unfinished = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": [deployment]},
-            "state": {"type": {"any_": ["RUNNING", "PENDING"]}},
-        }
-    )
-    with suppress(Timeout), run_lock(workspace).acquire(0), get_client(sync_client=True) as client:
-        for run in client.read_flow_runs(flow_run_filter=unfinished):
-            state: State[Any] = Crashed(message="its process ended before the run finished")
-            client.set_flow_run_state(run.id, state, force=True)
-            events.on_crashed(replan, run, state)

@@ -4,27 +4,39 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 import httpx
 from filelock import FileLock, Timeout
 from prefect import get_client
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    PREFECT_CLIENT_MAX_RETRIES,
+    get_current_settings,
+    temporary_settings,
+)
 
 from basestock.errors import BasestockError
+from basestock.flows.server_errors import ServerError, explained, not_an_api
 from basestock.tasks.common.atomic_files import private_folder, write_file
 from basestock.tasks.common.paths import SCRATCH
 
 _HOST, _DEFAULT_PORT = "127.0.0.1", 4200
 _STARTUP_SECONDS = 180
 _STATE, _LOCK, _LOG, _DATABASE = "serve.json", "serve.lock", "server.log", "prefect.db"
+_START_LOCK = "basestock-start.lock"
+_LOGIN = re.compile(r"(?<=://).+@")
 
 
 @dataclass(frozen=True)
@@ -85,49 +97,79 @@ def connected(workspace: Path) -> Iterator[str | None]:
         The address of the server's API, or None if there is no such server.
 
     Raises:
-        BasestockError: The server does not answer.
+        ServerError: The server does not answer or refuses the login, at the start or later.
     """
     url = get_current_settings().api.url
     if not url and (serving := served(workspace)):
         url = serving.api_url
-    if not url:
+    if url:
+        with using(url):
+            yield url
+    else:
         yield None
-        return
-    with using(url):
-        with get_client(sync_client=True) as client:
-            if error := client.api_healthcheck():
-                raise BasestockError(
-                    f"The Prefect server at {without_login(url)} does not answer ({error}). "
-                    "Start that server, or unset PREFECT_API_URL to use a local one."
-                )
-        yield url
 
 
 @contextmanager
-def any_server(workspace: Path) -> Iterator[None]:
+def any_server(workspace: Path) -> Iterator[bool]:
     """Point Prefect at the server that `connected` finds for a `workspace`, or at a temporary one.
 
     The temporary server is named by its address, so that worker processes do not start their own.
+
+    Yields:
+        Whether the server is a temporary one, which ends with this process.
     """
-    with connected(workspace) as url, using(url or _temporary_server()):
-        yield
+    with connected(workspace) as url, nullcontext() if url else using(_temporary_server()):
+        yield url is None
 
 
 def _temporary_server() -> str:
-    with get_client(sync_client=True) as client:  # this starts it, and it ends with the process
-        return str(client.api_url).rstrip("/")
+    """Start a temporary server, and return the address of its API.
+
+    Commands take turns to do this. Their servers share a SQLite database, and would fail if two
+    of them set up its tables at once.
+    """
+    home = get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(home / _START_LOCK), get_client(sync_client=True) as client:
+            return str(client.api_url).rstrip("/")
+    except (RuntimeError, ValueError, httpx.HTTPError) as error:
+        raise ServerError(
+            f"A temporary Prefect server could not be started ({error}). Check that no other "
+            f"program has locked or damaged {home / _DATABASE}, or set PREFECT_API_URL to use a "
+            "server of your own."
+        ) from None
 
 
 @contextmanager
 def using(url: str) -> Iterator[None]:
-    """Point Prefect at the API at this `url`, inside the `with` block."""
-    with temporary_settings({PREFECT_API_URL: url}):
+    """Point Prefect at the API at this `url` inside the `with` block, once it has let us in.
+
+    Raises:
+        ServerError: The server does not answer or refuses the login, at the start or later.
+    """
+    values: dict[Any, Any] = {PREFECT_API_URL: without_login(url)}
+    if login := _LOGIN.search(url):  # Prefect would log the URL, and send its events without it
+        values[PREFECT_API_AUTH_STRING] = unquote(login[0].removesuffix("@"))
+    with temporary_settings(values), explained():
+        with get_client(sync_client=True) as client:
+            try:
+                client.read_flows(limit=1)  # unlike the health check, this needs the login
+            except ValueError:
+                raise not_an_api("its answer is not what Prefect would give") from None
+        yield
+
+
+@contextmanager
+def without_retries() -> Iterator[None]:
+    """Let a request to the server fail at once inside the `with` block."""
+    with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
         yield
 
 
 def without_login(url: str) -> str:
     """Return the `url` without its user name and password, so that it is safe to show or store."""
-    return str(httpx.URL(url).copy_with(userinfo=b""))
+    return _LOGIN.sub("", url, count=1)
 
 
 @contextmanager

@@ -12,10 +12,15 @@ import uvicorn
 _GRACE_SECONDS = 10
 
 
+class _Server(uvicorn.Server):
+    def handle_exit(self, *_: object, **__: object) -> None:
+        """Ignore SIGTERM. A supervisor sends it to `serve` too, which still needs the server."""
+
+
 def main(host: str, port: int) -> None:
     """Serve Prefect's API at this `host` address and `port`, until standard input closes."""
     app = "prefect.server.api.server:create_app"
-    server = uvicorn.Server(uvicorn.Config(app, host, port, factory=True, log_level="warning"))
+    server = _Server(uvicorn.Config(app, host, port, factory=True, log_level="warning"))
 
     def watch() -> None:
         os.read(sys.stdin.fileno(), 1)

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-import httpx
 from prefect import get_client
 from prefect.exceptions import ObjectNotFound
 
 from basestock.errors import BasestockError
 from basestock.flows import events, server
+from basestock.flows.server_errors import ServerError, explained
 from basestock.params import load_params
 
 _POLL_SECONDS = 0.5
@@ -42,8 +42,8 @@ def trigger(
 
     Raises:
         InputError: params.yaml or an override has a fault.
-        BasestockError: There is no server or no deployment, the server stops answering, or the time
-            is up.
+        BasestockError: There is no server or no deployment, the server refuses the login or stops
+            answering, or the time is up.
     """
     workspace = Path(workspace)
     load_params(workspace, overrides)
@@ -67,7 +67,7 @@ def trigger(
 def _wait_for_outcome(run: UUID, timeout: float | None) -> dict[str, Any]:
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
     try:
-        with get_client(sync_client=True) as client:
+        with explained(), get_client(sync_client=True) as client:
             while not ((state := client.read_flow_run(run).state) and state.is_final()):
                 if time.monotonic() > deadline:
                     raise BasestockError(
@@ -75,10 +75,8 @@ def _wait_for_outcome(run: UUID, timeout: float | None) -> dict[str, Any]:
                         f"{timeout:g} seconds. It has not been cancelled."
                     )
                 time.sleep(_POLL_SECONDS)
-        if outcome := events.read_outcome(run):
-            return outcome
-    except httpx.HTTPError as error:
-        raise BasestockError(
-            f"The Prefect server stopped answering during the run {run}."
-        ) from error
+            if outcome := events.read_outcome(run):
+                return outcome
+    except ServerError as error:
+        raise ServerError(f"The run {run} was started, but its end is not known. {error}") from None
     return {"error": f"The run ended as {state.name}: {state.message}", "exit_status": 1}

@@ -46,6 +46,8 @@ def serve(
 
     def ready(found: dict[str, Any]) -> None:
         terminal.show(found, as_json, terminal.show_serving, workspace)
+        for note in () if as_json else found["notes"]:
+            terminal.say(f"\n{note}")
         sys.stdout.flush()
 
     with expected_failures(as_json):

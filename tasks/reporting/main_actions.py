@@ -37,13 +37,12 @@ def main_actions(folder: Path) -> dict[str, list[str]]:
     sheet = pd.read_excel(
         folder / paths.WORKBOOK_FILE, "Actions", engine="calamine", dtype=object, na_filter=False
     )
-    for action, rows in sheet.groupby("action", sort=False):
+    for action in map(str, sheet["action"].unique()):
+        rows = sheet[sheet["action"] == action]
         if action in _WORDS:
-            found[f"{action} ({len(rows):,})"] = _lines(
-                _WORDS[str(action)], rows, paths.WORKBOOK_FILE
-            )
+            found[f"{action} ({len(rows):,})"] = _lines(_WORDS[action], rows, paths.WORKBOOK_FILE)
         else:
-            found[str(action)] = []
+            found[action] = []
     return found
 
 

@@ -7,8 +7,14 @@ from servers import prefect_server
 
 @pytest.fixture(scope="session")
 def team_server(tmp_path_factory):
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
     with prefect_server(tmp_path_factory.mktemp("team-server")) as server:
         yield server
+        # What is still queued at exit would be retried for a minute, against a server that is gone.
+        APILogWorker.drain_all()
+        EventsWorker.drain_all()
 
 
 @pytest.fixture

@@ -162,7 +162,6 @@ def test_after_a_crash_the_schedule_goes_on_and_nothing_is_held(served):
     with served.publishing(4.3):
         served.start()
         assert served.state(run) == "CRASHED"
-        served.post_run()
     assert eventually(lambda: served.events("failed", flow_run=run))
     coming = eventually(lambda: served.runs(served.said["deployment_id"], "SCHEDULED"))
     assert all(f"-{DAY - 1:02d}T16:00:00" in run["expected_start_time"] for run in coming)
