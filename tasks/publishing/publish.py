@@ -106,10 +106,11 @@ def publish(
     build, repository = context.root, _start_repository(context.workspace)
     versions = read_versions(repository)
     stored = store_build(repository, build, context.params, list(overrides))
+    notes = _notes_on_inputs(context)
     last = versions[-1] if versions else None
     repeat = last and last.record_or_none and as_last_version(repository, context, last, stored)
     new = not repeat
-    exposed = list(unfiltered_copies(repository, stored.files, last, new))
+    notes += unfiltered_copies(repository, stored.files, last, new)
     stored, unread = repeat or (stored, [])
     summary = read_summary(build / paths.CURRENT)
     contents = shared_files.pipeline_for_git(repository, build, repository.resolve("HEAD"))
@@ -136,15 +137,8 @@ def publish(
         p: repository.workspace / p for p in DVC_INIT_FILES if (context.workspace / p).exists()
     }
     files |= {path: build / path for path in own} | shared
-    window = StepData.load_notes(build / paths.ESTIMATED).window
-    notes = window.warnings_on(date.today()) if window else []
-    if changed := changed_since(context.workspace, context.params, build):
-        notes.append(
-            f"{listed(changed)} changed during the run. The version holds the files as they were "
-            "at its start; run again to plan from the new ones."
-        )
     transaction.begin(repository, build, name, new, message, files, stored.removed, stored.pointers)
-    notes += [*unread, *exposed, *transaction.finish(repository, build)]
+    notes += [*unread, *transaction.finish(repository, build)]
     notes += tag_warnings(repository, read_versions(repository) if new else versions)
     return Publication(name, new, summary, tuple(notes))
 
@@ -173,6 +167,17 @@ def _start_repository(workspace: Path) -> Repository:
             if not (workspace / path).exists():
                 write_file(workspace / path, content)
     return repository
+
+
+def _notes_on_inputs(context: StepContext) -> list[str]:
+    window = StepData.load_notes(context.root / paths.ESTIMATED).window
+    notes = window.warnings_on(date.today()) if window else []
+    if changed := changed_since(context.workspace, context.params, context.root):
+        notes.append(
+            f"{listed(changed)} changed during the run. The version holds the files as they were "
+            "at its start; run again to plan from the new ones."
+        )
+    return notes
 
 
 def _message(summary: dict[str, Any], overrides: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from basestock.params import PARAMS_FILE
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import copy_file, remove, scratch
 from basestock.tasks.common.context import StepContext
-from basestock.tasks.common.sources import input_paths
+from basestock.tasks.common.sources import input_paths, is_litter
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing import dvc_pipeline
 from basestock.tasks.publishing.dvc_commit import StoredBuild
@@ -66,7 +66,8 @@ def as_last_version(
         return None
 
     notes = []
-    if unread := sorted(inputs - set(_under(inputs, paths.FETCHED / "ignored"))):
+    copies = _under(inputs, paths.FETCHED / "ignored")
+    if unread := sorted(n for n in inputs if n not in copies and not is_litter(Path(n).name)):
         notes.append(
             f"No table is read from {listed(unread)}, so the change there makes no new version. To "
             "use a file, name it after its table, or set that table's path under inputs."

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 from basestock.errors import listed
+from basestock.tasks.common.paths import PREVIOUS
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.git_attributes import attribute
 from basestock.tasks.versions.record import StoredFile, Version
@@ -25,18 +27,17 @@ def unfiltered_copies(
         new: Whether the run made a version.
     """
     inputs = [name for name, file in files.items() if file.role == "input"]
+    inputs = [name for name in inputs if not Path(name).is_relative_to(PREVIOUS)]
     hidden = [name for name, f in attribute(repository, "filter", inputs).items() if f != "lfs"]
     if hidden and new:
         in_dvc = [name for name in hidden if files[name].md5]
-        themselves = f" It also stores {listed(in_dvc)}, since git does not track them." * bool(
-            in_dvc
-        )
+        themselves = f" It also stores {listed(in_dvc)}, which git does not track." * bool(in_dvc)
         yield (
             f"Your git attributes put {listed(hidden)} under a filter, but DVC applies no filters. "
             "It keeps the tables made from the inputs, and the plan, in the clear in its cache and "
-            f"on its remote.{themselves} The parameters and main figures are also in git, in "
-            "data/settings.yaml, dvc.lock and reports. If the filter keeps a secret, restrict or "
-            "encrypt DVC's storage, and put those files under the filter too."
+            f"on its remote.{themselves} The parameters and main figures also go into git, in "
+            "data/settings.yaml, dvc.lock and the reports folder. If the filter keeps a secret, "
+            "restrict or encrypt DVC's cache and remote, and check what those files show."
         )
     if hidden and last and last.record_or_none:
         recorded = last.record.hashes("input")

@@ -55,7 +55,7 @@ def _warning(names: list[str], is_copied: bool) -> str:
     if is_copied:  # The branch has every change already, so a merge can safely take none.
         return (
             f"{fact} This happens after `git pull --rebase`. Do not move a tag. Run `git merge "
-            f"--strategy=ours --no-edit {tags}`, which changes no file, and then push."
+            f"--strategy=ours --no-ff --no-edit {tags}`, which changes no file, and then push."
         )
     return (
         f"{fact} Do not move a tag. Run `git merge {tags}` and then push, or push by name with "

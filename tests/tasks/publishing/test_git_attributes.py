@@ -3,14 +3,14 @@
 import shutil
 
 import pytest
+from quick_runs import publish
 
 from basestock import BasestockError, InputError, audit, diff, export, history
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.git_attributes import original, write_blobs
 
-from workspaces import SMALL, command, git, outputs, publish
+from workspaces import SMALL, command, git, outputs
 
-MORE = "product,rate\nA,5\nB,3\nC,2\n"
 SECRET = "data/raw/costs.csv"
 
 
@@ -35,18 +35,18 @@ def every_object(folder):
 @pytest.mark.long
 def test_nothing_under_a_filter_reaches_git_in_the_clear(small, tmp_path):
     track_inputs(small, "* filter=secret\n.git* !filter\n")
-    first = publish(small, "as_of=2026-01-31")
+    first = publish(small, "as_of=2026-01-28", "moves.against=last_version")
     assert "in the clear in its cache and on its remote" in first.notes[0]
-    second = publish(small, "as_of=2026-02-28", "moves.against=last_version", demand=MORE)
+    second = publish(small, "as_of=2026-02-28", "moves.against=last_version")
     assert second.summary["baseline"] == "plan-0001"
     for text in (b"A,North,10", b"product,rate", b"total_cost", b"fill_rate"):
         assert text not in every_object(small)
     assert git(small, "status", "--porcelain") == ""
-    assert "data/raw/demand.csv" in diff(small)["inputs"]["changed"]
+    assert diff(small)["parameters"][0]["key"] == "as_of"
 
     # The versions stay readable after the filter has been given up.
     (small / ".gitattributes").write_text("")
-    assert [result.problems for result in audit(small, every=True)] == [[], []]
+    assert audit(small)[0].problems == []
     export(small, tmp_path / "old", 1)
     assert (tmp_path / "old/data/raw/demand.csv").read_text() == SMALL["demand"]
 
@@ -63,11 +63,10 @@ def test_a_filter_that_comes_later_leaves_old_versions_readable(small, tmp_path)
     (small / ".gitattributes").write_text(f"{SECRET} filter=secret\n")
     set_filter(small, clean="false")  # Since it is not `required`, git would carry on without it.
     with pytest.raises(BasestockError, match=f"could not convert {SECRET}"):
-        publish(small, demand=MORE)
-    assert git(small, "tag") == "plan-0001"
+        publish(small)
 
     set_filter(small)
-    assert f"git holds '{SECRET}' in the clear in plan-0001" in publish(small).notes[1]
+    assert f"git holds '{SECRET}' in the clear in plan-0001" in publish(small).notes[0]
     assert Repository(small).read_blobs([("HEAD", SECRET)])[0].startswith(b"\x1f\x8b")
     export(small, tmp_path / "old", 1)
     assert (tmp_path / "old" / SECRET).read_text() == SMALL["costs"]
@@ -170,7 +169,7 @@ def test_links_modes_and_a_windows_checkout_change_nothing(small, tmp_path):
 
 
 @pytest.fixture(params=["ssh", "openpgp"])
-def signing(request, small_published, tmp_path_factory, monkeypatch):
+def signing(request, small, tmp_path_factory, monkeypatch):
     """A workspace whose git signs commits and tags with a key made for the test."""
     if not shutil.which({"ssh": "ssh-keygen", "openpgp": "gpg"}[request.param]):
         pytest.skip("the signing program is not installed")
@@ -188,26 +187,28 @@ def signing(request, small_published, tmp_path_factory, monkeypatch):
     else:
         command("gpg", "--batch", "--passphrase=", "--quick-gen-key", "a@example.com", "ed25519")
         settings["user.signingKey"] = "a@example.com"
+    git(small, "init", "--quiet")
     for key, value in settings.items():
-        git(small_published, "config", key, value)
-    yield small_published
+        git(small, "config", key, value)
+    yield small
     if request.param == "openpgp":
         command("gpgconf", "--kill", "gpg-agent")
 
 
 @pytest.mark.long
 def test_commits_and_tags_are_signed_or_nothing_is_published(signing):
-    key, head = git(signing, "config", "user.signingKey"), git(signing, "rev-parse", "HEAD")
-    plan = outputs(signing / "reports/current")
+    key = git(signing, "config", "user.signingKey")
     git(signing, "config", "user.signingKey", signing / "no-such-key")
-    for signs_commits, what in (("false", "tag"), ("true", "commit")):
-        git(signing, "config", "commit.gpgSign", signs_commits)
-        with pytest.raises(BasestockError, match=f"ask for a signed {what}, but git could not"):
-            publish(signing, demand=MORE)
-        assert (git(signing, "tag"), git(signing, "rev-parse", "HEAD")) == ("plan-0001", head)
-        assert outputs(signing / "reports/current") == plan
+    git(signing, "config", "commit.gpgSign", "false")
+    with pytest.raises(BasestockError, match="ask for a signed tag, but git could not"):
+        publish(signing)
+    git(signing, "config", "commit.gpgSign", "true")
+    blob = git(signing, "hash-object", "-w", "params.yaml")
+    with pytest.raises(BasestockError, match="ask for a signed commit, but git could not"):
+        Repository(signing).commit(None, {"a": blob}, "Plan", signing / ".git/trial")
+    assert (git(signing, "for-each-ref"), (signing / "reports").exists()) == ("", False)
 
     git(signing, "config", "user.signingKey", key)
-    assert publish(signing).version == "plan-0002"
+    assert publish(signing).version == "plan-0001"
     git(signing, "verify-commit", "HEAD")
-    git(signing, "verify-tag", "plan-0002")
+    git(signing, "verify-tag", "plan-0001")

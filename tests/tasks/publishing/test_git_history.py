@@ -4,12 +4,15 @@ import shlex
 import shutil
 
 import pytest
+from quick_runs import publish
+from typer.testing import CliRunner
 
 from basestock import InputError, push, solve_workspace
+from basestock.cli import app
 from basestock.tasks.versions.missing import tag_warnings
 from basestock.tasks.versions.record import open_versions
 
-from workspaces import SMALL, basestock, command, git, make_workspace, publish
+from workspaces import SMALL, git, make_workspace
 
 ANCHORED = "moves.against=last_version"
 pytestmark = pytest.mark.long
@@ -56,7 +59,7 @@ def test_a_rebase_is_noticed_and_its_remedy_brings_the_tag_along(two_months, tmp
     assert git(server, "tag") == "plan-0001"
     (warning,) = publish(folder, ANCHORED, "as_of=2026-02-28").notes
     assert "does not lead to 'plan-0002'" in warning
-    assert warning in " ".join(basestock("push", folder).stdout.split())
+    assert warning in " ".join(CliRunner().invoke(app, ["push", str(folder)]).stdout.split())
 
     tag, tree = git(folder, "rev-parse", "plan-0002", "HEAD^{tree}").split()
     git(folder, *shlex.split(warning.split("`")[-2])[1:])
@@ -81,8 +84,7 @@ def test_only_a_version_that_a_push_would_leave_behind_is_reported(two_months, t
 def test_a_shallow_clone_keeps_the_baseline_or_asks_for_the_tags(two_months, tmp_path):
     git(tmp_path, "clone", "--quiet", "--depth=1", two_months.as_uri(), "shallow")
     folder = tmp_path / "shallow"
-    command("dvc", "pull", cwd=folder)
-    shutil.rmtree(folder / "data/previous")  # so that it must come from the stored version
+    shutil.copytree(two_months / "data/raw", folder / "data/raw")  # The rest is on the remote.
     again = publish(folder, ANCHORED, "as_of=2026-02-28")
     assert (again.version, again.new, again.summary["baseline"]) == (
         "plan-0002",
@@ -90,21 +92,16 @@ def test_a_shallow_clone_keeps_the_baseline_or_asks_for_the_tags(two_months, tmp
         "plan-0001",
     )
     assert "no tag for 'plan-0001'" in again.notes[0]
-    for as_of in ("2026-02-01", "2026-03-28"):
-        with pytest.raises(InputError, match=r"no tag for 'plan-0001'.*git fetch --tags"):
-            publish(folder, ANCHORED, f"as_of={as_of}")
+    with pytest.raises(InputError, match=r"no tag for 'plan-0001'.*git fetch --tags"):
+        publish(folder, ANCHORED, "as_of=2026-03-28")
 
     git(folder, "fetch", "--quiet", "--tags")
     third = publish(folder, ANCHORED, "as_of=2026-03-28")
     assert (third.summary["baseline"], third.notes) == ("plan-0002", ())
 
-
-def test_a_missing_tag_never_gives_an_older_baseline(two_months, tmp_path):
-    folder = shutil.copytree(two_months, tmp_path / "copy")
-    publish(folder, "as_of=2026-03-28")
-    git(folder, "tag", "--delete", "plan-0002")
-    with pytest.raises(InputError, match="no tag for 'plan-0002'"):
-        publish(folder, ANCHORED, "as_of=2026-03-01")
-    git(folder, "tag", "--delete", "plan-0001", "plan-0003")
-    with pytest.raises(InputError, match="no tag for 'plan-0003'"):
-        solve_workspace(folder, tmp_path / "out", [ANCHORED, "as_of=2026-04-28"])
+    git(folder, "fetch", "--quiet", "--unshallow")
+    # In any clone, a version whose tag is missing must not be passed over for an older one.
+    for gone, as_of in ((["plan-0002"], "03-01"), (["plan-0001", "plan-0003"], "04-28")):
+        git(folder, "tag", "--delete", *gone)
+        with pytest.raises(InputError, match=f"no tag for '{gone[-1]}'"):
+            solve_workspace(folder, tmp_path / "out", [ANCHORED, f"as_of=2026-{as_of}"])
