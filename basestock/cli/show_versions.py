@@ -6,16 +6,14 @@ import json
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from basestock.cli.terminal import say, show_table
 from basestock.errors import counted, listed
+from basestock.tasks.auditing.findings import SHOWN, Audit
 from basestock.tasks.common.formatting import level, number, per_unit, percent, plants
 from basestock.tasks.common.money import Money
-from basestock.tasks.common.paths import CURRENT
-
-if TYPE_CHECKING:
-    from basestock.tasks.workspace.audit import Audit
+from basestock.tasks.common.paths import CURRENT, REQUIREMENTS
 
 _MOST_LINES = 10
 _CAUSES = {
@@ -133,25 +131,25 @@ def show_diff(found: Mapping[str, Any]) -> None:
         say(f"\n{note}")
 
 
-def show_audits(results: Sequence[Audit]) -> None:
-    """Print each of the audit `results`. Failures and their reasons go to standard error."""
+def show_audits(results: Sequence[Audit], report: Path | None) -> None:
+    """Print the audit `results`, and where their `report` is. Failures go to standard error."""
     for result in results:
         if result.passed:
-            last = (
-                "recomputing gives the same bytes"
-                if result.reproduced
-                else "recomputing does not give the same bytes, for the reasons below"
-            )
             say(
                 f"{result.version}: passed. {counted(result.files, 'file')} match their hashes, "
-                f"the plan is feasible at its stated cost, and {last}."
+                f"the plan is feasible at its stated cost, and {SHOWN[result.shown]}."
             )
         else:
             say(f"{result.version}: FAILED", error=True)
         for line in result.problems:
             say(f"  {line}", error=True)
+        for check in result.checks if result.passed else ():
+            if check.result == "not checked":
+                say(f"  Not checked ({check.name}): {check.detail}")
         for line in result.notes:
             say(f"  {line}")
+    if report:
+        say(f"The audit's report is in {report}.")
 
 
 def show_export(found: Mapping[str, Any], out: Path) -> None:
@@ -160,6 +158,7 @@ def show_export(found: Mapping[str, Any], out: Path) -> None:
     again = shlex.join(["basestock", "solve", str(out), *options])
     say(f"{found['version']} was written to {out}. Every file matches its stored hash.")
     say(f"Its plan is in {out / CURRENT}. To make the plan again, run `{again}`.")
+    say(f"{out / REQUIREMENTS} lists the software with which that gives the same bytes.")
 
 
 def show_push(found: Mapping[str, Any]) -> None:

@@ -75,6 +75,16 @@ def audit(
     version: Version = None,
     every: Annotated[bool, typer.Option("--all", help="Audit every version.")] = False,
     as_json: AsJson = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write a report for your files, as an HTML page."),
+    ] = None,
+    require_signatures: Annotated[
+        bool,
+        typer.Option(
+            "--require-signatures", help="Fail a version without a good signature by a known key."
+        ),
+    ] = False,
 ) -> None:
     """Check that a version is intact, and gives the same plan again."""
     from basestock.tasks.workspace.audit import audit
@@ -82,12 +92,12 @@ def audit(
     with showing_progress(as_json) as line:
         if every and version:
             raise InputError([Fault("--all", "cannot be used together with --version")])
-        results = audit(workspace, version, every, line)
+        results = audit(workspace, version, every, line, report, require_signatures)
     passed = all(result.passed for result in results)
     if as_json:
         terminal.show_json({"passed": passed, "versions": [asdict(result) for result in results]})
     else:
-        show_versions.show_audits(results)
+        show_versions.show_audits(results, report)
     if not passed:
         raise typer.Exit(AuditError.exit_status)
 

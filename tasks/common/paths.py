@@ -21,6 +21,7 @@ SCENARIOS, BACKTEST = Path("reports/scenarios"), Path("reports/backtest")
 DERIVED = (INGESTED, VALIDATED, PREVIOUS, FORECAST, ESTIMATED, SOLVED, EXPLAINED, RELEASED, SCORED)
 RECORD = Path("reports/version.json")
 SNAPSHOT_MARK = Path("SNAPSHOT.txt")
+REQUIREMENTS = Path("version-requirements.txt")  # written by `export`
 SCRATCH = Path(".basestock")
 BUILD = SCRATCH / "build"
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import UTC, datetime
 
+from basestock.solvers.history.caution import DEFAULT_CAUTION
 from basestock.tasks.common import paths
 from basestock.tasks.common.context import StepContext
 from basestock.tasks.common.step_data import StepData
@@ -12,9 +14,18 @@ from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing.guards import measure_inputs
 from basestock.tasks.versions.environment import environment
 from basestock.tasks.versions.git import Repository
-from basestock.tasks.versions.record import FORMAT_VERSION, Record, StoredFile, Version, tag_name
-
-_HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
+from basestock.tasks.versions.installation import installation
+from basestock.tasks.versions.record import (
+    FORMAT_VERSION,
+    HEADLINES,
+    Link,
+    Record,
+    StoredFile,
+    Version,
+    seal_of,
+    tag_name,
+)
+from basestock.tasks.versions.tags import read_tags, signs_tags
 
 
 def new_record(
@@ -39,7 +50,7 @@ def new_record(
     """
     summary = read_summary(context.root / paths.CURRENT)
     rows, units = measure_inputs(StepData.load(context.root / paths.ESTIMATED), context.params)
-    return Record(
+    record = Record(
         format_version=FORMAT_VERSION,
         version=tag_name(repository, last.number + 1 if last else 1),
         time=datetime.now(UTC).replace(microsecond=0),
@@ -50,9 +61,19 @@ def new_record(
         seed=context.params.search.seed,
         parameters=context.params.for_the_plan(),
         environment=environment(),
-        plan={key: summary[key] for key in _HEADLINES},
+        plan={key: summary[key] for key in HEADLINES},
         rows=rows,
         units_a_day=units,
         files=files,
         folders=folders,
+        previous=_link(repository, last) if last else None,
+        signed=signs_tags(repository),
+        caution=asdict(DEFAULT_CAUTION),
+        installation=installation(),
     )
+    return record.model_copy(update={"seal": seal_of(record.model_dump_json())})
+
+
+def _link(repository: Repository, version: Version) -> Link:
+    tag = read_tags(repository, [version])[version.name].tag
+    return Link(version=version.name, sha256=version.sha256, signed=bool(tag and tag.signed))

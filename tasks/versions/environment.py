@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -13,13 +14,14 @@ import numpy as np
 import basestock
 from basestock import solvers, tasks
 
-_LIBRARIES = (
+LIBRARIES = (
     *("numpy", "scipy", "pandas", "pyarrow", "numba", "llvmlite", "cvxpy", "highspy", "clarabel"),
     *("pandera", "pydantic", "python-calamine", "charset-normalizer", "pyyaml", "jinja2"),
     *("matplotlib", "xlsxwriter", "xlrd"),
 )
 # These libraries start and store a run. They cannot change its result.
 ORCHESTRATION_LIBRARIES = ("prefect", "dvc")
+CODE = "basestock code"
 # The steps use these files too: to read settings and working hours, and to word their warnings.
 _TOP_LEVEL_FILES = ("erp_names.py", "errors.py", "params.py", "settings_text.py", "working_time.py")
 
@@ -30,11 +32,20 @@ def environment() -> dict[str, str]:
     vectors = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
     return {
         "basestock": basestock.__version__,
-        "basestock code": _code_hash(),
+        CODE: _code_hash(),
         "python": platform.python_version(),
         "machine": " ".join([platform.system(), platform.machine(), *vectors]),
-        **{name: metadata.version(name) for name in (*_LIBRARIES, *ORCHESTRATION_LIBRARIES)},
+        **{name: metadata.version(name) for name in (*LIBRARIES, *ORCHESTRATION_LIBRARIES)},
     }
+
+
+def changes_since(recorded: Mapping[str, str]) -> list[str]:
+    """List what has changed since an environment was `recorded`, if it could change a plan."""
+    return [
+        f"{name} {was} (now {environment().get(name, 'not used')})"
+        for name, was in recorded.items()
+        if name not in ORCHESTRATION_LIBRARIES and environment().get(name) != was
+    ]
 
 
 def _code_hash() -> str:

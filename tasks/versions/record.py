@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+)
 
 from basestock.errors import AuditError, Fault, InputError
 from basestock.tasks.common.paths import RECORD
@@ -18,7 +25,11 @@ from basestock.tasks.versions.git import Repository
 # This numbers the format of the record and of data/estimated, which `audit` and `diff` read back.
 # Format 2 has the forecast, dormant products and settings that the code of format 1 would refuse.
 # Format 3 has the limits on shares and moves, an inventory, and further settings for reading.
-FORMAT_VERSION = 3
+# Format 4 chains and seals the records, and stores what is needed to rebuild the environment.
+# tasks/auditing/formats.py says what else calls for a new format.
+FORMAT_VERSION = 4
+FIELDS_OF_FORMAT_4 = ("previous", "signed", "caution", "installation", "seal")
+HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
 
 Role = Literal["input", "output", "derived", "pipeline"]
 
@@ -35,6 +46,43 @@ class StoredFile(BaseModel):
     role: Role
     sha256: str
     md5: str | None = Field(default=None, pattern=r"^[0-9a-f]{32}(\.dir)?$")
+
+
+class Link(BaseModel):
+    """The version before this one, as it stood when this one was published.
+
+    Attributes:
+        version: Its name.
+        sha256: The hash of its version.json.
+        signed: Whether its tag had a signature.
+    """
+
+    version: str
+    sha256: str
+    signed: bool
+
+
+class Installation(BaseModel):
+    """What it takes to install the software that made a version.
+
+    Attributes:
+        python: The implementation and its version, such as "CPython 3.11.7".
+        platform: The system, the processor and the C library.
+        origin: Whether basestock was installed from a package `index`, from `git`, or from a local
+            folder or `archive`, or was run from a `source` tree.
+        url: The git repository that it was installed from, without any login.
+        commit: The git commit of basestock's code, if that is known.
+        modified: Whether that code had changes that were not committed.
+        requirements: An exact pin for every library that basestock needs, directly or not.
+    """
+
+    python: str
+    platform: str
+    origin: Literal["index", "git", "archive", "source"]
+    url: str | None = None
+    commit: str | None = None
+    modified: bool = False
+    requirements: list[str]
 
 
 class Record(BaseModel):
@@ -56,9 +104,14 @@ class Record(BaseModel):
         units_a_day: The total demand.
         files: Every file, by its path in the workspace.
         folders: DVC's listing of each folder that it stores.
+        previous: The version before this one, or None for the first.
+        signed: Whether git was set to sign the version's tag.
+        caution: The constants with which stock levels are taken from history.
+        installation: What it takes to install the same software again.
+        seal: The hash of all the other fields.
     """
 
-    format_version: int = 1
+    format_version: int = Field(default=1, ge=1)
     version: str
     time: datetime
     author: str
@@ -73,8 +126,18 @@ class Record(BaseModel):
     units_a_day: float
     files: dict[str, StoredFile]
     folders: dict[str, StoredFile]
+    previous: Link | None = None
+    signed: bool | None = None
+    caution: dict[str, int | float] | None = None
+    installation: Installation | None = None
+    seal: str | None = None
 
-    @field_validator("files")
+    @model_serializer(mode="wrap")
+    def _in_its_own_format(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        absent = FIELDS_OF_FORMAT_4 if self.format_version < 4 else ()
+        return {name: value for name, value in handler(self).items() if name not in absent}
+
+    @field_validator("files", "folders")
     @classmethod
     def _inside_the_workspace(cls, files: dict[str, StoredFile]) -> dict[str, StoredFile]:
         for name in files:
@@ -87,6 +150,12 @@ class Record(BaseModel):
         return {name: file.sha256 for name, file in self.files.items() if file.role == role}
 
 
+def seal_of(text: str | bytes) -> str:
+    """Hash the `text` of a version.json, apart from its layout and the seal itself."""
+    fields = {name: value for name, value in json.loads(text).items() if name != "seal"}
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+
+
 @dataclass(frozen=True)
 class Version:
     """A version's git tag, and the record that the tagged commit holds.
@@ -95,11 +164,18 @@ class Version:
         name: The name of the tag, such as "plan-0003".
         number: The number at the end of the name.
         record_or_none: The record, or None if it is missing or damaged.
+        text: The bytes of its version.json. They are empty if the file is missing.
     """
 
     name: str
     number: int
     record_or_none: Record | None
+    text: bytes = field(default=b"", repr=False)
+
+    @property
+    def sha256(self) -> str:
+        """The hash of its version.json, whichever line endings git has given that file."""
+        return hashlib.sha256(self.text.replace(b"\r\n", b"\n")).hexdigest()
 
     @property
     def revision(self) -> str:
@@ -138,7 +214,8 @@ def read_versions(repository: Repository) -> list[Version]:
     names = sorted(numbers, key=numbers.__getitem__)
     stored = repository.read([(f"refs/tags/{name}", RECORD.as_posix()) for name in names])
     return [
-        Version(n, numbers[n], parse_record(n, raw)) for n, raw in zip(names, stored, strict=True)
+        Version(n, numbers[n], parse_record(n, raw), raw or b"")
+        for n, raw in zip(names, stored, strict=True)
     ]
 
 
@@ -231,7 +308,7 @@ def history(workspace: Path | str = ".") -> list[dict[str, Any]]:
     def entry(version: Version) -> dict[str, Any]:
         if (record := version.record_or_none) is None:
             return {"version": version.name, "damaged": True}
-        facts = record.model_dump(mode="json", exclude={"plan", "files", "folders"})
+        facts = record.model_dump(mode="json", exclude={"plan", "files", "folders", "installation"})
         inputs = record.hashes("input")
         return {**facts, "version": version.name, **record.plan, "inputs": inputs, "damaged": False}
 

@@ -14,6 +14,7 @@ from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.common.sources import mark_as_snapshot
 from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.installation import requirements_text
 from basestock.tasks.versions.record import StoredFile, Version, find_version, open_versions
 
 
@@ -77,7 +78,7 @@ def export(
     """Write a version's inputs and outputs into a folder, after checking their hashes.
 
     The folder becomes a workspace of its own. Solving it with the returned `overrides` makes the
-    plan again.
+    plan again. Its version-requirements.txt lists the software that gives the same bytes.
 
     Args:
         workspace: The folder that has the version.
@@ -100,7 +101,8 @@ def export(
     with tempfile.TemporaryDirectory(prefix="basestock-") as scratch:
         folder = Path(scratch, "version")
         restore(repository, chosen, folder, lambda name: files[name].role in ("input", "output"))
-        (folder / paths.RECORD).write_text(chosen.record.model_dump_json(indent=1), "utf-8")
+        (folder / paths.RECORD).write_bytes(chosen.text)
+        (folder / paths.REQUIREMENTS).write_bytes(requirements_text(chosen.record).encode())
         mark_as_snapshot(folder)
         shutil.copytree(folder, out, dirs_exist_ok=True)
     return {"version": chosen.name, "out": str(out), "overrides": chosen.record.overrides}

@@ -164,35 +164,7 @@ def test_audit_notices_an_edit_to_the_current_plan_and_a_moved_tag(copy):
     (copy / "params.yaml").write_text("history_days: 7\n")
     git(copy, "commit", "--quiet", "-am", "Rewrite history")
     git(copy, "tag", "--force", "plan-0002")
-    assert audit(copy, 2)[0].problems == ["params.yaml has changed in git"]
-
-
-def forge(folder, cost_factor, **environment):
-    """Rewrite the last version with another stated cost, and a record that agrees with it."""
-    summary_file, record_file = (
-        folder / "reports/current/summary.json",
-        folder / "reports/version.json",
-    )
-    summary, record = json.loads(summary_file.read_text()), json.loads(record_file.read_text())
-    summary_file.write_text(
-        json.dumps({**summary, "total_cost": summary["total_cost"] * cost_factor})
-    )
-    printed = command("sha256sum", summary_file).stdout
-    record["files"]["reports/current/summary.json"]["sha256"] = printed.split()[0]
-    record["environment"].update(environment)
-    record_file.write_text(json.dumps(record))
-    git(folder, "commit", "--quiet", "-am", "Forge")
-    git(folder, "tag", "--force", "plan-0005")
-    return audit(folder)[0]
-
-
-@pytest.mark.long
-def test_other_bytes_fail_an_audit_only_under_the_same_libraries(copy):
-    assert "gives different contents for 'reports/current/summary" in forge(copy, 1).problems[0]
-    result = forge(copy, 1, numpy="1.0")
-    assert (result.passed, result.plan_checked, result.reproduced) == (True, True, False)
-    assert "numpy 1.0 (now " in result.notes[0]
-    assert "fails its check: total_cost comes to" in forge(copy, 1.01).problems[0]
+    assert audit(copy, 2)[0].problems[0] == "params.yaml has changed in git"
 
 
 @pytest.mark.long
@@ -308,12 +280,13 @@ def test_a_workspace_stored_by_a_release_opens_whole(archive, tmp_path):
     folder = unpack(archive, tmp_path)
     assert {f"format-{v['format_version']}.tar.gz" for v in history(folder)} == {archive.name}
     assert [entry["as_of"] for entry in history(folder)] == ["2026-10-31", "2026-11-30"]
-    assert all(result.passed and result.plan_checked for result in audit(folder, every=True))
+    assert all(result.passed and result.shown for result in audit(folder, every=True))
     assert diff(folder)["cost"]["causes"]["demand"] != 0
     export(folder, tmp_path / "old", 1)
     summary = publish(folder, "as_of=2026-12-01").summary
     assert (summary["baseline"], summary["stock_method"]) == ("plan-0002", "history")
     (result,) = audit(folder)
     assert (result.version, result.passed, result.reproduced) == ("plan-0003", True, True)
+    assert history(folder)[-1]["previous"]["version"] == "plan-0002"
     cost = diff(folder)["cost"]
     assert sum(cost["causes"].values()) == pytest.approx(cost["change"])
