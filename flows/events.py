@@ -143,9 +143,14 @@ def on_crashed(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
         flow_run: The run that crashed. Its parameters name the workspace.
         state: The run's final state, whose message says what happened.
     """
+    report_crash(Path(flow_run.parameters["workspace"]), flow_run, state)
+
+
+def report_crash(workspace: Path | Subject, flow_run: FlowRun, state: State[Any]) -> None:
+    """Report that a `workspace`'s `flow_run` ended in this crashed `state`, if nobody has yet."""
     if len(_outcomes(flow_run.id)) < max(flow_run.run_count, 1):  # an operator may have retried it
         error = BasestockError(f"The run crashed: {state.message}")
-        report_failure(Path(flow_run.parameters["workspace"]), error, flow_run.id)
+        report_failure(workspace, error, flow_run.id)
 
 
 def read_outcome(run: UUID) -> dict[str, Any] | None:
