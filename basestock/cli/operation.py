@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +19,7 @@ from basestock.cli.options import (
     quiet_prefect,
     showing_progress,
 )
+from basestock.tasks.common.paths import CURRENT, REPORT_FILE
 
 app = typer.Typer()
 
@@ -88,3 +91,51 @@ def trigger(
         terminal.show_publication(found, workspace)
     else:
         terminal.say(f"Started the run {found['flow_run']} of {found['deployment']}.")
+
+
+@app.command()
+def run_from_git(
+    url: Annotated[str, typer.Argument(metavar="URL", help="The git repository, without a login.")],
+    branch: Annotated[
+        str, typer.Option(help="The branch to plan from and push to. By default, the repository's.")
+    ] = "",
+    folder: Annotated[
+        str, typer.Option(help="The workspace's path in the repository. By default, the top.")
+    ] = "",
+    remote: Annotated[
+        str, typer.Option(help="The DVC remote's name or URL. By default, the repository's.")
+    ] = "",
+    name: Annotated[str, typer.Option(help="What Prefect's events call the workspace.")] = "",
+    secret: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="VARIABLE=BLOCK",
+            help="Set an environment variable from a Prefect Secret block. You can repeat this.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for a copy of the plan.")] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clone a workspace, plan it, and push the version to the DVC remote and to git."""
+    quiet_prefect()
+    with tempfile.TemporaryDirectory(prefix="basestock-") as scratch:
+        with showing_progress(as_json) as line:
+            from basestock.flows import from_git
+            from basestock.tasks.common.atomic_files import copy_into
+            from basestock.tasks.workers.source import GitSource
+
+            source, files = GitSource(url, branch, folder, remote, name), Path(scratch, CURRENT)
+            secrets = dict(pair.partition("=")[::2] for pair in secret or [])
+            if out:  # a folder that cannot be made should stop the run before it publishes
+                out.mkdir(parents=True, exist_ok=True)
+            result = from_git.run_from_git(source, overrides or [], secrets, line, files)
+            if out:
+                copy_into(files, out)
+        more = {"Report": str(out / REPORT_FILE) if out else from_git.fetch_report(source, result)}
+        if result.summary.get("in_batches"):
+            more["Batches"] = (
+                "the reorder points and batch sizes are in stock.csv, beside the report"
+            )
+        show = partial(terminal.show_publication, **more)
+        terminal.show(result.details(), as_json, show, Path(scratch))

@@ -90,7 +90,7 @@ def pull_inputs(cache: DvcCache, targets: Sequence[str]) -> None:
         TransientError: The remote cannot be reached.
         BasestockError: The remote refuses the login, or has a damaged file.
     """
-    from dvc.exceptions import CheckoutError
+    from dvc.exceptions import CheckoutError, DownloadError
 
     with _project(cache) as project:
         # `pull` would report a remote that is down as one that lacks the files.
@@ -98,6 +98,11 @@ def pull_inputs(cache: DvcCache, targets: Sequence[str]) -> None:
         try:
             if targets:
                 project.pull(list(targets), force=True)
+        except DownloadError as error:
+            raise TransientError(
+                f"DVC could not pull all of the inputs ({error}), so nothing was published. If "
+                "this lasts, the remote lacks them: run `dvc push` where they were added."
+            ) from None
         except CheckoutError as error:
             problem = (
                 "is tracked by DVC, but the remote lacks its data. Nothing was published. Run "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import os
 import re
 import subprocess
@@ -14,10 +15,11 @@ from basestock.tasks.common.atomic_files import remove
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.workers.source import TOKEN_VARIABLE, USER_VARIABLE, GitSource
 
+_DEFAULT_USER = "basestock"
 # The shell reads the variables and `printf` is built into it, so no command line holds the token.
 _CREDENTIAL_HELPER = (
     '!f() { test "$1" = get || return 0; printf "username=%s\\npassword=%s\\n" '
-    f'"${{{USER_VARIABLE}:-basestock}}" "${TOKEN_VARIABLE}"; }}; f'
+    f'"${{{USER_VARIABLE}:-{_DEFAULT_USER}}}" "${TOKEN_VARIABLE}"; }}; f'
 )
 # A transfer that has stalled for five minutes fails, and is tried again.
 _DEFAULTS = {"GIT_HTTP_LOW_SPEED_LIMIT": "1", "GIT_HTTP_LOW_SPEED_TIME": "300"}
@@ -67,11 +69,9 @@ def clone(source: GitSource, top: Path) -> Clone:
         BasestockError: The server refuses the login.
     """
     remove(top)
-    # A version's number must be new among all of the tags, including those off this branch.
-    settings = ["remote.origin.fetch=+refs/tags/*:refs/tags/*", *_login_settings(source.url)]
     options = ["--quiet", "--single-branch", "--no-tags", "--no-local", "--origin=origin"]
     options += [f"--branch={source.branch}"] * bool(source.branch)
-    options += [f"--config={setting}" for setting in settings]
+    options += [f"--config={setting}" for setting in _login_settings(source.url)]
     result = _git(top.parent, "clone", *options, "--", source.location, str(top))
     if result.returncode and not re.search(r"Remote branch .* not found", result.stderr):
         raise _failure(f"clone {source.location}", result.stderr)
@@ -83,6 +83,9 @@ def clone(source: GitSource, top: Path) -> Clone:
             raise InputError([Fault("branch", problem, value=source.branch)])
         problem = "has no commit on its default branch. Push the workspace, or name its branch"
         raise InputError([Fault(source.location, problem)])
+    # A version's number must be new among all of the tags, including those off this branch.
+    if (result := _git(top, "fetch", "--quiet", "origin", "refs/tags/*:refs/tags/*")).returncode:
+        raise _failure(f"fetch the tags of {source.location}", result.stderr)
     found = Clone(source, top.resolve(), head.removeprefix("refs/heads/"), base)
     if not (found.workspace.is_dir() and found.workspace.is_relative_to(found.top)):
         problem = f"is not a folder on the branch {found.branch!r} of {source.location}"
@@ -139,6 +142,14 @@ def push_version(clone: Clone, version: str) -> bool:
             f"a branch that it may push to. git said:\n{said.strip()}"
         )
     raise _failure(f"push {version} to {url}", said, " Nothing was published.")
+
+
+def forms_of_token() -> list[str]:
+    """List the forms in which a server could quote the environment's token, if there is one."""
+    if not (token := os.environ.get(TOKEN_VARIABLE, "").strip()):
+        return []
+    user = os.environ.get(USER_VARIABLE, "").strip() or _DEFAULT_USER
+    return [token, base64.b64encode(os.fsencode(f"{user}:{token}")).decode()]
 
 
 def _login_settings(url: str) -> list[str]:

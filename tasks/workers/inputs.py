@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -43,11 +44,21 @@ def dvc_targets(clone: Clone, root: Path, params: Params) -> dict[Path, str]:
     }
 
 
-def _places(clone: Clone, params: Params) -> list[Path]:
-    """List the files and folders in the clone that the inputs are read from."""
-    given = (source.path for _, source in params.inputs if source.path)
-    places = {(clone.workspace / path).resolve() for path in (paths.RAW, *given)}
-    return sorted(place for place in places if place.is_relative_to(clone.top))
+def _places(clone: Clone, params: Params) -> dict[Path, Path]:
+    """Map each file or folder in the clone that inputs are read from to its path in a version."""
+    named = {paths.RAW: paths.RAW} | {
+        Path(source.path): copy_path(table, source) or Path(source.path)
+        for table, source in params.inputs
+        if source.path
+    }
+    places = {(clone.workspace / path).resolve(): stored for path, stored in named.items()}
+    places = {place: stored for place, stored in places.items() if place.is_relative_to(clone.top)}
+    return places | {
+        link.resolve(): stored / link.relative_to(place)
+        for place, stored in places.items()
+        for link in place.rglob("*")
+        if link.is_symlink() and link.resolve().is_relative_to(clone.top)
+    }
 
 
 def _outputs(file: Path) -> Iterator[tuple[Path, str]]:
@@ -102,20 +113,16 @@ def restore_ages(
         targets: What `dvc_targets` found.
         records: The records of the workspace's versions, oldest first.
     """
-    repository, workspace = Repository(clone.top), clone.workspace
-    copies = {
-        (workspace / source.path).resolve(): copy
-        for table, source in params.inputs
-        if source.path and (copy := copy_path(table, source))
-    }
-    for place in _places(clone, params):
-        for file in (place / name for name in files_under(place, Path())):
+    repository = Repository(clone.top)
+    for place, stored in _places(clone, params).items():
+        for name in files_under(place, Path()):
+            if (file := place / name).is_symlink():  # its target is a place of its own
+                continue
             target = next((t for out, t in targets.items() if file.is_relative_to(out)), str(file))
-            tracked = target.partition("dvc.yaml:")[0] + "dvc.lock" * ("dvc.yaml:" in target)
+            tracked = re.sub(r"dvc\.yaml:.*", "dvc.lock", target)
             log = "--literal-pathspecs", "log", "-1", "--format=%ct", "--", tracked
-            stored = (copies.get(place) or place.relative_to(workspace)) / file.relative_to(place)
             times = [float(time) for time in repository.git(*log).split()]
-            times += _times_with(records, stored.as_posix(), digest(file))
+            times += _times_with(records, (stored / name).as_posix(), digest(file))
             if times:
                 os.utime(file, (min(times),) * 2)
 
