@@ -139,6 +139,10 @@ class Tuning:
     guided_odds: float = 0.4
     guide_charges: tuple[float, float] = (-1, 2)  # a product's charge is 10 to a power in between
     guided_patience: tuple[int, float] = (1, 1e-3)
+    # Afterwards, this part of the budget is added for guides that aim at one level a unit lower.
+    aimed_effort: float = 0.3
+    aimed_charge: float = 1e5
+    aimed_patience: tuple[int, float] = (2, 1e-2)
     # A move is one to three transfers between plants, and each transfer is called a leg. These
     # are the chances of drawing each kind of move, in the order of `neighbourhood.MoveKind`.
     move_odds: tuple[float, ...] = (0.24, 0.32, 0.14, 0.12, 0.12, 0.06)

@@ -17,7 +17,7 @@ from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints, rank_in_group
 from basestock.solvers.queueing.columns import UTILISATION
 from basestock.solvers.runtime.monitor import Monitor
-from basestock.solvers.search.level_guide import LevelGuide
+from basestock.solvers.search.level_guide import LevelGuide, one_level_lower
 from basestock.solvers.search.neighbourhood import draw_moves
 
 _cost = attrgetter("cost")
@@ -66,7 +66,10 @@ class LocalSearch:
             guided = has_teeth and self._rng.random() < tuning.guided_odds
             perturbed = self._perturb(current, failures)
             if guided:
-                perturbed = self._towards_lower_levels(perturbed)
+                products = len(self._evaluator.network.products)
+                charge = 10 ** self._rng.uniform(*tuning.guide_charges, products)
+                guide = LevelGuide(self._evaluator, charge)
+                perturbed = self._follow(guide, perturbed, tuning.guided_patience)
             trial = self._descend(perturbed, tuning.perturbed_patience, tuning.perturb_until)
             failures = 0 if trial.cost < best.cost * (1 - 1e-6) else failures + 1
             # Accepting a slightly worse local optimum now and then lets the search drift.
@@ -75,7 +78,14 @@ class LocalSearch:
             if trial.cost < min(current.cost, best.cost) + margin:
                 current = trial
             best = min(best, trial, key=_cost)
-        return self._descend(best, tuning.final_patience).shares
+        best = self._descend(best, tuning.final_patience)
+        if has_teeth and best.cost > self._good_enough:
+            effort = tuning.aimed_effort * self._budget
+            further = LocalSearch(
+                self._evaluator, self._rng, effort, self._good_enough, self._monitor
+            )
+            best = further._try_lower_levels(best)
+        return best.shares
 
     def polish(self, start: Floats) -> EvaluatedAllocation:
         """Return the local optimum that the feasible shares `start` lead to, with no perturbing."""
@@ -174,16 +184,31 @@ class LocalSearch:
                 allocation = perturbed if np.isfinite(perturbed.cost) else allocation
         return allocation
 
-    def _towards_lower_levels(self, allocation: EvaluatedAllocation) -> EvaluatedAllocation:
-        """Descend on a guide with random charges, and price the end at its true cost."""
-        evaluator, tuning, rng = self._evaluator, self._tuning, self._rng
-        charge = 10 ** rng.uniform(*tuning.guide_charges, len(evaluator.network.products))
-        guide = LevelGuide(evaluator, charge)
-        search = LocalSearch(guide, rng, self._budget, -np.inf, Monitor())
+    def _try_lower_levels(self, best: EvaluatedAllocation) -> EvaluatedAllocation:
+        """Seek shares at which one of the levels can be a unit lower."""
+        evaluator, tuning = self._evaluator, self._tuning
+        charge = np.full(len(evaluator.network.products), tuning.aimed_charge)
+        aims, tries = one_level_lower(best), 0
+        # The last part of the budget is kept for polishing a success.
+        while aims and self._spent() < tuning.perturb_until:
+            start = best if tries < len(aims) else self._perturb(best, tries)
+            guide = LevelGuide(evaluator, charge, aims[tries % len(aims)])
+            trial = self._follow(guide, start, tuning.aimed_patience)
+            tries += 1
+            if trial.cost < best.cost:
+                best = self._descend(trial, tuning.polish_patience)
+                aims, tries = one_level_lower(best), 0
+        return best
+
+    def _follow(
+        self, guide: LevelGuide, allocation: EvaluatedAllocation, patience: tuple[int, float]
+    ) -> EvaluatedAllocation:
+        """Descend on a `guide`, and price the end at its true cost."""
+        search = LocalSearch(guide, self._rng, self._budget, -np.inf, Monitor())
         start = EvaluatedAllocation(guide, allocation.shares)
-        found = search._descend(start, tuning.guided_patience, tuning.perturb_until - self._spent())
-        evaluator.effort_spent += guide.effort_spent
-        return EvaluatedAllocation(evaluator, found.shares)
+        found = search._descend(start, patience, self._tuning.perturb_until - self._spent())
+        self._evaluator.effort_spent += guide.effort_spent
+        return EvaluatedAllocation(self._evaluator, found.shares)
 
 
 def _varied(moves: Moves, estimate: Floats, product: Ints, count: int) -> Ints:

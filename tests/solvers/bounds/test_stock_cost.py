@@ -13,7 +13,7 @@ from basestock.solvers.evaluation.allocation import EvaluatedAllocation
 from sampling import sampled
 
 
-def limits_over_costs(problem, seed):
+def limits_over_costs(problem, seed, rough=False):
     """For each product of several plans: the bound on its stock cost, over that cost."""
     net, bound, rng = (
         problem.network,
@@ -34,7 +34,8 @@ def limits_over_costs(problem, seed):
         used = np.flatnonzero(share)
         index = (work / (1 - net.utilisation(by_pair)))[bound.routes.facility[used]]
         below, above = rng.choice([1, 1, 1, 1.1, 3, np.inf], 2)
-        linear, square = bound(used, index / below, index * above if above < 9 else index + above)
+        high = index * above if above < 9 else index + above
+        linear, square = bound(used, index / below, high, rough)
         least = np.bincount(
             bound.routes.product[used], share[used] * (linear + share[used] * square)
         )
@@ -48,6 +49,19 @@ def test_no_product_costs_less_than_its_limit(queue, first_seed):
     seeds = range(first_seed, first_seed + 12)
     ratios = np.concatenate([limits_over_costs(random_problem(s, queue=queue), s) for s in seeds])
     assert 0.9 < ratios.max() <= 1 + 1e-7
+
+
+def test_the_rough_limit_holds_and_is_not_near_0_for_long_waits():
+    kind = {"queue": "general", "sourcing": "split", "stock": "factory", "arrivals": "poisson"}
+    ratios = [limits_over_costs(random_problem(s, **kind), s, rough=True) for s in range(6)]
+    assert 0.9 < np.concatenate(ratios).max() <= 1 + 1e-7
+
+    kind |= {"service": "costs", "classes": None, "transit": 0, "lots": "varied", "all_pairs": True}
+    evaluator = random_problem(0, products=20, plants=3, load=0.7, **kind).evaluator()
+    bound, (_, shares) = StockCostBound(evaluator), next(simple_plans(evaluator))
+    route, wait = np.arange(len(shares)), evaluator.wait_index(shares)[evaluator.network.facility]
+    rough, fine = (bound(route, 6 * wait, 30 * wait, quick)[0] for quick in (True, False))
+    assert np.median(rough / fine) > 0.1
 
 
 @pytest.mark.parametrize("sourcing", ["split", "single"])

@@ -49,6 +49,15 @@ def test_reference_instances(size, problem, cost):
     assert plan.lower_bound <= cost + 1e-3
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("cap", [1, 0.97])
+def test_soft_plants_give_a_cheaper_partition_at_a_high_load(cap, monkeypatch):
+    data, rules = instance(15, 150, 0.95, seed=7), {"sourcing": "single", "max_utilisation": cap}
+    soft = plan_for(data, effort=0.1, **rules)
+    tune(monkeypatch, least_stiffness=1)
+    assert soft.total_cost < 0.999 * plan_for(data, effort=0.1, **rules).total_cost
+
+
 def random_case(seed, plants, products):
     rng = np.random.default_rng(seed)
     data = instance(plants, products, rng.uniform(0.5, 0.9), seed)

@@ -90,6 +90,11 @@ def test_a_lower_level_that_holds_only_in_a_small_region_is_found():
     assert (plan.stock["base_stock"][0], plan.total_cost) == (3, approx(2.926, abs=1e-3))
 
 
+def test_a_lower_level_is_found_where_it_leaves_another_product_only_just_enough():
+    """Levels of 2 and 5 hold at one point in 4,000 of a grid, and the next best cost 7% more."""
+    assert over_the_grid(small_with_targets(380), effort=0.3, parts=200) <= 1.002
+
+
 @pytest.mark.parametrize("seed", sampled(range(6), quick=1))
 def test_a_small_plan_with_targets_and_a_warehouse_is_near_the_best_of_a_fine_grid(seed):
     assert over_the_grid(small_with_targets(seed), effort=0.5) <= 1.002
