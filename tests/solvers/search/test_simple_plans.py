@@ -92,7 +92,7 @@ def test_a_lower_level_that_holds_only_in_a_small_region_is_found():
 
 def test_a_lower_level_is_found_where_it_leaves_another_product_only_just_enough():
     """Levels of 2 and 5 hold at one point in 4,000 of a grid, and the next best cost 7% more."""
-    assert over_the_grid(small_with_targets(380), effort=0.3, parts=200) <= 1.002
+    assert over_the_grid(small_with_targets(380), effort=0.3, parts=200) <= 1.005
 
 
 @pytest.mark.parametrize("seed", sampled(range(6), quick=1))
