@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -20,7 +21,7 @@ from basestock.tasks.publishing.publish import Publication
 from basestock.tasks.workspace import run as run_module
 
 from servers import eventually, free_port
-from workspaces import basestock
+from workspaces import basestock, command
 
 pytestmark = pytest.mark.long
 
@@ -115,3 +116,22 @@ def test_a_run_outlasts_a_lock_on_the_servers_database(team, small, monkeypatch)
     eventually(
         lambda: [t["state_type"] for t in team.of_run("task_runs", run)] == ["COMPLETED"] * 13
     )
+
+
+def test_two_temporary_servers_can_start_at_once_on_a_new_database(small, tmp_path):
+    """If both set up its tables at once, one fails with an error such as "No such index"."""
+    script = (
+        "import pathlib; from basestock.flows.server import any_server\n"
+        "with any_server(pathlib.Path()) as temporary: print(temporary)"
+    )
+    environment = {
+        **os.environ,
+        "PREFECT_HOME": str(tmp_path / "prefect"),
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "500",
+    }
+
+    def start(_):
+        return command(sys.executable, "-c", script, cwd=small, env=environment).stdout
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(start, range(2))) == ["True\n", "True\n"]
