@@ -79,5 +79,5 @@ def one_level_lower(allocation: EvaluatedAllocation) -> list[Floats]:
     place = net.product if evaluator.central else np.arange(len(net.product))
     levels, held = np.full(place.max() + 1, np.inf), place[points.supply.pair]
     levels[held] = points.stock.level[points.supply.point]
-    lowered = np.unique(held[points.terms.fill_rate.any(axis=1)[points.supply.point]])
+    lowered = np.unique(held[points.terms.fill_rate[points.supply.point].any(axis=1)])
     return [levels[place] - (place == one) for one in lowered if levels[one] > 1]
