@@ -13,13 +13,11 @@ import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from basestock.errors import BasestockError, Fault, InputError
 from basestock.tasks.common.paths import RECORD
-
-if TYPE_CHECKING:
-    from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.git_command import Git
 
 # A test of whether some bytes are the file that was asked for.
 Fits = Callable[[bytes], bool]
@@ -32,7 +30,7 @@ _PLACEHOLDERS = {
 }
 
 
-def attribute(repository: Repository, name: str, paths: Iterable[str]) -> dict[str, str]:
+def attribute(repository: Git, name: str, paths: Iterable[str]) -> dict[str, str]:
     """Return the value of the attribute `name` for each of the `paths` that has one."""
     stdin = "".join(f"{path}\0" for path in paths)
     words = repository.git("check-attr", "-z", "--stdin", name, stdin=stdin).split("\0")
@@ -40,7 +38,7 @@ def attribute(repository: Repository, name: str, paths: Iterable[str]) -> dict[s
     return {path: value for path, value in values if value not in ("unspecified", "unset", "set")}
 
 
-def refuse_locked_files(repository: Repository, paths: Iterable[str]) -> None:
+def refuse_locked_files(repository: Git, paths: Iterable[str]) -> None:
     """Raise `InputError` if git holds some of these `paths` in a form that cannot be used here.
 
     That is so if the `repository` lacks a file's filter, or has not applied it to the working copy.
@@ -57,7 +55,7 @@ def refuse_locked_files(repository: Repository, paths: Iterable[str]) -> None:
         raise InputError(faults)
 
 
-def write_blobs(repository: Repository, files: Mapping[str, Path]) -> dict[str, str]:
+def write_blobs(repository: Git, files: Mapping[str, Path]) -> dict[str, str]:
     """Store files as git blobs, in a way that lets `original` give back every byte.
 
     Args:
@@ -92,9 +90,7 @@ def write_blobs(repository: Repository, files: Mapping[str, Path]) -> dict[str, 
     return blobs | dict(zip(plain, printed.split(), strict=True))
 
 
-def original(
-    repository: Repository, revision: str, path: str, blob: bytes, fits: Fits
-) -> bytes | None:
+def original(repository: Git, revision: str, path: str, blob: bytes, fits: Fits) -> bytes | None:
     """Undo whatever git did to a file when it was committed.
 
     Args:
@@ -147,7 +143,7 @@ def _field(document: bytes | None, *keys: str) -> Any:
     return value
 
 
-def _convert(repository: Repository, path: str, file: Path, name: str | None) -> str:
+def _convert(repository: Git, path: str, file: Path, name: str | None) -> str:
     """Store a file through its attributes. Return the blob's id, or "" if bytes would be lost."""
     content = file.read_bytes()
     options = "-c", "core.safecrlf=false", *_insisting_on(repository, name, "clean")
@@ -182,7 +178,7 @@ def _convert(repository: Repository, path: str, file: Path, name: str | None) ->
 
 
 def _checkouts(
-    repository: Repository, blob_name: str, path: str, blob: bytes, filter_name: str | None
+    repository: Git, blob_name: str, path: str, blob: bytes, filter_name: str | None
 ) -> Iterator[bytes | None]:
     """Yield the forms that a blob can take under today's attributes, or None where git fails."""
     yield blob
@@ -194,7 +190,7 @@ def _checkouts(
         yield None if result.returncode else result.stdout
 
 
-def _checkouts_as_committed(repository: Repository, revision: str, path: str) -> Iterator[bytes]:
+def _checkouts_as_committed(repository: Git, revision: str, path: str) -> Iterator[bytes]:
     """Yield the forms of a file under the attributes of its own commit, which may have changed."""
     with tempfile.TemporaryDirectory(prefix="basestock-") as scratch:
         index, tree = Path(scratch, "index"), Path(scratch, "tree")
@@ -212,17 +208,17 @@ def _line_endings() -> list[tuple[str, ...]]:
     return [("-c", "core.eol=lf", "-c", f"core.autocrlf={value}") for value in ("false", "true")]
 
 
-def _has_command(repository: Repository, name: str, *commands: str) -> bool:
+def _has_command(repository: Git, name: str, *commands: str) -> bool:
     return any(repository.try_git("config", f"filter.{name}.{c}") for c in ("process", *commands))
 
 
-def _insisting_on(repository: Repository, name: str | None, command: str) -> tuple[str, ...]:
+def _insisting_on(repository: Git, name: str | None, command: str) -> tuple[str, ...]:
     """Return options that make a filter's failure an error. git would use the file unfiltered."""
     has_it = name and _has_command(repository, name, command)
     return ("-c", f"filter.{name}.required=true") if has_it else ()
 
 
-def _refuse_missing_filters(repository: Repository, filters: Mapping[str, str]) -> None:
+def _refuse_missing_filters(repository: Git, filters: Mapping[str, str]) -> None:
     """Refuse a filter that git's settings lack. git itself would silently do without it."""
     missing = {
         n for n in set(filters.values()) if not _has_command(repository, n, "clean", "smudge")
