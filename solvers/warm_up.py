@@ -8,7 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from basestock.solvers.batching.plant_model import BATCH, choose_batches
+from basestock.solvers.bounds.geometric_sums import price_shapes
 from basestock.solvers.bounds.knapsack import solve_knapsacks
+from basestock.solvers.bounds.planes import fit_planes
 from basestock.solvers.calibration.curves import GRID
 from basestock.solvers.history.kernels import make_rising, tabulate_needs, times_in_plant
 from basestock.solvers.history.replay import NODE_BELOW
@@ -34,6 +36,10 @@ def warm_up() -> None:
     GeometricPlusPoisson(one, None, one, zero, 1).backorders(one)
     fitted, table = (one / 2,) * 5, np.ones((1, 1))
     compiled(find_fill_levels)(zero, one / 2, one, fitted, one < 0, table, table)
+    cube = np.ones((1, 1, 1))
+    compiled(price_shapes)(one, one, one, zero, one / 2, cube.copy())
+    bands, focus = np.array([[0, 0, 0, 1]]), np.ones((1, 4, 1))
+    compiled(fit_planes)(table, one, cube, bands, focus, np.ones((1, 1, 3)))
     compiled(sell_down)(one.copy(), zero, one.copy())
     compiled(follow_deficits)(one, zero, one, one.copy(), one, 0.0, 0.0, 2.0, 1)
     compiled(work_in_turn)(one, zero, one, one.copy())

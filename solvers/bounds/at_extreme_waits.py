@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from basestock.solvers.bounds.central_stock import CentralStockBound, below_rising_cost
+from basestock.solvers.bounds import slices
+from basestock.solvers.bounds.central_stock import (
+    CentralStockBound,
+    Typical,
+    below_rising_cost,
+    grid_of_means,
+)
+from basestock.solvers.bounds.geometric_sums import GeometricSumCosts
+from basestock.solvers.bounds.known_plan import KnownPlan
 from basestock.solvers.bounds.rationed_cost import MIX_CELLS, top_class_premium
 from basestock.solvers.bounds.route_terms import RouteTerms
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
@@ -13,14 +21,11 @@ from basestock.solvers.problem.arrays import Bools, Floats, Ints
 from basestock.solvers.queueing.base import LeastVariableSum, Supply
 from basestock.solvers.queueing.distributions.base import OnOrder
 
-# A warehouse's cost is tabulated at this many means.
-_CENTRAL_NODES = 160
-
 
 class AtExtremeWaits:
-    """Finds the coefficients of `StockCostBound`, by pricing the queue model's `extreme_waits`."""
+    """Finds the limits of `StockCostBound`, by pricing the queue model's `extreme_waits`."""
 
-    def __init__(self, evaluator: CostEvaluator, terms: RouteTerms) -> None:
+    def __init__(self, evaluator: CostEvaluator, terms: RouteTerms, known: KnownPlan) -> None:
         net, queue, rations = evaluator.network, evaluator.queue, evaluator.policy.rations
         self._net, self._queue, self._terms, self._tuning = net, queue, terms, evaluator.tuning
         self._integer = evaluator.model.base_stock == "integer"
@@ -36,21 +41,39 @@ class AtExtremeWaits:
         unargued = terms.pooled | np.where(targeted, terms.splittable, rations)
         self._uncounted = self._interpolated & unargued & ~terms.to_order & self.proved
 
-        self.quadratic: Bools = terms.pooled & ~self._uncounted
-        self._central = None
+        self.sliced: Bools = terms.pooled & ~self._uncounted
+        # A warehouse is bounded as a whole where that can be done, and otherwise plant by plant.
+        self._by_plant, self._central = self.sliced.copy(), None
         if pooled and (least := queue.least_variable_sum()):
-            self._central = self._tabulate(least), least.mean_without_waiting
-            self.quadratic &= (terms.b == 0) | ~least.holds[terms.routes.product]
+            self._by_plant &= (terms.b == 0) | ~least.holds[terms.routes.product]
+            if (whole := self.sliced & ~self._by_plant).any():
+                products = np.unique(terms.routes.product[whole])
+                phi = self._tabulate(least, products, known)
+                self._central = whole, products, phi, least.mean_without_waiting
+                self.sliced &= ~whole | known.contenders()
         self._shares = queue.shares_to_bound(
-            split=bool(terms.splittable.any()), by_own_share=bool(self.quadratic.any())
+            split=bool(terms.splittable.any()), by_own_share=bool(self._by_plant.any())
         )
         self.effort_spent = 0.0
         by_size = self._tuning.bound_order_size_effort * net.lots.sizes.shape[1]
         self._effort_per_route = queue.effort_per_pair + by_size * bool(targeted.any())
 
-    def __call__(
-        self, route: Ints, low: Floats, high: Floats, rough: bool
-    ) -> tuple[Floats, Floats]:
+    def __call__(self, route: Ints, low: Floats, high: Floats, rough: bool) -> Floats:
+        result, rest = np.empty((len(slices.WIDTHS), len(route))), np.ones(len(route), dtype=bool)
+        if self._central:
+            whole, products, phi, without_waiting = self._central
+            rest, pair = ~whole[route], self._terms.routes.pair[route[whole[route]]]
+            mean = self._net.flow[pair] * low[~rest] + without_waiting[pair]
+            result[:, ~rest] = phi(
+                np.searchsorted(products, self._net.product[pair]), mean, mean**2
+            )
+            self.effort_spent += self._tuning.bound_plane_effort.at(len(pair))
+        if rest.any():
+            result[:, rest] = self._at_plant(route[rest], low[rest], high[rest])
+        return result
+
+    def _at_plant(self, route: Ints, low: Floats, high: Floats) -> Floats:
+        """Return the limits that follow from what each route's own plant has on order."""
         net, queue, terms, pair = (
             self._net,
             self._queue,
@@ -74,18 +97,16 @@ class AtExtremeWaits:
             linear = self._with_whole_units(route, linear, low, high)
         if len(rows := np.flatnonzero(terms.top_b[route])):
             linear[rows] += self._for_top_class(route[rows], low[rows], high[rows])
-        if self._central and len(rows := np.flatnonzero((terms.pooled & ~self.quadratic)[route])):
-            (phi, without_waiting), at = self._central, pair[rows]
-            linear[rows] = phi(net.product[at], net.flow[at] * low[rows] + without_waiting[at])
 
-        quadratic, square = self.quadratic[route], np.zeros(len(route))
+        quadratic, square = self._by_plant[route], np.zeros(len(route))
         if quadratic.any():
             # A warehouse costs at least as much as it would with any one of its plants alone. So
             # it costs at least the mean of those costs, weighted by share.
             start = costs.min(axis=0) * (len(shares) > 1)
             slope = ((costs - start) / shares)[: max(len(shares) - 1, 1)].min(axis=0)
             linear, square = np.where(quadratic, start, linear), np.where(quadratic, slope, 0)
-        return np.where(self._uncounted[route], 0, linear), square
+        linear = np.where(self._uncounted[route], 0, linear)
+        return linear + slices.slopes(slices.ENDS[:, None] * square)
 
     def _for_top_class(self, route: Ints, low: Floats, high: Floats) -> Floats:
         """Return what the most demanding class adds to the cost of rationed stock."""
@@ -96,23 +117,35 @@ class AtExtremeWaits:
         mean = self._net.flow[pair] * np.array([low, high]) + self._net.load[pair]
         return top_class_premium(mean, terms.h[route], terms.b[route], terms.top_b[route], mix)
 
-    def _tabulate(self, least: LeastVariableSum) -> CentralStockBound:
-        """Return a concave function below the cost of a warehouse's `least` variable Q."""
-        first = self._net.first_pair[:-1]
+    def _tabulate(
+        self, least: LeastVariableSum, products: Ints, known: KnownPlan
+    ) -> CentralStockBound:
+        """Return a concave function below the cost of these `products`' `least` variable Q."""
+        net, first, tuning = self._net, self._net.first_pair[:-1], self._tuning
+        h, b = self._terms.h[first][products], self._terms.b[first][products]
+        whole = net.flow * known.wait + least.mean_without_waiting
+        typical = Typical(*(values[products] for values in known.typical(whole, whole**2)))
+        nodes, cells = (int(size.at(len(products) ** -0.5)) for size in tuning.central_table)
+        lowest = np.minimum.reduceat(least.mean_without_waiting, first)[products]
+        mean, edges = grid_of_means(lowest, typical.mean, nodes), np.linspace(0, 1, cells + 1)
+        geometric = np.zeros(len(first), dtype=bool) if least.geometric is None else least.geometric
+        if geometric[products].any():
+            cuts = int(tuning.central_shapes.at(len(products)))
+            sums = GeometricSumCosts(mean, edges, h, b, int(net.options.max()), cuts)
 
-        def below_cost(mean: Floats) -> Floats:
-            product, m = np.repeat(np.arange(len(first)), mean.shape[1]), mean.ravel()
-            h, b = self._terms.h[first][product], self._terms.b[first][product]
+        def below_cost(rows: Ints) -> Floats:
+            row, m = np.repeat(rows, mean.shape[1]), mean[rows].ravel()
             # Cost rises with the mean, so a lesser mean may stand for one too great to price.
-            m = np.minimum(m, np.maximum(mean[product, 0], 1e6))
-            on_order, level = least.distribution(product, m), np.zeros(len(m))
-            costed = np.flatnonzero(b > 0)
-            level[costed] = on_order.level_for_tail(h[costed] / (h + b)[costed], costed)
-            cost = h * (level - m) + (h + b) * on_order.backorders(level)
-            return below_rising_cost(mean, cost.reshape(mean.shape))
+            m = np.minimum(m, np.maximum(mean[row, 0], 1e6))
+            on_order = least.distribution(products[row], m)
+            level = on_order.level_for_tail((h / (h + b))[row], np.arange(len(m)))
+            cost = h[row] * (level - m) + (h + b)[row] * on_order.backorders(level)
+            cost = np.repeat(cost.reshape(len(rows), -1, 1), cells, axis=2)
+            if (shaped := geometric[products[rows]]).any():
+                cost[shaped] = np.maximum(cost[shaped], sums(rows[shaped]))
+            return below_rising_cost(mean[rows], cost)
 
-        least_mean = np.minimum.reduceat(least.mean_without_waiting, first)
-        return CentralStockBound(least_mean, _CENTRAL_NODES, below_cost)
+        return CentralStockBound(mean, edges, typical, below_cost)
 
     def _cost(self, route: Ints, share: float, wait: Floats) -> Floats:
         """Return the best stock cost, with whole levels only where no fraction would be cheaper."""

@@ -82,7 +82,7 @@ class Lagrangian:
         """
         net, tuning = evaluator.network, evaluator.tuning
         self._tuning, self._pool, self._monitor = tuning, pool, monitor
-        self._stock_cost = StockCostBound(evaluator)
+        self._stock_cost = StockCostBound(evaluator, shares)
         self.proved, self._routes = self._stock_cost.proved, self._stock_cost.routes
         self.sharp = self._stock_cost.sharp
         self._plants = len(net.facilities)
@@ -100,7 +100,7 @@ class Lagrangian:
         self._priced_items = items = len(self.intervals.route)
         if evaluator.queue.effort_per_pair > 1:
             per_plant = tuning.priced_items.at(products_per_plant)
-            self._priced_items = int(per_plant * items / len(net.product))
+            self._priced_items = int(per_plant * len(self._routes) / len(net.product))
 
         forced = self.intervals.forced
         self.state: NDArray[np.int8] = np.where(forced, FORCED, FREE).astype(np.int8)

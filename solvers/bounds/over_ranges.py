@@ -10,24 +10,31 @@ from dataclasses import fields
 
 import numpy as np
 
-from basestock.solvers.bounds.central_stock import CentralStockBound
+from basestock.solvers.bounds import slices
+from basestock.solvers.bounds.central_stock import CentralStockBound, Typical, grid_of_means
 from basestock.solvers.bounds.fitted_cost import least_cost_per_unit, least_stock_per_unit
+from basestock.solvers.bounds.known_plan import KnownPlan
 from basestock.solvers.bounds.route_terms import RouteTerms
 from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.queueing.distributions.with_order_sizes import least_on_hand
 from basestock.solvers.queueing.ranges.base import TINY, FitRanges, MomentRanges, span
 
+# The last cell of a warehouse's concentration has no upper end, so it is cut further at these.
+_BEYOND = (1.15, 1.4, 2, 4, 1 / TINY)
+
 
 class OverRanges:
-    """Finds the coefficients of `StockCostBound`. None has a term in α²."""
+    """Finds the limits of `StockCostBound`."""
 
     proved = True
 
-    def __init__(self, evaluator: CostEvaluator, terms: RouteTerms, ranges: FitRanges) -> None:
+    def __init__(
+        self, evaluator: CostEvaluator, terms: RouteTerms, ranges: FitRanges, known: KnownPlan
+    ) -> None:
         net, product = evaluator.network, terms.routes.product
         self._terms, self._ranges, self._tuning = terms, ranges, evaluator.tuning
-        self.quadratic, self.effort_spent = np.zeros(len(product), dtype=bool), 0.0
+        self.sliced, self.effort_spent = np.zeros(len(product), dtype=bool), 0.0
         self.sharp = not ranges.varies_with_share
         self._targeted = terms.target > 0
         # The routes whose cost follows from the ranges, and what stock needs whatever the wait.
@@ -43,25 +50,16 @@ class OverRanges:
         self._pooled = np.flatnonzero((terms.pooled & self._ranged)[first])
         self._ranged_alone = self._ranged & ~terms.pooled
         if len(self._pooled):
-            nodes = int(self._tuning.fitted_central_nodes.at(1 / len(self._pooled)))
-            least = ranges.least_pooled_mean()[self._pooled]
-            self._central = CentralStockBound(least, nodes, self._below_pooled_cost)
+            self._central = self._tabulate(known)
+            self.sliced = terms.pooled & self._ranged & known.contenders()
             self.effort_spent = 0.0  # the table is made once, whatever the budget
 
-    def __call__(
-        self, route: Ints, low: Floats, high: Floats, rough: bool
-    ) -> tuple[Floats, Floats]:
+    def __call__(self, route: Ints, low: Floats, high: Floats, rough: bool) -> Floats:
         terms, tuning, index = self._terms, self._tuning, span(low, high)
         pair, linear = terms.routes.pair[route], self._floor[route]
-        to_order, pooled = terms.to_order[route], (terms.pooled & self._ranged)[route]
-        if len(rows := np.flatnonzero(to_order | pooled)):
+        if len(rows := np.flatnonzero(terms.to_order[route])):
             self.effort_spent += tuning.bound_cell_effort.at(len(rows))
-            mean = np.zeros(len(route))
-            mean[rows] = self._ranges.least_mean(pair[rows], index[:, rows])
-            linear = np.where(to_order, terms.b[route] * mean, linear)
-            if pooled.any():
-                row = np.searchsorted(self._pooled, terms.routes.product[route[pooled]])
-                linear[pooled] = self._central(row, mean[pooled])
+            linear[rows] = terms.b[route[rows]] * self._ranges.least(pair[rows], index[:, rows])[0]
 
         cut = terms.splittable[route] & self._ranges.varies_with_share
         targeted = self._targeted[route]
@@ -74,7 +72,12 @@ class OverRanges:
             for start in range(0, len(wanted), tuning.bound_batch):
                 rows = wanted[start : start + tuning.bound_batch]
                 linear[rows] = self._at_plant(route[rows], index[:, rows], np.array(shares, float))
-        return linear, np.zeros(len(route))
+        result = np.tile(linear, (len(slices.WIDTHS), 1))
+        if len(rows := np.flatnonzero((terms.pooled & self._ranged)[route])):
+            self.effort_spent += tuning.bound_cell_effort.at(len(rows))
+            row = np.searchsorted(self._pooled, terms.routes.product[route[rows]])
+            result[:, rows] = self._central(row, *self._ranges.least(pair[rows], index[:, rows]))
+        return result
 
     def _at_plant(self, route: Ints, index: Floats, shares: Floats) -> Floats:
         """Return the least cost over the share, in any cell between these `shares`."""
@@ -86,21 +89,33 @@ class OverRanges:
         result: Floats = np.maximum(cost, self._floor[route] / most_share).min(axis=0)
         return result
 
-    def _below_pooled_cost(self, mean: Floats) -> Floats:
-        """Return values for `CentralStockBound`. In a cell, cost is above a ray from the origin."""
-        first = self._terms.routes.network.first_pair
-        slope = np.full((len(mean), mean.shape[1] + 1), np.inf)
-        step = max(self._tuning.bound_batch // mean.shape[1], 1)
-        for start in range(0, len(mean), step):
-            rows = slice(start, start + step)
-            product = np.repeat(self._pooled[rows], mean.shape[1] - 1)
-            cells = self._ranges.pooled(
-                product, span(mean[rows, :-1], mean[rows, 1:]).reshape(2, -1)
+    def _tabulate(self, known: KnownPlan) -> CentralStockBound:
+        """Return a concave function below the cost at the warehouse, for the pooled products."""
+        net, pooled, wait = self._terms.routes.network, self._pooled, known.wait
+        whole = self._ranges.least(np.arange(len(wait)), span(wait, wait))
+        typical = Typical(*(values[pooled] for values in known.typical(*whole)))
+        sizes = self._tuning.fitted_central_table
+        nodes, cells, chances = (int(size.at(len(pooled) ** (-1 / 3))) for size in sizes)
+        mean = grid_of_means(self._ranges.least_pooled_mean()[pooled], typical.mean, nodes)
+        edges = np.linspace(0, 1, cells + 1)
+        cuts = np.append(edges, _BEYOND)
+
+        def below_cost(rows: Ints) -> Floats:
+            """In a cell, cost is above a ray from the origin."""
+            m = mean[rows, :, None]
+            product, *ends = np.broadcast_arrays(
+                pooled[rows, None, None], m[:, :-1], m[:, 1:], cuts[:-1], cuts[1:]
             )
-            least = self._per_unit(first[product], list(cells)).min(axis=0)
-            slope[rows, 1:-1] = least.reshape(-1, mean.shape[1] - 1)
-        result: Floats = mean * np.minimum(slope[:, 1:], slope[:, :-1])
-        return result
+            within = np.reshape(ends, (2, 2, -1))
+            found = self._ranges.pooled(product.ravel(), within[0], within[1], chances)
+            route = net.first_pair[product.ravel()]
+            slope = np.min([self._per_unit(route, [piece])[0] for piece in found], axis=0)
+            slope = np.minimum.reduceat(slope.reshape(product.shape), np.arange(cells), axis=2)
+            slope = np.pad(slope, [(0, 0), (1, 1), (0, 0)], constant_values=np.inf)
+            result: Floats = m * np.minimum(slope[:, 1:], slope[:, :-1])
+            return result
+
+        return CentralStockBound(mean, edges, typical, below_cost)
 
     def _per_unit(self, route: Ints, cells: list[MomentRanges]) -> Floats:
         """Return, by cell and `route`, the least cost over the mean units on order."""

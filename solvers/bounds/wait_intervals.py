@@ -12,14 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basestock.solvers.bounds import slices
 from basestock.solvers.bounds.stock_cost import StockCostBound
 from basestock.solvers.problem.arrays import Bools, Floats, Ints, rank_in_group
 from basestock.solvers.runtime.tuning import Tuning
-
-# α² is bounded from below by its tangents at 0, 1/3, 2/3 and 1. That makes four items out of a
-# route, with these widths and slopes.
-_WIDTHS = np.array([1, 2, 2, 1]) / 6
-_SLOPES = np.array([0, 2, 4, 6]) / 3
 
 
 @dataclass
@@ -76,7 +72,7 @@ class WaitIntervals:
         self._stock_cost, self._cap, self._tuning = stock_cost, cap, tuning
         routes = stock_cost.routes
         by_plant = np.argsort(routes.facility, kind="stable")
-        route, self.width, self._slope, self.forced = _slices(stock_cost, by_plant)
+        route, self.width, self._slice, self.forced = _slices(stock_cost, by_plant)
         self.route, self.stream = route, routes.stream[route]
         self.load = self.width * routes.load[route]
         self.residual_work = self.width * stock_cost.residual_work[route]
@@ -142,7 +138,7 @@ class WaitIntervals:
             value: By interval: the value of its knapsack. None stands for all intervals.
             window: Only intervals whose value is within this of their plant's least are refreshed.
             reward: By item: what the multipliers pay for it.
-            most: In an interval, only about this many of the most attractive items are refreshed.
+            most: In an interval, only about this many of the most attractive routes are refreshed.
             rough: Whether to take quick, lower costs, which a later call may still improve.
 
         Returns:
@@ -154,9 +150,12 @@ class WaitIntervals:
             if value is not None:
                 values = value[self.intervals(number)]
                 stale &= (values <= values.min() + window)[:, None]
-            if most < stale.shape[1]:
-                ranking = self.reduced_costs(number, reward) / self.load[self.items(number)]
-                stale &= ranking <= np.partition(ranking, most, axis=1)[:, most, None]
+            _, lead, route = np.unique(self.route[self.items(number)], True, True)
+            if most < len(lead):
+                ranking = (self.reduced_costs(number, reward) / self.load[self.items(number)])[
+                    :, lead
+                ]
+                stale &= (ranking <= np.partition(ranking, most, axis=1)[:, most, None])[:, route]
             interval, local = np.nonzero(stale)
             ends = plant.edges[interval], plant.edges[interval + 1]
             found.append(_Stale(interval, local, local + self.first_item[number], *ends))
@@ -168,15 +167,16 @@ class WaitIntervals:
         # The slices of a route stand together, and need only one look.
         route = self.route[item]
         new = (np.diff(route, prepend=-1) != 0) | (np.diff(low, prepend=-1) != 0)
-        linear, square = np.take(
-            self._stock_cost(route[new], low[new], high[new], rough), np.cumsum(new) - 1, 1
+        slopes = self._stock_cost(route[new], low[new], high[new], rough)
+        costs = (
+            self._production[item]
+            + self.width[item] * slopes[self._slice[item], np.cumsum(new) - 1]
         )
-        costs = self._production[item] + self.width[item] * (linear + self._slope[item] * square)
         by_plant = np.split(costs, np.cumsum([len(part.item) for part in found])[:-1])
         for plant, part, cost in zip(self._plants, found, by_plant, strict=True):
             at = part.interval, part.local_item
             # What held in a wider interval still holds. The slices of a route must change together.
-            whole = ~self._stock_cost.quadratic[self.route[part.item]]
+            whole = ~self._stock_cost.sliced[self.route[part.item]]
             plant.cost[at] = np.where(whole, np.maximum(plant.cost[at], cost), cost)
             plant.fresh[at] = not rough
         return len(item)
@@ -202,16 +202,16 @@ class WaitIntervals:
             self.residual_weight[intervals] = np.where(capped, 0, inverse)
 
 
-def _slices(stock_cost: StockCostBound, route: Ints) -> tuple[Ints, Floats, Floats, Bools]:
-    """Return, by item: its route, its width, the slope of α² on it, and if a pin forces it."""
-    route = np.repeat(route, np.where(stock_cost.quadratic[route], len(_WIDTHS), 1))
+def _slices(stock_cost: StockCostBound, route: Ints) -> tuple[Ints, Floats, Ints, Bools]:
+    """Return, by item: its route, its width, the slice that it lies in, and if a pin forces it."""
+    route = np.repeat(route, np.where(stock_cost.sliced[route], len(slices.WIDTHS), 1))
     piece = rank_in_group(np.cumsum(np.diff(route, prepend=-1) != 0))
-    width, slope = np.where(stock_cost.quadratic[route], _WIDTHS[piece], 1.0), _SLOPES[piece]
+    width = np.where(stock_cost.sliced[route], slices.WIDTHS[piece], 1.0)
     if not stock_cost.pinned:
-        return route, width, slope, np.zeros(len(route), dtype=bool)
+        return route, width, piece, np.zeros(len(route), dtype=bool)
     net, pair = stock_cost.routes.network, stock_cost.routes.pair[route]
-    start = (np.cumsum(_WIDTHS) - _WIDTHS)[piece]
+    start = slices.ENDS[piece]
     below, within = (np.clip(end[pair] - start, 0, width) for end in (net.min_share, net.max_share))
     parts = np.column_stack([below, within - below])
     item, free = np.nonzero(parts > 0)
-    return route[item], parts[item, free], slope[item], free == 0
+    return route[item], parts[item, free], piece[item], free == 0

@@ -76,11 +76,14 @@ class LeastVariableSum:
             It may leave out the units in transit, if `distribution` does so too.
         holds: By product: whether no allocation gives a less variable distribution.
         distribution: Takes products and means on order, and returns the distribution of each.
+        geometric: By product: whether Q varies at least as much as a sum of geometric variables,
+            one for each plant. The bound then also counts how unequal their means are.
     """
 
     mean_without_waiting: Floats
     holds: Bools
     distribution: Callable[[Ints, Floats], NewsvendorDemand]
+    geometric: Bools | None = None
 
 
 class QueueModel(ABC):

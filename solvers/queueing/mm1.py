@@ -79,6 +79,7 @@ class Markov(QueueModel):
             net.load + poisson[net.product] * net.flow * net.transit_time,
             np.ones(len(net.products), dtype=bool),
             lambda product, mean: _NegativeBinomial(mean, 1 + mean / queues[product]),
+            ~poisson,
         )
 
 

@@ -56,11 +56,13 @@ class Tuning:
     sweep_effort: float = 900  # one sweep or perturbation of the local search
     sweep_route_effort: float = 0.3  # added to a sweep for each route
     move_effort: Budget = Budget(1, 0.05)  # drawing one move, by the number of plants
+    priced_programme_effort: Budget = Budget(3e3, 10)  # choosing transfers, by their number
     subset_effort: float = 10  # one set of products in the dynamic programme
     subset_states_per_effort: float = 200  # states that such a set is joined with in one unit
     bound_call_effort: float = 100  # one call that bounds stock costs
     bound_order_size_effort: float = 0.5  # added to a route for each order size, under a target
     bound_cell_effort: Budget = Budget(150, 2)  # one cell of shares and waits, by routes
+    bound_plane_effort: Budget = Budget(800, 1)  # the planes under a warehouse's cost, by routes
     bound_mix_effort: Budget = Budget(60, 0.15)  # one cell of a rationed mix, by routes
     dual_step_effort: Budget = Budget(60, 0.01)  # one step of the multipliers, by knapsack items
     refine_cost_effort: float = 0.02  # refining wait intervals, for each stored cost
@@ -116,6 +118,14 @@ class Tuning:
     promising_nodes: int = 7_000  # so more nodes are allowed
     spatial_tangents: int = 5  # to 1 / (1 − ρ), for each plant
 
+    # The descent in which all products move at once, which comes first with a warehouse.
+    priced_part: float = 0.85  # the most that it may take of `central_descent`
+    priced_newcomers: int = 3  # a product may also move to this many plants that it does not use
+    priced_offers: int = 16  # the transfers that it draws in a step
+    priced_exponents: tuple[float, float] = (-1.5, 0.3)  # each moves 10 to such a power, or all
+    priced_columns: int = 5  # the best of them, which go to the linear programme
+    priced_patience: tuple[int, float] = (4, 1e-5)
+
     # Iterated local search. Each phase ends when this part of the budget has been spent.
     restarts_until: float = 0.3  # no further start is taken up after this
     restart_descent_until: float = 0.5
@@ -157,6 +167,7 @@ class Tuning:
     # The Lagrangian bound.
     compile_above_pairs: int = 64  # with fewer, numba's start-up costs more than it saves
     compiled_dual: Budget = Budget(8e5, 120)  # for a split plan's bound
+    sliced_dual: Budget = Budget(8e5, 600)  # the same, by items, where shares are cut into slices
     plain_dual_effort: float = 2.5e5  # and for that of a small network
     most_dual_effort: float = 1.5e7  # for any one call
     dual_rounds: int = 12  # each refines the wait intervals and then moves the multipliers
@@ -171,8 +182,16 @@ class Tuning:
     # A fitted distribution is bounded in cells between these shares. They narrow towards 1.
     share_cuts: tuple[float, ...] = (0.5, 0.8, 0.94)
     target_share_cuts: tuple[float, ...] = (0.6, 0.9)
-    # The means at which a warehouse's fit is bounded, by 1 over the number of products.
-    fitted_central_nodes: Budget = Budget(0, 1e5, least=24, most=400)
+    # A warehouse's cost is tabulated by mean and by concentration. Under `markov`, these are the
+    # numbers of cells for each, by 1 over the square root of the number of products.
+    central_table: tuple[Budget, ...] = (Budget(0, 4000, 48, 160), Budget(0, 1600, 16, 64))
+    central_shapes: Budget = Budget(32, 1, most=224)  # `GeometricSumCosts`' cuts, by products
+    # A fitted distribution also has cells of P(Q > 0). These are by 1 over the cube root.
+    fitted_central_table: tuple[Budget, ...] = (
+        Budget(0, 320, 16, 80),
+        Budget(0, 80, 4, 20),
+        Budget(0, 30, 2, 8),
+    )
     bound_batch: int = 4_000  # routes that are bounded in one call, to limit memory
     refinement_passes: int = 6  # each prices more items, or else splits the wait intervals
     passes_before_split: int = 2  # the most

@@ -122,5 +122,7 @@ class SearchContext:
         large = pairs > tuning.compile_above_pairs
         dual = Lagrangian(evaluator, found.shares, large, self.pool, monitor, found.multipliers)
         budget = tuning.compiled_dual.at(pairs) if large else tuning.plain_dual_effort
+        if large and (items := len(dual.state)) > len(np.unique(dual.intervals.route)):
+            budget = tuning.sliced_dual.at(items)
         bound = self.improve_bound(dual, cost, budget)
         return self.result(found.shares, bound, dual) if bound > found.bound else found

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy.signal import lfilter
 
+from basestock.solvers.bounds import slices
+
 
 def geometric_sum(ratios, size=4000):
     """P(Q = n) for a sum of independent geometric queues, by direct convolution."""
@@ -70,3 +72,9 @@ def grid(products, plants, steps):
     corners = itertools.product(range(steps + 1), repeat=plants)
     rows = np.array([corner for corner in corners if sum(corner) == steps]) / steps
     return rows[np.indices([len(rows)] * products).reshape(products, -1).T]
+
+
+def cost_of_slices(shares, slopes):
+    """What a lower bound charges for these shares, if each fills its slices in order."""
+    filled = np.clip(shares - slices.ENDS[:-1, None], 0, slices.WIDTHS[:, None])
+    return (filled * slopes).sum(axis=0)

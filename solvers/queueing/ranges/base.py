@@ -72,8 +72,12 @@ class FitRanges(Protocol):
     sizes: OrderSizes | None
     varies_with_share: bool
 
-    def least_mean(self, pair: Ints, index: Floats) -> Floats:
-        """Return each `pair`'s least E[Q] over its share, with its wait `index` in this range."""
+    def least(self, pair: Ints, index: Floats) -> tuple[Floats, Floats]:
+        """Return two lower limits for each `pair`, with its wait `index` in this range.
+
+        The first is for E[Q] over the share. The second is for the variance that the randomness of
+        the lead time adds to Q, over the squared share.
+        """
 
     def at_plant(
         self, pair: Ints, index: Floats, shares: Floats, by_class: bool
@@ -91,8 +95,17 @@ class FitRanges(Protocol):
     def least_pooled_mean(self) -> Floats:
         """Return, by product, a positive number that its E[Q] at a warehouse is never below."""
 
-    def pooled(self, product: Ints, mean: Floats) -> Iterator[MomentRanges]:
-        """Yield the ranges for each `product` at a warehouse, if E[Q] is in the range `mean`."""
+    def pooled(
+        self, product: Ints, mean: Floats, concentration: Floats, chances: int
+    ) -> Iterator[MomentRanges]:
+        """Yield the ranges for stock at a warehouse.
+
+        Args:
+            product: The product of each stock point.
+            mean: The range of E[Q].
+            concentration: The range of the variance that all lead times add, over E[Q]².
+            chances: Into how many pieces the range of P(Q > 0) may be cut.
+        """
 
 
 class MixRatio:

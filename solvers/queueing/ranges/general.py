@@ -34,9 +34,8 @@ from basestock.solvers.queueing.renewal import (
 
 # The mean on order is also cut where y / (1 + y), for y lines, reaches these parts of its greatest.
 _FULLNESS = np.array([0.05, 0.25, 0.55, 0.8])
-# A wide range of P(Q > 0) is cut into pieces, and so is a warehouse's Σ u² / (Σ u)², for the
-# means u that wait at its plants.
-_CHANCES, _CONCENTRATIONS = 3, 4
+# At a plant, a wide range of P(Q > 0) is cut into this many pieces.
+_CHANCES = 3
 
 
 class Bursts(NamedTuple):
@@ -96,10 +95,10 @@ class GeneralRanges:
             fall = net.load * np.minimum(bursts.excess[:, -1] - bursts.excess[:, 0], 0)
             self._fall = MixRatio(net, span(fall, 0), residual)
 
-    def least_mean(self, pair: Ints, index: Floats) -> Floats:
-        lead = self._wait(pair, index).mean[0] + self._without_waiting(pair)
-        result: Floats = self._net.flow[pair] * lead
-        return result
+    def least(self, pair: Ints, index: Floats) -> tuple[Floats, Floats]:
+        wait, flow = self._wait(pair, index), self._net.flow[pair]
+        variance = (wait.square[0] - 1) * wait.mean[0] ** 2 + self._making_variance(pair)
+        return flow * (wait.mean[0] + self._without_waiting(pair)), flow**2 * variance
 
     def at_plant(
         self, pair: Ints, index: Floats, shares: Floats, by_class: bool
@@ -117,7 +116,7 @@ class GeneralRanges:
             ranges = self._moments(pair, np.array(ends), thinning, wait)
             # The last cells are mostly the cheapest, so they are worth cutting further.
             finely = self._bursts or place > -3
-            for piece in _by_chance(ranges) if finely else [ranges]:
+            for piece in _by_chance(ranges, _CHANCES) if finely else [ranges]:
                 yield np.maximum(whole[0], ends[0]), piece  # a share is at most 1
 
     def least_pooled_mean(self) -> Floats:
@@ -125,46 +124,71 @@ class GeneralRanges:
         result: Floats = self._by_product(self._net.flow * self._without_waiting(every))[0]
         return result
 
-    def pooled(self, product: Ints, mean: Floats) -> Iterator[MomentRanges]:
+    def pooled(
+        self, product: Ints, mean: Floats, concentration: Floats, chances: int
+    ) -> Iterator[MomentRanges]:
         net, every = self._net, np.arange(len(self._net.product))
-        q1, q2, _ = net.lots.moments[product].T
-        regularity = np.minimum(net.arrival_scv[product] - 1, 0)
-        dispersion = np.maximum(q2 / q1 + q1 * regularity, 0)
+        q1, q2, q3 = net.lots.moments[net.product].T
+        # Large lines take longer to make, so more of them are on order.
+        by_size = self._by_product(self._line_rate * net.process_time * (q3 - q2**2 / q1))[0]
+        size, regularity = net.lots.mean[product], np.minimum(net.arrival_scv[product] - 1, 0)
+        dispersion = net.lots.mean_square[product] / size + size * regularity
+        scv = np.maximum(dispersion, 0) / mean[1] + np.maximum(by_size[product], 0) / mean[1] ** 2
         moving = self._by_product(net.flow * net.transit_time)[1, product]
-        steady = span(0, np.minimum(moving / mean[0], 1))
         # Jensen's inequality limits P(Q > 0), except for regular arrivals.
-        most = np.where(regularity < 0, 1, -np.expm1(-mean[1] / q1))
-
-        def in_pieces(scv: Floats, least: Floats | float) -> Iterator[MomentRanges]:
-            busy, spread = span(np.maximum(least, TINY**3), most), span(scv, 1 / TINY)
-            square = mean * (1 + spread)
-            return _by_chance(
-                MomentRanges(
-                    mean, busy, spread, mean / flip(busy), square, steady, span(0 * scv, 1 / TINY)
-                )
+        least, most = 0 * scv, np.where(regularity < 0, 1, -np.expm1(-mean[1] / size))
+        added = concentration[0]
+        if not self._bursts:
+            slowest = self._by_product(net.flow * self._without_waiting(every))[1, product]
+            waiting = np.maximum(
+                1 - slowest / mean[0], TINY
+            )  # the least part of the mean that waits
+            added = np.maximum(added, waiting**2 / net.options[product])
+            least = np.maximum(
+                self._busy_by_moments(product, mean[0], concentration[1]),
+                self._busy_by_waiting(
+                    product, waiting * mean[0] / size, concentration[1] / waiting**2
+                ),
             )
+            least = np.minimum(least, most)
+        busy, spread = span(np.maximum(least, TINY**3), most), span(scv + added, 1 / TINY)
+        steady, unknown = span(0, np.minimum(moving / mean[0], 1)), span(0 * scv, 1 / TINY)
+        square = mean * (1 + spread)
+        ranges = MomentRanges(mean, busy, spread, mean / flip(busy), square, steady, unknown)
+        return _by_chance(ranges, chances)
 
-        if self._bursts:
-            yield from in_pieces(dispersion / mean[1], 0.0)
-            return
-        slowest = self._by_product(net.flow * self._without_waiting(every))[1, product]
-        waiting = np.maximum(1 - slowest / mean[0], TINY)  # the least part of the mean that waits
-        lines = waiting * mean[0] / q1
-        time = self._residual.at(net.facility, np.zeros(len(every)))
-        skew = self._skew.at(net.facility, np.zeros(len(every)))
-        reach = self._by_product(self._line_rate * np.maximum(time[1], skew[1] - time[0]))[
-            1, product
-        ]
+    def _busy_by_moments(self, product: Ints, mean: Floats, concentration: Floats) -> Floats:
+        """Return a least P(Q > 0) under Poisson arrivals, from this `mean` upwards.
+
+        P(Q = 0) is E[exp(−X)], where X sums the plants' line rates times their lead times. For a
+        given mean and variance of X, that is greatest if X is either 0 or one other value.
+        """
+        net, (s1, s2, _), every = self._net, self._job, np.arange(len(self._net.product))
+        # X takes the time to make an average line, where Q's moments take that of an average unit.
+        by_line = net.flow * (s1 + net.transit_time)
+        longer = self._by_product(net.flow * self._without_waiting(every) - by_line)[1, product]
+        wider = self._by_product(net.flow**2 * (s2 - s1**2 - self._making_variance(every)))
+        units = np.maximum(mean - longer, self._by_product(by_line)[0, product])
+        variance = concentration * (units + longer) ** 2 + np.maximum(wider[1, product], 0)
+        square = 1 + variance / units**2 + 1e-8
+        result: Floats = -np.expm1(-units / net.lots.mean[product] * square) / square
+        return result
+
+    def _busy_by_waiting(self, product: Ints, lines: Floats, concentration: Floats) -> Floats:
+        """Return another, if at least this many `lines` wait, with at most this `concentration`.
+
+        With a mean of a lines waiting, a plant adds ln(1 + a / (1 + share × reach)) or more to
+        −ln P(Q = 0).
+        """
+        net, idle = self._net, np.zeros(len(self._net.product))
+        time, skew = self._residual.at(net.facility, idle), self._skew.at(net.facility, idle)
+        reach = self._by_product(self._line_rate * np.maximum(time[1], skew[1] - time[0]))
         in_service = -np.log1p(-arrival_during(self._line_rate, *self._job[:2]))
         besides = self._by_product(in_service + self._line_rate * net.transit_time)[0, product]
-        # With a mean of a lines waiting, a plant adds ln(1 + a / (1 + share × reach)) or more to
-        # −ln P(Q = 0).
-        at_one_plant = np.log1p(lines / (1 + reach))
-        for concentration in pieces(span(1 / net.options[product], 1), _CONCENTRATIONS):
-            z = concentration[1]
-            spread_out = lines / (1 + reach * np.sqrt(z) + z * lines / 2)
-            least = -np.expm1(-np.maximum(at_one_plant, spread_out) - besides)
-            yield from in_pieces(dispersion / mean[1] + concentration[0] * waiting**2, least)
+        z = np.minimum(concentration, 1)
+        waiting = np.log1p(z * lines / (1 + reach[1, product] * np.sqrt(z))) / z
+        result: Floats = -np.expm1(-waiting - besides)
+        return result
 
     def _by_product(self, values: Floats) -> Floats:
         """Return the range of these `values` over each product's pairs."""
@@ -176,6 +200,14 @@ class GeneralRanges:
         net, lots = self._net, self._net.lots
         size = (lots.mean_square / lots.mean)[net.product[pair]]
         result: Floats = net.process_time[pair] * size + net.transit_time[pair]
+        return result
+
+    def _making_variance(self, pair: Ints) -> Floats:
+        """Return the variance of a unit's time in production."""
+        net = self._net
+        q1, q2, q3 = net.lots.moments[net.product[pair]].T
+        spread = q3 / q1 * (1 + net.process_scv[pair]) - (q2 / q1) ** 2
+        result: Floats = net.process_time[pair] ** 2 * np.maximum(spread, 0)
         return result
 
     def _wait(self, pair: Ints, index: Floats) -> _Wait:
@@ -215,7 +247,7 @@ class GeneralRanges:
         q1, q2, q3 = net.lots.moments[net.product[pair]].T
         time, transit = net.process_time[pair], net.transit_time[pair]
         scv, making = net.arrival_scv[net.product[pair]], time * q2 / q1
-        making_variance = np.maximum(time**2 * q3 / q1 * (1 + net.process_scv[pair]) - making**2, 0)
+        making_variance = self._making_variance(pair)
 
         def spread(fixed: Floats) -> tuple[Floats, Floats]:
             """Return the ranges of a lead time's scv, and of the size of a line on order."""
@@ -282,11 +314,11 @@ class GeneralRanges:
         return result
 
 
-def _by_chance(ranges: MomentRanges) -> Iterator[MomentRanges]:
+def _by_chance(ranges: MomentRanges, count: int) -> Iterator[MomentRanges]:
     """Cut the range of P(Q > 0) into pieces. The fit treats all of its lowest part alike."""
     least, most = ranges.busy
     fewest = np.minimum(np.maximum(least, 1 / (1 + ranges.scv[0])), most)
-    lowest, *others = pieces(span(fewest, most), _CHANCES)
+    lowest, *others = pieces(span(fewest, most), count)
     for busy in (span(least, lowest[1]), *others):
         # Q is seldom 0 only if its mean is high.
         mean = np.clip(busy[0] * ranges.conditional[0], *ranges.mean)

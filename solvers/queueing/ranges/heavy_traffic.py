@@ -15,14 +15,10 @@ from basestock.solvers.queueing.ranges.base import (
     MixRatio,
     MomentRanges,
     flip,
-    pieces,
     residual_time_and_index,
     span,
     steady_range,
 )
-
-# A warehouse's Σ u² / (Σ u)², for the means u at its plants, is cut into this many pieces.
-_CONCENTRATIONS = 6
 
 
 class HeavyTrafficRanges:
@@ -36,9 +32,9 @@ class HeavyTrafficRanges:
         self._residual = MixRatio(net, span(residual_work[0], residual_work[0]), net.load)
         self._burstiest = MixRatio(net, residual_work, residual_work[0])
 
-    def least_mean(self, pair: Ints, index: Floats) -> Floats:
-        result: Floats = self._delay(pair, index)[0] + self._net.transit_time[pair]
-        return self._net.flow[pair] * result
+    def least(self, pair: Ints, index: Floats) -> tuple[Floats, Floats]:
+        flow, delay = self._net.flow[pair], self._delay(pair, index)[0]
+        return flow * (delay + self._net.transit_time[pair]), (flow * delay) ** 2
 
     def at_plant(
         self, pair: Ints, index: Floats, shares: Floats, by_class: bool
@@ -60,10 +56,12 @@ class HeavyTrafficRanges:
 
     def least_pooled_mean(self) -> Floats:
         every = np.arange(len(self._net.product))
-        least = self.least_mean(every, np.zeros((2, len(every))))
+        least = self.least(every, np.zeros((2, len(every))))[0]
         return np.minimum.reduceat(least, self._net.first_pair[:-1])
 
-    def pooled(self, product: Ints, mean: Floats) -> Iterator[MomentRanges]:
+    def pooled(
+        self, product: Ints, mean: Floats, concentration: Floats, chances: int
+    ) -> Iterator[MomentRanges]:
         net = self._net
         moving = span(
             *(
@@ -73,9 +71,9 @@ class HeavyTrafficRanges:
         )
         in_transit = np.minimum(moving / flip(mean), 1)
         spread = in_transit * self._dispersion(product, np.array([[0.0], [1.0]])) / flip(mean)
-        for concentration in pieces(span(1 / net.options[product], 1), _CONCENTRATIONS):
-            scv = concentration * (1 - flip(in_transit)) ** 2 + spread
-            yield _never_empty(mean, scv, span(0, in_transit[1]))
+        possible = span(1 / net.options[product], 1) * (1 - flip(in_transit)) ** 2
+        scv = np.clip(concentration, *possible) + spread
+        yield _never_empty(mean, scv, span(0, in_transit[1]))
 
     def _delay(self, pair: Ints, index: Floats) -> Floats:
         """The delay is W plus the residual time, or more where orders come in bursts."""

@@ -11,7 +11,7 @@ from basestock.solvers.evaluation.cost_evaluator import CostEvaluator
 from basestock.solvers.problem.settings import Model
 
 from networks import with_transit
-from oracles import cheapest_level, geometric_sum, grid, partitions
+from oracles import cheapest_level, cost_of_slices, geometric_sum, grid, partitions
 
 
 def instance(seed, products, plants, terms):
@@ -93,14 +93,14 @@ def test_no_allocation_costs_less_than_the_bound_on_its_shares(
         transit, data = instance(seed, 2, 3, terms)
         network = with_transit(transit * 3.0 ** (seed - 1), **data, **more)
         evaluator = CostEvaluator(network, Model(stock=stock, base_stock=base_stock), queue)
-        bound = StockCostBound(evaluator)
+        bound = StockCostBound(evaluator, np.full(6, 0.5))
         for shares in allocations[rng.choice(len(allocations), 5)]:
             idle = 1 - network.utilisation(shares)
             if idle.min() > 0.02:
                 work = np.bincount(network.facility, shares * evaluator.queue.residual_work)
                 wait = (work / idle)[network.facility]
-                linear, square = bound(pair, wait, wait)
-                least = shares @ (network.production_cost + linear + shares * square)
+                stock = cost_of_slices(shares, bound(pair, wait, wait))
+                least = shares @ network.production_cost + stock.sum()
                 assert least <= evaluator.total(shares) * (1 + 1e-9)
 
 
