@@ -137,6 +137,28 @@ class EvaluatedAllocation:
         others: Floats = np.einsum("bmk,mk->b", longer, self._wait_slopes)
         return group_sum(move, own, len(moves)) + others
 
+    def first_order_change(self, moves: Moves) -> Floats:
+        """Return roughly what each of the `moves`, which have one leg, adds to the cost.
+
+        The moved product is priced again at the present waits. The change in the waits is taken to
+        first order, so the results for different products can be added up.
+        """
+        routes, load_moments = self.evaluator.routes, self.evaluator.load_moments
+        product = routes.product[moves.source[:, 0]]
+        wait = np.broadcast_to(self.wait, (len(moves), *self.wait.shape))
+        change = self._reprice(moves, wait, np.arange(len(moves)), product)
+        for route, sign in ((moves.source[:, 0], -1), (moves.target[:, 0], 1)):
+            added = load_moments(route, self.shares[route] + sign * moves.amount[:, 0])
+            added -= load_moments(route, self.shares[route])
+            change += (added * self._moment_slopes[routes.facility[route]]).sum(axis=1)
+        result: Floats = change - self.product_cost[product]
+        return result
+
+    @property
+    def load_slopes(self) -> Floats:
+        """For each plant: the slope of total cost in its utilisation."""
+        return self._moment_slopes[:, UTILISATION]
+
     def congestion(self, moments: Floats) -> Floats:
         """Return the first-order cost of each plant's wait, if it had these load `moments`."""
         result: Floats = (self.evaluator.wait(moments) * self._wait_slopes).sum(axis=-1)

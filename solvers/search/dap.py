@@ -16,6 +16,7 @@ from basestock.solvers.programmes.make_to_order import backorder_cost_by_plant, 
 from basestock.solvers.runtime.monitor import Monitor
 from basestock.solvers.search.context import SearchContext, SearchResult
 from basestock.solvers.search.initial import load_limits
+from basestock.solvers.search.priced_descent import priced_descent
 from basestock.solvers.search.spatial_branch_and_bound import SpatialSearch
 from basestock.solvers.search.wide_splits import wide_splits
 
@@ -63,11 +64,27 @@ def solve_dap(
     restricted = solve_restriction()
     starts += [context.initial.repaired(restricted.shares)] if restricted else []
     starts += wide_splits(evaluator, min(map(evaluator.total, starts)), bound)
-    shares = context.local_search(evaluator, starts, bound, descent_budget(evaluator), monitor)
+    shares = _descend(context, evaluator, starts, monitor)
     shares, bound = branch_on_shares(context, evaluator, shares, monitor)
     multipliers = restricted.multipliers if restricted and not evaluator.central else None
     found = SearchResult(shares, bound, multipliers=multipliers)
     return context.with_lagrangian_bound(evaluator, found, monitor) if with_bound else found
+
+
+def _descend(
+    context: SearchContext, evaluator: CostEvaluator, starts: list[Floats], monitor: Monitor
+) -> Floats:
+    """Search locally. A warehouse splits most products, so there they first move all at once."""
+    bound, budget, tuning = context.production_bound, descent_budget(evaluator), context.tuning
+    if not evaluator.central:
+        return context.local_search(evaluator, starts, bound, budget, monitor)
+    effort, before = context.search.effort, evaluator.effort_spent
+    allowed, best = tuning.priced_part * budget * effort, min(starts, key=evaluator.total)
+    starts = [priced_descent(evaluator, best, context.rng(), allowed, monitor), *starts]
+    spent = evaluator.effort_spent - before
+    left = max(budget - spent / effort, tuning.central_descent.least)
+    shares = context.local_search(evaluator, starts, bound, left, monitor)
+    return priced_descent(evaluator, shares, context.rng(), max(allowed - spent, 0), monitor)
 
 
 def descent_budget(evaluator: CostEvaluator) -> float:
