@@ -45,6 +45,7 @@ class OverRanges:
             held = least_on_hand(sizes.sizes[product], sizes.weights[product], terms.target, scv)
             self._floor = terms.h * held
             self._ranged &= ~self._targeted | ((scv == 1) & ~terms.pooled)
+            self._ranged &= ~terms.pooled | bool(np.all(scv == 1))
 
         first = net.first_pair[:-1]
         self._pooled = np.flatnonzero((terms.pooled & self._ranged)[first])

@@ -127,38 +127,30 @@ class GeneralRanges:
     def pooled(
         self, product: Ints, mean: Floats, concentration: Floats, chances: int
     ) -> Iterator[MomentRanges]:
+        """All arrivals must be Poisson. For others, no useful limit on P(Q > 0) is known."""
         net, every = self._net, np.arange(len(self._net.product))
         q1, q2, q3 = net.lots.moments[net.product].T
         # Large lines take longer to make, so more of them are on order.
         by_size = self._by_product(self._line_rate * net.process_time * (q3 - q2**2 / q1))[0]
-        size, regularity = net.lots.mean[product], np.minimum(net.arrival_scv[product] - 1, 0)
-        dispersion = net.lots.mean_square[product] / size + size * regularity
-        scv = np.maximum(dispersion, 0) / mean[1] + np.maximum(by_size[product], 0) / mean[1] ** 2
+        size, dispersion = net.lots.mean[product], (net.lots.mean_square / net.lots.mean)[product]
         moving = self._by_product(net.flow * net.transit_time)[1, product]
-        # Jensen's inequality limits P(Q > 0), except for regular arrivals.
-        least, most = 0 * scv, np.where(regularity < 0, 1, -np.expm1(-mean[1] / size))
-        added = concentration[0]
-        if not self._bursts:
-            slowest = self._by_product(net.flow * self._without_waiting(every))[1, product]
-            waiting = np.maximum(
-                1 - slowest / mean[0], TINY
-            )  # the least part of the mean that waits
-            added = np.maximum(added, waiting**2 / net.options[product])
-            least = np.maximum(
-                self._busy_by_moments(product, mean[0], concentration[1]),
-                self._busy_by_waiting(
-                    product, waiting * mean[0] / size, concentration[1] / waiting**2
-                ),
-            )
-            least = np.minimum(least, most)
-        busy, spread = span(np.maximum(least, TINY**3), most), span(scv + added, 1 / TINY)
+        slowest = self._by_product(net.flow * self._without_waiting(every))[1, product]
+        waiting = np.maximum(1 - slowest / mean[0], TINY)  # the least part of the mean that waits
+        scv = (dispersion + np.maximum(by_size[product], 0) / mean[1]) / mean[1]
+        scv += np.maximum(concentration[0], waiting**2 / net.options[product])
+        least = np.maximum(
+            self._busy_by_moments(product, mean[0], concentration[1]),
+            self._busy_by_waiting(product, waiting * mean[0] / size, concentration[1] / waiting**2),
+        )
+        most = -np.expm1(-mean[1] / size)  # by Jensen's inequality
+        busy, spread = span(np.clip(least, TINY**3, most), most), span(scv, 1 / TINY)
         steady, unknown = span(0, np.minimum(moving / mean[0], 1)), span(0 * scv, 1 / TINY)
         square = mean * (1 + spread)
         ranges = MomentRanges(mean, busy, spread, mean / flip(busy), square, steady, unknown)
         return _by_chance(ranges, chances)
 
     def _busy_by_moments(self, product: Ints, mean: Floats, concentration: Floats) -> Floats:
-        """Return a least P(Q > 0) under Poisson arrivals, from this `mean` upwards.
+        """Return a least P(Q > 0) at a warehouse, from this `mean` upwards.
 
         P(Q = 0) is E[exp(−X)], where X sums the plants' line rates times their lead times. For a
         given mean and variance of X, that is greatest if X is either 0 or one other value.

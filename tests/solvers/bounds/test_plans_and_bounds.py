@@ -47,8 +47,8 @@ def test_the_bound_is_below_every_simple_plan_for_ten_equal_plants(queue, stock)
     problem = random_problem(0, queue=queue, stock=stock, **kind)
     bound, cost = bound_and_least_cost(problem, effort=0.02)
     assert 0 <= bound <= cost < np.inf
-    # A warehouse that ten plants supply leaves this model with no bound on stock at all.
-    assert bound > 0 or (queue, stock) == ("mg1", "central")
+    # A warehouse that ten plants supply leaves these two models with no bound on stock at all.
+    assert bound > 0 or (queue, stock) in {("general", "central"), ("mg1", "central")}
 
 
 @pytest.mark.parametrize("seed", sampled(range(24), quick=2))

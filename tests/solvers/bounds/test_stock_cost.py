@@ -73,7 +73,7 @@ def test_the_rough_limit_holds_and_is_not_near_0_for_long_waits():
 @pytest.mark.parametrize("queue", ["markov", "general", "heavy_traffic"])
 def test_no_warehouse_costs_less_than_its_limit(queue, first_seed):
     kind = {"queue": queue, "stock": "central", "sourcing": "split", "service": "costs"}
-    kind |= {"base_stock": "integer", "products": 3, "equal_jobs": True}
+    kind |= {"base_stock": "integer", "products": 3, "equal_jobs": True, "arrivals": "poisson"}
     seeds = range(first_seed, first_seed + 4)
     ratios = np.concatenate([limits_over_costs(random_problem(s, **kind), s) for s in seeds])
     assert 0.5 < ratios.max() <= 1 + 1e-7

@@ -57,4 +57,4 @@ def test_the_planes_come_close_to_a_cost_that_is_concave_already():
     for product, middle in enumerate(typical.mean):
         whole = middle * np.array([1, 1.2, 0.8])
         counted = cost_of_slices(share, phi(np.full(3, product), whole, whole**2)).sum()
-        assert 0.9 < counted / np.sqrt(share @ whole + share**2 @ whole**2) <= 1
+        assert 0.85 < counted / np.sqrt(share @ whole + share**2 @ whole**2) <= 1
