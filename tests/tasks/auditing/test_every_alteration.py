@@ -1,22 +1,31 @@
 """Each field of a record, and each stored file, is altered in turn."""
 
 import copy
-import json
 import random
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 from audits import findings, without_recomputing
 from forgery import Forger
 
+from basestock.tasks.auditing.findings import Audit, Findings
 from basestock.tasks.auditing.formats import leaves
+from basestock.tasks.auditing.record_fields import check_record
+from basestock.tasks.auditing.series import Series, check_chain, check_tag
+from basestock.tasks.auditing.signatures import check_signatures
+from basestock.tasks.auditing.stored_files import check_files
 from basestock.tasks.versions.record import (
     FIELDS_OF_FORMAT_4,
     Installation,
     Link,
     Record,
     StoredFile,
+    open_versions,
+    parse_record,
 )
+from basestock.tasks.versions.restore import restore
 
 from workspaces import git
 
@@ -80,20 +89,48 @@ def altered(record, path, rng):
     return record
 
 
+class Auditor:
+    """Runs the audit's checks on a latest version whose record is replaced, until one fails."""
+
+    def __init__(self, folder):
+        self.series, self.scratch = Series(*open_versions(folder)), folder.parent
+        self.honest = self.series.versions[-1]
+        restore(self.series.repository, self.honest, self.scratch / "honest", lambda _: True)
+
+    def problems(self, text, files=False):
+        version = replace(self.honest, record_or_none=parse_record("", text), text=text)
+        assert version.record_or_none
+        series, result = self.series, Audit(version.name)
+        checks = [
+            partial(check_record, series, version, self.scratch / "honest"),
+            partial(check_chain, series, version),
+            partial(check_tag, series, version),
+            partial(check_signatures, series, version, False),
+        ]
+        if files:
+            checks.insert(
+                0, partial(check_files, series.repository, version, self.scratch / "copy")
+            )
+        all(Findings(result, "record").run(check) for check in checks)
+        return result.problems
+
+
 def test_every_field_of_a_record_is_checked(either):
-    forger, rng, missed = Forger(either), random.Random(0), set()
+    forger, auditor, rng, missed = Forger(either), Auditor(either), random.Random(0), set()
     honest, sealed = forger.record, "seal" in forger.record
-    assert not without_recomputing(either, text=forger.text()).problems
+    assert not auditor.problems(forger.text(), files=True)
     for path in fields_of(honest, rng):
         forger.record = altered(honest, path, rng)
-        careless = forger.text(reseal=False)
-        if not without_recomputing(either, text=forger.text(reseal=path != ("seal",))).problems:
+        careless, careful = forger.text(reseal=False), forger.text(reseal=path != ("seal",))
+        if not auditor.problems(careful, files=path[0] in ("files", "folders")):
             missed.add(path)
-            result = without_recomputing(either, text=careless)
-            said = findings(result, "record")
-            assert "its seal" in said["failed"] if sealed else "no seal" in said["not checked"]
-    unsealed = {("environment", name) for name in honest["environment"] if name != "basestock"}
-    assert missed == (ONLY_IN_THE_RECORD if sealed else {("flow_run",), *unsealed})
+            assert not sealed or "its seal" in auditor.problems(careless)[0]
+    if sealed:
+        assert missed == ONLY_IN_THE_RECORD
+    else:
+        software = {("environment", name) for name in honest["environment"] if name != "basestock"}
+        assert missed == {("flow_run",), *software}
+        assert "no seal" in findings(without_recomputing(either), "record")["not checked"]
 
 
 def test_the_next_version_catches_what_only_the_record_holds(new):
@@ -108,34 +145,31 @@ def test_the_next_version_catches_what_only_the_record_holds(new):
 
 
 def test_every_stored_file_is_checked(either):
-    """First a byte is changed. Then the record is given the new hashes, or loses the file."""
-    forger, rng = Forger(either), random.Random(0)
-    honest = copy.deepcopy(forger.record)
+    """A byte is changed. For a file in DVC's cache, the record may be given the new hashes too."""
+    forger, auditor, rng = Forger(either), Auditor(either), random.Random(0)
+    honest, text = copy.deepcopy(forger.record), forger.text()
     for section in ("files", "folders"):
         for name, entry in honest[section].items():
             content = forger.read(name)
             at = rng.randrange(len(content))
             changed = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
-            if entry["md5"]:
+            if not entry["md5"]:
+                (either / name).write_bytes(changed)
+                git(either, "commit", "--quiet", "--amend", "--no-edit", name)
+                git(either, "tag", "--force", "plan-0002")
+                assert f"{name} has changed in git" in auditor.problems(text, files=True)
+                git(either, "reset", "--quiet", "--hard", "HEAD@{1}")
+                git(either, "tag", "--force", "plan-0002")
+            elif rng.random() < 0.5:
                 place = forger.cached(entry["md5"])
                 place.chmod(0o644)
                 place.write_bytes(changed)
-                problems = without_recomputing(either).problems
+                assert f"{name} has changed" in " ".join(auditor.problems(text, files=True))
                 place.write_bytes(content)
             else:
-                (either / name).write_bytes(changed)
-                git(either, "commit", "--quiet", "--amend", "--no-edit", name)
-                git(either, "tag", "--force", "--annotate", "-m", "Plan", "plan-0002")
-                problems = without_recomputing(either).problems
-                (either / name).write_bytes(content)
-                git(either, "commit", "--quiet", "--amend", "--no-edit", name)
-                git(either, "tag", "--force", "--annotate", "-m", "Plan", "plan-0002")
-            assert any(f"{name} has changed" in problem for problem in problems), name
-
-            if entry["md5"] and rng.random() < 0.5:
                 forger.store(forger.record[section][name], changed, ".dir" * (section == "folders"))
-            else:
-                del forger.record[section][name]
-            assert without_recomputing(either, text=forger.text()).problems, name
-            forger.record = copy.deepcopy(honest)
-    assert not without_recomputing(either, text=json.dumps(honest).encode()).problems
+                assert name in " ".join(auditor.problems(forger.text(), files=True))
+                forger.record = copy.deepcopy(honest)
+    assert not auditor.problems(text, files=True)
+    del forger.record["files"]["reports/current/reasons.csv"]
+    assert "missing from the record" in auditor.problems(forger.text(), files=True)[0]

@@ -81,7 +81,7 @@ def test_a_record_that_contradicts_its_files_fails(either):
     forger.record["parameters"]["defaults"]["fill_rate"] = 0.999
     forger.commit()
     assert history(either)[-1]["total_cost"] == 1
-    said = basestock("audit", either, status=4).stderr
+    said = "\n".join(audit(either)[0].problems)
     assert "plan.total_cost as 1.0, against" in said
     assert "plan.fill_rate as 0.999, against" in said
     assert "parameters.defaults.fill_rate as 0.999, against 0.95" in said
