@@ -104,7 +104,8 @@ def _against_the_steps(run: Recomputation, tables: dict[str, pd.DataFrame]) -> I
 def _sheets(file: Path) -> dict[str, list[list[object]]]:
     book = CalamineWorkbook.from_path(file)
     return {
-        name: [*map(list, book.get_sheet_by_name(name).to_python())] for name in book.sheet_names
+        name: [[*row] for row in book.get_sheet_by_name(name).to_python()]
+        for name in book.sheet_names
     }
 
 

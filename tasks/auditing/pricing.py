@@ -152,7 +152,7 @@ def _figures(
         return _Figures(name, places, stated, np.where(known, new, stated), allowed)
 
     def of_plan(name: str, stated: float | None, new: float | None, allowed: float) -> _Figures:
-        return _Figures(name, [""], *np.array([[stated], [new]], float), allowed)
+        return _Figures(name, [""], np.array([stated], float), np.array([new], float), allowed)
 
     held = of_table(stock, "expected_inventory", achieved.inventory, share * level)
     served = of_table(classes, "fill_rate", achieved.fill_rate, share[point])

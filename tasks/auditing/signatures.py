@@ -37,7 +37,8 @@ def check_signatures(series: Series, version: Version, required: bool, found: Fi
     tagged = series.tagged[version.name]
     if reason := _why_it_should_be_signed(series, version):
         found.fail(f"The version has no signature, although {reason}.")
-    signed, good = [each for each in tagged.objects if each.signed], []
+    signed = [each for each in tagged.objects if each.signed]
+    good: list[str] = []
     for each in signed:
         verdict, text = _verify(series.repository, each)
         report = {"good": good.append, "bad": found.fail, "unknown": found.skip}[verdict]
