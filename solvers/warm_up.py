@@ -10,7 +10,7 @@ import numpy as np
 from basestock.solvers.batching.plant_model import BATCH, choose_batches
 from basestock.solvers.bounds.geometric_sums import price_shapes
 from basestock.solvers.bounds.knapsack import solve_knapsacks
-from basestock.solvers.bounds.planes import fit_planes
+from basestock.solvers.bounds.planes import fit_planes, lower_envelope
 from basestock.solvers.calibration.curves import GRID
 from basestock.solvers.history.kernels import make_rising, tabulate_needs, times_in_plant
 from basestock.solvers.history.replay import NODE_BELOW
@@ -40,6 +40,7 @@ def warm_up() -> None:
     compiled(price_shapes)(one, one, one, zero, one / 2, cube.copy())
     bands, focus = np.array([[0, 0, 0, 1]]), np.ones((1, 4, 1))
     compiled(fit_planes)(table, one, cube, bands, focus, np.ones((1, 1, 3)))
+    compiled(lower_envelope)(np.ones((1, 1, 3)), zero, one, table)
     compiled(sell_down)(one.copy(), zero, one.copy())
     compiled(follow_deficits)(one, zero, one, one.copy(), one, 0.0, 0.0, 2.0, 1)
     compiled(work_in_turn)(one, zero, one, one.copy())

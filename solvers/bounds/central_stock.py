@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basestock.solvers.bounds import slices
-from basestock.solvers.bounds.planes import fit_planes
+from basestock.solvers.bounds.planes import fit_planes, lower_envelope
 from basestock.solvers.problem.arrays import Floats, Ints
 from basestock.solvers.runtime.jit import compiled, in_parallel
 
@@ -77,7 +77,7 @@ class CentralStockBound:
 
         step = max(_CELLS_AT_ONCE // (mean.shape[1] * len(edges)), 1)
         batches = np.array_split(np.arange(len(mean)), range(step, len(mean), step))
-        self._planes = np.concatenate(list(in_parallel(fit, batches))).transpose(1, 2, 0).copy()
+        self._planes = np.concatenate(list(in_parallel(fit, batches)))
 
     def __call__(self, product: Ints, mean: Floats, spread: Floats) -> Floats:
         """Return the cost of a unit of share in each slice, for routes of these products.
@@ -87,11 +87,8 @@ class CentralStockBound:
             mean: A number that its U is not below.
             spread: A number that its S is not below.
         """
-        v = slices.ENDS[:, None] * np.minimum(spread, mean**2)
-        phi = np.full(v.shape, np.inf)
-        for a, b, c in self._planes:
-            np.minimum(phi, a[product] + b[product] * mean + c[product] * v, out=phi)
-        return slices.slopes(phi)
+        variance = np.outer(np.minimum(spread, mean**2), slices.ENDS)
+        return slices.slopes(compiled(lower_envelope)(self._planes, product, mean, variance).T)
 
 
 def below_rising_cost(mean: Floats, cost: Floats) -> Floats:

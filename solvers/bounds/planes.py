@@ -1,4 +1,7 @@
-"""Planes under a table of costs, whose lower envelope is as high as it can be near a known plan."""
+"""Planes under a table of costs, whose lower envelope is as high as it can be near a known plan.
+
+Both functions are written to be compiled.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ def fit_planes(
 
     Whatever b and c are, a is chosen so that the plane passes under the band's costs. So the search
     for b and c can only affect how high the planes are. It is a golden section search for each, in
-    which the other bands' planes are kept as they are. This function is written to be compiled.
+    which the other bands' planes are kept as they are.
 
     Args:
         mean: By product and node: rising means.
@@ -81,3 +84,15 @@ def fit_planes(
                     c_low, c_high = (c, c_high) if c < c_kept else (c_low, c)
             a, b, c = planes[product, band]
             heights[band] = a + b * at_m + c * at_v
+
+
+def lower_envelope(planes: Floats, product: Ints, mean: Floats, variance: Floats) -> Floats:
+    """Return the least of each `product`'s `planes`, at its `mean` and a row of `variance`."""
+    result = np.full(variance.shape, np.inf)
+    for row in range(len(product)):
+        own = planes[product[row]]
+        for band in range(len(own)):
+            start, slope = own[band, 0] + own[band, 1] * mean[row], own[band, 2]
+            for k in range(variance.shape[1]):
+                result[row, k] = min(result[row, k], start + slope * variance[row, k])
+    return result

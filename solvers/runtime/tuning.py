@@ -62,7 +62,7 @@ class Tuning:
     bound_call_effort: float = 100  # one call that bounds stock costs
     bound_order_size_effort: float = 0.5  # added to a route for each order size, under a target
     bound_cell_effort: Budget = Budget(150, 2)  # one cell of shares and waits, by routes
-    bound_plane_effort: Budget = Budget(800, 1)  # the planes under a warehouse's cost, by routes
+    bound_plane_effort: Budget = Budget(100, 0.5)  # the planes under a warehouse's cost, by routes
     bound_mix_effort: Budget = Budget(60, 0.15)  # one cell of a rationed mix, by routes
     dual_step_effort: Budget = Budget(60, 0.01)  # one step of the multipliers, by knapsack items
     refine_cost_effort: float = 0.02  # refining wait intervals, for each stored cost
