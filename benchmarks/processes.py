@@ -31,8 +31,8 @@ def set_options(overrides):
 
 
 def solve_files(workspace, *overrides):
-    """The summary of `solve`, with `seconds` and `megabytes` added."""
-    options = set_options(overrides)
+    """The summary of `solve`, with `seconds`, `cpu_seconds` and `megabytes` added."""
+    options, before = set_options(overrides), sum(os.times()[2:4])
     with tempfile.TemporaryDirectory() as out:
         printed, seconds, megabytes = basestock(
             "solve", workspace, "--out", out, "--json", *options
@@ -40,7 +40,8 @@ def solve_files(workspace, *overrides):
     summary = json.loads(printed)
     if summary.get("exit_status") not in (None, 3):
         raise RuntimeError(summary["error"])
-    return {**summary, "seconds": seconds, "megabytes": megabytes}
+    used = sum(os.times()[2:4]) - before
+    return {**summary, "seconds": seconds, "cpu_seconds": used, "megabytes": megabytes}
 
 
 def solve_instance(data, *overrides, **tables):

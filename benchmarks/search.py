@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,12 @@ def sized(plants, products, load, seed):
     return data
 
 
+@cache
+def paper_case(size, load, seed, *overrides):
+    """Several tables share these runs."""
+    return solve_instance(sized(*size, load, seed), *overrides)
+
+
 def label(size):
     return f"{size[0]} × {size[1]:,}"
 
@@ -37,7 +44,7 @@ def label(size):
 def worst_of(runs):
     """The largest gap, avoidable gap and time over seeds."""
     plans = [run for run in runs if "gap" in run]
-    seconds = f"{max(run['seconds'] for run in runs):.0f}"
+    seconds = f"{max(run['cpu_seconds'] for run in runs):.0f}"
     proved = sum(run.get("status") == "optimal" or run.get("proved", False) for run in runs)
     notes = [f"{proved} of {len(runs)} proved"] * bool(proved)
     notes += [f"{len(runs) - len(plans)} infeasible"] * (len(plans) < len(runs))
@@ -50,8 +57,8 @@ def worst_of(runs):
 
 def sweep(sizes, load, seeds):
     for size in sizes:
-        single = [solve_instance(sized(*size, load, seed), SINGLE) for seed in seeds]
-        split = [solve_instance(sized(*size, load, seed)) for seed in seeds]
+        single = [paper_case(size, load, seed, SINGLE) for seed in seeds]
+        split = [paper_case(size, load, seed) for seed in seeds]
         memory = max(run["megabytes"] for run in single + split)
         row = [label(size), *worst_of(single), *worst_of(split), f"{memory:.0f}"]
         print(load, row, flush=True)
@@ -62,17 +69,17 @@ SWEEP_HEADER = [
     "Plants × products",
     "DPP gap",
     "Of avoidable",
-    "Seconds",
+    "CPU seconds",
     "DAP gap",
     "Of avoidable",
-    "Seconds",
+    "CPU seconds",
     "MB",
 ]
 
 
 def scale():
     solve_instance(instance(5, 30, 0.8), SINGLE)  # so that no run includes compiling
-    results = list(sweep(SIZES, 0.9, range(1, 6)))
+    results = [*sweep(SIZES[:3], 0.9, range(1, 6)), *sweep(SIZES[3:], 0.9, [1])]
     publish("search-scale", SWEEP_HEADER, [row for _, row, _, _ in results])
     rows = [
         [
@@ -114,47 +121,45 @@ def two_classes(data):
 def hard_cases():
     """The cases in which a tight bound is hardest to get, each with the gap that is aimed at."""
 
-    def central(data):
-        return solve_instance(with_warehouse(data), CENTRAL)
+    def central(size, seed, lots=lambda data: data):
+        return solve_instance(with_warehouse(lots(sized(*size, 0.9, seed))), CENTRAL)
 
-    def rationed(data):
+    def general(size, seed):
+        return solve_instance(in_lots(sized(*size, 0.9, seed)))
+
+    def rationed(size, seed):
+        data = sized(*size, 0.9, seed)
         return solve_instance(data, "model.classes=rationing", **two_classes(data))
 
     cases = [
         *(("DAP-C", size, 0.9, central, 0.01) for size in SIZES[2:4]),
-        ("`general`", SIZES[3], 0.9, lambda data: solve_instance(in_lots(data)), 0.02),
-        ("`general`, DAP-C", SIZES[1], 0.9, lambda data: central(in_lots(data)), 0.02),
+        ("`general`", SIZES[3], 0.9, general, 0.02),
+        ("`general`, DAP-C", SIZES[1], 0.9, partial(central, lots=in_lots), 0.02),
         ("Rationing", SIZES[1], 0.9, rationed, 0.02),
         *(
-            ("DPP", size, 0.95, lambda data: solve_instance(data, SINGLE), aim)
+            ("DPP", size, 0.95, lambda size, seed: paper_case(size, 0.95, seed, SINGLE), aim)
             for size, aim in zip(SIZES, (0.005, 0.005, 0.004, 0.005, 0.005), strict=True)
         ),
     ]
     rows = []
     for name, size, load, run, aim in cases:
-        gap, *rest = worst_of([run(sized(*size, load, seed)) for seed in range(1, 6)])
+        gap, *rest = worst_of([run(size, seed) for seed in range(1, 6)])
         rows.append([name, label(size), load, f"{aim:.1%}", gap, *rest])
         print(rows[-1], flush=True)
-    header = ["Case", "Plants × products", "Load", "Aim", "Gap", "Of avoidable", "Seconds"]
+    header = ["Case", "Plants × products", "Load", "Aim", "Gap", "Of avoidable", "CPU seconds"]
     publish("search-hard-cases", header, rows)
 
 
 def models():
-    medium, large = instance(10, 50, 0.9), instance(35, 1000, 0.9)
+    medium = instance(10, 50, 0.9)
     classes = two_classes(medium)
     cases = {
-        "35 × 1,000, DAP-C": lambda: solve_instance(with_warehouse(large), CENTRAL),
-        "35 × 1,000, `general`": lambda: solve_instance(in_lots(large)),
         "10 × 50, DAP-C": lambda: solve_instance(with_warehouse(medium), CENTRAL),
         "10 × 50, fill-rate targets": lambda: solve_instance(with_targets(medium)),
         "10 × 50, `mg1`": lambda: solve_instance({**medium, "process_scv": 0.3}),
         "10 × 50, `heavy_traffic`": lambda: solve_instance(medium, "model.queue=heavy_traffic"),
         "10 × 50, `general`": lambda: solve_instance(in_lots(medium)),
-        "10 × 50, `general`, DAP-C": lambda: solve_instance(
-            with_warehouse(in_lots(medium)), CENTRAL
-        ),
         "10 × 50, two classes": lambda: solve_instance(medium, **classes),
-        "10 × 50, rationing": lambda: solve_instance(medium, "model.classes=rationing", **classes),
     }
     for name in ("scms", "shop") if PUBLIC_DATA.is_dir() else ():
         cases[f"The {name} workspace"] = lambda name=name: solve_files(PUBLIC_DATA / name, *STEADY)
@@ -166,11 +171,11 @@ def models():
                 name,
                 f"{run['gap']:.2%}",
                 f"{run['avoidable_gap']:.0%}",
-                f"{run['seconds']:.0f}",
+                f"{run['cpu_seconds']:.0f}",
             ]
         )
         print(rows[-1], flush=True)
-    publish("search-models", ["Case", "Gap", "Of avoidable", "Seconds"], rows)
+    publish("search-models", ["Case", "Gap", "Of avoidable", "CPU seconds"], rows)
 
 
 def against_scip():
