@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from basestock.tasks.workspace.check import check_workspace
     from basestock.tasks.workspace.solve import solve_workspace
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Audit",

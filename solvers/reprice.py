@@ -9,9 +9,9 @@ import numpy as np
 from basestock.errors import InfeasibleError
 from basestock.solvers.batching.formulas import evaluate_batches
 from basestock.solvers.batching.merging import with_merged_lines
-from basestock.solvers.batching.planner import _FINAL_RUN, _longer
+from basestock.solvers.batching.planner import FINAL_RUN, longer
 from basestock.solvers.batching.plant_model import WAIT, WAIT_VARIANCE
-from basestock.solvers.batching.refinement import NO_QUEUE, _Bench
+from basestock.solvers.batching.refinement import NO_QUEUE, Bench
 from basestock.solvers.batching.sizing import Batches, size_anyway
 from basestock.solvers.batching.streams import Shop
 from basestock.solvers.calibration.final_levels import settle_levels
@@ -120,7 +120,7 @@ def _reprice(net: Network, policy: Policy, method: Method) -> Repriced:
         batches = _batches(shop, shares, policy.batch, None if planner else search)
         formula, distribution = evaluate_batches(shop, batches)
         simulated = net if model.replays else with_merged_lines(shop, batches, formula.policy)
-        search, candidate = _longer(search, _FINAL_RUN), planner and planner.price_batches(batches)
+        search, candidate = longer(search, FINAL_RUN), planner and planner.price_batches(batches)
 
     found, priced = _by_formula(formula, distribution, policy)
     if planner and candidate:
@@ -155,7 +155,7 @@ def _batches(shop: Shop, shares: Floats, batch: Floats, search: Search | None) -
     streams, point, _ = shop.in_use(shares)
     state = sized.state.copy()
     if search and np.any(np.add(*streams.loads(batch[point])) > NO_QUEUE):
-        state[:, [WAIT, WAIT_VARIANCE]] = _Bench(shop, sized, _longer(search, 1)).run(batch)[1]
+        state[:, [WAIT, WAIT_VARIANCE]] = Bench(shop, sized, longer(search, 1)).run(batch)[1]
     return replace(sized, batch=batch, state=state)
 
 

@@ -35,7 +35,7 @@ _ROUNDS, _TRIALS = 4, 30_000
 _TRIALS_WITH_SWING = 6_000  # the last small gains are far below the error in a forecast
 # A shorter simulation would set the reorder points by luck, and a longer one needs gigabytes.
 _EFFORTS = (0.1, 1.5)
-_FINAL_RUN = 2.0  # times the usual length, since there are far fewer jobs than lines
+FINAL_RUN = 2.0  # times the usual length, since there are far fewer jobs than lines
 
 
 def choose_allocation(shop: Shop, context: SearchContext, kept: Ints, monitor: Monitor) -> Batches:
@@ -84,7 +84,7 @@ def todays_batches(shop: Shop, plan: Floats) -> tuple[Batches | None, list[str]]
 def finish(shop: Shop, batches: Batches, search: Search) -> tuple[Evaluation, Evaluation]:
     """Refine the `batches`, and evaluate them by formula and then with their final levels."""
     net, model = shop.net, shop.model
-    batches = by_simulation(shop, batches, by_formulas(shop, batches), _longer(search, 1))
+    batches = by_simulation(shop, batches, by_formulas(shop, batches), longer(search, 1))
     formula, deficit = evaluate_batches(shop, batches)
     policy, wanted = formula.policy, np.full(len(batches.batch), model.stock_levels != "formula")
     if model.stock_levels == "auto":
@@ -93,11 +93,12 @@ def finish(shop: Shop, batches: Batches, search: Search) -> tuple[Evaluation, Ev
         plain = (net.lots.one_size & (net.arrival_scv == 1))[product] & (np.bincount(point) == 1)
         wanted = (np.bincount(point, queues) > 0) | ~plain | policy.rationed
     simulated = net if model.replays else with_merged_lines(shop, batches, policy)
-    search = _longer(search, _FINAL_RUN)
+    search = longer(search, FINAL_RUN)
     return formula, settle_levels(net, model, formula, lambda: deficit, wanted, search, simulated)
 
 
-def _longer(search: Search, factor: float) -> Search:
+def longer(search: Search, factor: float) -> Search:
+    """Return the `search` with an effort that makes simulations longer by this `factor`."""
     return search.model_copy(update={"effort": factor * float(np.clip(search.effort, *_EFFORTS))})
 
 

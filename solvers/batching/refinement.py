@@ -78,7 +78,7 @@ def by_simulation(shop: Shop, batches: Batches, refined: Batches, search: Search
     queues = running + changing > NO_QUEUE
     if not queues.any():
         return refined
-    bench = _Bench(shop, batches, search)
+    bench = Bench(shop, batches, search)
     idle = 1 - running - changing
     step = np.minimum(_STEP_OF_IDLE_TIME * idle / np.maximum(changing, 1e-9), _WIDEST_STEP)
 
@@ -111,7 +111,7 @@ def _lowest(costs: Floats) -> Floats:
     return np.where(np.ptp(costs, axis=0) > 0, vertex, 0.0)
 
 
-class _Bench:
+class Bench:
     """One stream of orders, on which any batches for an allocation can be run.
 
     Attributes:
