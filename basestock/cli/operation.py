@@ -122,8 +122,8 @@ def run_from_git(
     with tempfile.TemporaryDirectory(prefix="basestock-") as scratch:
         with showing_progress(as_json) as line:
             from basestock.flows import from_git
-            from basestock.tasks.common.atomic_files import copy_into
             from basestock.tasks.workers.source import GitSource
+            from basestock.tasks.workspace.solve import replace_plan
 
             source, files = GitSource(url, branch, folder, remote, name), Path(scratch, CURRENT)
             secrets = dict(pair.partition("=")[::2] for pair in secret or [])
@@ -131,7 +131,7 @@ def run_from_git(
                 out.mkdir(parents=True, exist_ok=True)
             result = from_git.run_from_git(source, overrides or [], secrets, line, files)
             if out:
-                copy_into(files, out)
+                replace_plan(files, out)
         more = {"Report": str(out / REPORT_FILE) if out else from_git.fetch_report(source, result)}
         if result.summary.get("in_batches"):
             more["Batches"] = (

@@ -46,7 +46,8 @@ def choose_remote(clone: Clone, store: Path) -> str:
 
     config = Config(str(cache.root / ".dvc"))
     urls = {name: str(remote["url"]) for name, remote in config["remote"].items()}
-    name = next((n for n, url in urls.items() if wanted in (n, url)), None) if wanted else default
+    matches = (name for name, url in urls.items() if name == wanted.lower() or url == wanted)
+    name = next(matches, None) if wanted else default
     if not wanted and name not in urls:
         problem = (
             "is needed, because the repository has no default DVC remote, and a worker keeps "

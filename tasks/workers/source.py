@@ -12,10 +12,12 @@ from basestock.errors import Fault, InputError
 
 USER_VARIABLE, TOKEN_VARIABLE = "BASESTOCK_GIT_USER", "BASESTOCK_GIT_TOKEN"
 
-# Matches an address with no password and no query. A name before the host is refused for HTTP too,
-# where it is often a token.
-WITHOUT_LOGIN = r"^(?![Hh][Tt][Tt][Pp][Ss]?://[^/]*@)(?![^/]*://[^@/]*:[^@]*@)(?![^/]*://.*\?)"
-NAME = r"^([A-Za-z0-9][A-Za-z0-9_-]*)?$"
+WITHOUT_LOGIN = (
+    r"^(?!\s*[Hh][Tt][Tt][Pp][Ss]?://[^/]*@)"  # over HTTP, even a name is often a token
+    r"(?!(?:[^/]*://)?[^@/]*:(?!//)[^@]*@)"  # a password
+    r"(?![^/]*://.*\?)"  # a query
+)
+_NAME = r"^([A-Za-z0-9][A-Za-z0-9_-]*)?$"
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class GitSource:
         if (path := PurePosixPath(self.folder)).is_absolute() or ".." in path.parts:
             problem = "should be a path from the top of the repository, such as plans/europe"
             yield Fault("folder", problem, value=self.folder)
-        if not re.match(NAME, self.name):
+        if not re.match(_NAME, self.name):
             yield Fault("name", "should have only letters, digits, - and _", value=self.name)
 
     @property

@@ -53,14 +53,14 @@ def solve_workspace(
         context = StepContext(workspace, Path(root), params, observer, keep_on_interrupt=True)
         for step in STEPS:
             step.run(context)
-        _replace_plan(context.root / paths.CURRENT, out)
+        replace_plan(context.root / paths.CURRENT, out)
     if out.resolve() == (workspace / paths.CURRENT).resolve():
         mark_unpublished(workspace)
     return read_summary(out)
 
 
-def _replace_plan(plan: Path, out: Path) -> None:
-    """Copy a plan into `out` and remove what is left of an earlier one, or else change nothing."""
+def replace_plan(plan: Path, out: Path) -> None:
+    """Copy a `plan` into `out` and remove what is left of an earlier one, or change nothing."""
     out.mkdir(parents=True, exist_ok=True)
     old = left_over(out, {file.name for file in plan.iterdir()})
     with (

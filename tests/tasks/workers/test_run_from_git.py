@@ -191,7 +191,8 @@ def test_an_empty_repository_and_a_remote_inside_the_clone_are_refused(tmp_path)
     "source",
     [
         GitSource("https://me:hunter2@127.0.0.1/plans.git"),
-        GitSource("https://hunter2@127.0.0.1/plans.git"),
+        GitSource(" https://hunter2@127.0.0.1/plans.git"),
+        GitSource("me:hunter2@127.0.0.1:plans.git"),
         GitSource("https://me:hunter2/x@127.0.0.1/plans.git"),
         GitSource("ssh://me:hunter2@127.0.0.1/plans.git"),
         GitSource("git@127.0.0.1:plans.git", remote="s3://key:hunter2@plans"),
