@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -137,5 +136,4 @@ def run_from_git(
             more["Batches"] = (
                 "the reorder points and batch sizes are in stock.csv, beside the report"
             )
-        show = partial(terminal.show_publication, **more)
-        terminal.show(result.details(), as_json, show, Path(scratch))
+        terminal.show(result.details(), as_json, terminal.show_publication, Path(scratch), more)

@@ -100,12 +100,14 @@ def show_plan(summary: Mapping[str, Any], folder: Path, **more: str) -> None:
     show_warnings(summary)
 
 
-def show_publication(found: Mapping[str, Any], workspace: Path, **more: str) -> None:
+def show_publication(
+    found: Mapping[str, Any], workspace: Path, more: Mapping[str, str] | None = None
+) -> None:
     """Print the plan, version and notes `found` by a run of the `workspace`, with `more` lines."""
     version = found["version"]
     if not found["new_version"]:
         version += " (nothing has changed since this version)"
-    show_plan(found, workspace / CURRENT, Version=version, **more)
+    show_plan(found, workspace / CURRENT, Version=version, **(more or {}))
     for note in found["notes"]:
         say(f"\n{note}")
 
