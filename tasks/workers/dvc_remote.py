@@ -95,7 +95,8 @@ def pull_inputs(cache: DvcCache, targets: Sequence[str]) -> None:
 
     with _project(cache) as project:
         # `pull` would report a remote that is down as one that lacks the files.
-        project.cloud.get_remote_odb().exists("0" * 32)
+        remote = project.cloud.get_remote_odb()
+        remote.fs.exists(remote.oid_to_path("0" * 32))  # `remote.exists` would hide any error
         try:
             if targets:
                 project.pull(list(targets), force=True)

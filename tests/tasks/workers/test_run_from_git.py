@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -279,7 +280,7 @@ def test_after_a_persons_run_a_worker_dates_inputs_by_it_and_names_those_it_lack
     git(team.clone, "push", "--quiet", "--follow-tags", "origin", "main")
     (export / "more.csv").write_text("product,rate\nC,2\n")  # a new pointer, with an old file
     team.dvc_add(export)
-    monkeypatch.setenv("GIT_COMMITTER_DATE", "@4000000000 +0000")
+    monkeypatch.setenv("GIT_COMMITTER_DATE", f"@{int(time.time()) + 3600} +0000")
     team.push()
     clone, result = plan(team)
     first = open_versions(clone.workspace)[1][0].record.time
