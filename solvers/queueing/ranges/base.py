@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -58,6 +58,17 @@ class MomentRanges:
     size_biased: Floats
     steady: Floats
     conditional_square: Floats
+
+
+def by_chance(ranges: MomentRanges, count: int) -> Iterator[MomentRanges]:
+    """Cut `ranges` into `count` pieces by P(Q > 0). The fit treats all of its lowest part alike."""
+    least, most = ranges.busy
+    fewest = np.minimum(np.maximum(least, 1 / (1 + ranges.scv[0])), most)
+    lowest, *others = pieces(span(fewest, most), count)
+    for busy in (span(least, lowest[1]), *others):
+        # Q is seldom 0 only if its mean is high.
+        mean = np.clip(busy[0] * ranges.conditional[0], *ranges.mean)
+        yield replace(ranges, busy=busy, mean=span(mean, ranges.mean[1]))
 
 
 class FitRanges(Protocol):

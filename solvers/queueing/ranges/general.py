@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,12 +15,13 @@ from basestock.solvers.queueing.ranges.base import (
     TINY,
     MixRatio,
     MomentRanges,
+    by_chance,
     flip,
-    pieces,
     residual_time_and_index,
     span,
     steady_range,
 )
+from basestock.solvers.queueing.ranges.general_warehouse import WarehouseRanges
 from basestock.solvers.queueing.renewal import (
     LEAST_SEEN,
     MOST_SEEN,
@@ -84,6 +84,16 @@ class GeneralRanges:
         residual, third = self._line_rate * job_moments[1:] / [[2], [3]]
         self._residual = MixRatio(net, span(residual, residual), net.load)
         self._skew = MixRatio(net, span(third, third), residual)
+        every = np.arange(len(net.product))
+        self._warehouse = WarehouseRanges(
+            net=net,
+            job=job_moments,
+            line_rate=self._line_rate,
+            without_waiting=self._without_waiting(every),
+            making_variance=self._making_variance(every),
+            residual=self._residual,
+            skew=self._skew,
+        )
         self._splittable = split & (net.options[net.product] > 1)
         if bursts:
             # A small share of a product is nearly Poisson, and adds no excess work.
@@ -116,76 +126,17 @@ class GeneralRanges:
             ranges = self._moments(pair, np.array(ends), thinning, wait)
             # The last cells are mostly the cheapest, so they are worth cutting further.
             finely = self._bursts or place > -3
-            for piece in _by_chance(ranges, _CHANCES) if finely else [ranges]:
+            for piece in by_chance(ranges, _CHANCES) if finely else [ranges]:
                 yield np.maximum(whole[0], ends[0]), piece  # a share is at most 1
 
     def least_pooled_mean(self) -> Floats:
-        every = np.arange(len(self._net.product))
-        result: Floats = self._by_product(self._net.flow * self._without_waiting(every))[0]
-        return result
+        return self._warehouse.least_mean()
 
     def pooled(
         self, product: Ints, mean: Floats, concentration: Floats, chances: int
     ) -> Iterator[MomentRanges]:
         """All arrivals must be Poisson. For others, no useful limit on P(Q > 0) is known."""
-        net, every = self._net, np.arange(len(self._net.product))
-        q1, q2, q3 = net.lots.moments[net.product].T
-        # Large lines take longer to make, so more of them are on order.
-        by_size = self._by_product(self._line_rate * net.process_time * (q3 - q2**2 / q1))[0]
-        size, dispersion = net.lots.mean[product], (net.lots.mean_square / net.lots.mean)[product]
-        moving = self._by_product(net.flow * net.transit_time)[1, product]
-        slowest = self._by_product(net.flow * self._without_waiting(every))[1, product]
-        waiting = np.maximum(1 - slowest / mean[0], TINY)  # the least part of the mean that waits
-        scv = (dispersion + np.maximum(by_size[product], 0) / mean[1]) / mean[1]
-        scv += np.maximum(concentration[0], waiting**2 / net.options[product])
-        least = np.maximum(
-            self._busy_by_moments(product, mean[0], concentration[1]),
-            self._busy_by_waiting(product, waiting * mean[0] / size, concentration[1] / waiting**2),
-        )
-        most = -np.expm1(-mean[1] / size)  # by Jensen's inequality
-        busy, spread = span(np.clip(least, TINY**3, most), most), span(scv, 1 / TINY)
-        steady, unknown = span(0, np.minimum(moving / mean[0], 1)), span(0 * scv, 1 / TINY)
-        square = mean * (1 + spread)
-        ranges = MomentRanges(mean, busy, spread, mean / flip(busy), square, steady, unknown)
-        return _by_chance(ranges, chances)
-
-    def _busy_by_moments(self, product: Ints, mean: Floats, concentration: Floats) -> Floats:
-        """Return a least P(Q > 0) at a warehouse, from this `mean` upwards.
-
-        P(Q = 0) is E[exp(−X)], where X sums the plants' line rates times their lead times. For a
-        given mean and variance of X, that is greatest if X is either 0 or one other value.
-        """
-        net, (s1, s2, _), every = self._net, self._job, np.arange(len(self._net.product))
-        # X takes the time to make an average line, where Q's moments take that of an average unit.
-        by_line = net.flow * (s1 + net.transit_time)
-        longer = self._by_product(net.flow * self._without_waiting(every) - by_line)[1, product]
-        wider = self._by_product(net.flow**2 * (s2 - s1**2 - self._making_variance(every)))
-        units = np.maximum(mean - longer, self._by_product(by_line)[0, product])
-        variance = concentration * (units + longer) ** 2 + np.maximum(wider[1, product], 0)
-        square = 1 + variance / units**2 + 1e-8
-        result: Floats = -np.expm1(-units / net.lots.mean[product] * square) / square
-        return result
-
-    def _busy_by_waiting(self, product: Ints, lines: Floats, concentration: Floats) -> Floats:
-        """Return another, if at least this many `lines` wait, with at most this `concentration`.
-
-        With a mean of a lines waiting, a plant adds ln(1 + a / (1 + share × reach)) or more to
-        −ln P(Q = 0).
-        """
-        net, idle = self._net, np.zeros(len(self._net.product))
-        time, skew = self._residual.at(net.facility, idle), self._skew.at(net.facility, idle)
-        reach = self._by_product(self._line_rate * np.maximum(time[1], skew[1] - time[0]))
-        in_service = -np.log1p(-arrival_during(self._line_rate, *self._job[:2]))
-        besides = self._by_product(in_service + self._line_rate * net.transit_time)[0, product]
-        z = np.minimum(concentration, 1)
-        waiting = np.log1p(z * lines / (1 + reach[1, product] * np.sqrt(z))) / z
-        result: Floats = -np.expm1(-waiting - besides)
-        return result
-
-    def _by_product(self, values: Floats) -> Floats:
-        """Return the range of these `values` over each product's pairs."""
-        first = self._net.first_pair[:-1]
-        return span(np.minimum.reduceat(values, first), np.maximum.reduceat(values, first))
+        return by_chance(self._warehouse.moments(product, mean, concentration), chances)
 
     def _without_waiting(self, pair: Ints) -> Floats:
         """Return a unit's mean time in production and in transit."""
@@ -304,17 +255,6 @@ class GeneralRanges:
         moving = lines * self._net.transit_time[pair] * factor[end]
         result: Floats = np.maximum(-np.expm1(log_empty - moving), TINY**3)
         return result
-
-
-def _by_chance(ranges: MomentRanges, count: int) -> Iterator[MomentRanges]:
-    """Cut the range of P(Q > 0) into pieces. The fit treats all of its lowest part alike."""
-    least, most = ranges.busy
-    fewest = np.minimum(np.maximum(least, 1 / (1 + ranges.scv[0])), most)
-    lowest, *others = pieces(span(fewest, most), count)
-    for busy in (span(least, lowest[1]), *others):
-        # Q is seldom 0 only if its mean is high.
-        mean = np.clip(busy[0] * ranges.conditional[0], *ranges.mean)
-        yield replace(ranges, busy=busy, mean=span(mean, ranges.mean[1]))
 
 
 def _between(grid: Floats, values: Floats, horizon: Floats) -> Floats:
