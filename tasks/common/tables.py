@@ -42,11 +42,6 @@ class Table:
         return self.required + self.optional
 
     @property
-    def codes_and_dates(self) -> list[str]:
-        """The required columns that say what a row is about. A row of totals leaves some blank."""
-        return [column for column in self.required if kind_of(column) in ("code", "date")]
-
-    @property
     def wide_axes(self) -> tuple[str, ...]:
         """The columns that may run along the header. It is empty if the table has no wide form."""
         return WIDE_FORMS[self.name].axes if self.name in WIDE_FORMS else ()

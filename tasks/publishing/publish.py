@@ -30,10 +30,7 @@ from basestock.tasks.publishing.unfiltered import unfiltered_copies
 from basestock.tasks.versions.dvc_cache import DVC_INIT_FILES, DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.missing import tag_warnings
-from basestock.tasks.versions.record import (
-    StoredFile,
-    read_versions,
-)
+from basestock.tasks.versions.record import StoredFile, read_versions
 
 
 @dataclass(frozen=True)

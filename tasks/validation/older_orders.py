@@ -14,7 +14,6 @@ from basestock.tasks.common.step_data import Window
 from basestock.tasks.validation.outliers import huge_orders
 
 _DAY = pd.Timedelta(days=1)
-_YEAR = 365 * _DAY
 _THIN = 0.1  # a month is nearly empty at under this share of the usual number of lines
 _FEWEST_EXPECTED = 20  # an empty month proves nothing unless this many lines were to be expected
 

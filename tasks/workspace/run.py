@@ -23,8 +23,6 @@ from basestock.tasks.versions.push import has_remote, push
 from basestock.tasks.workspace import accounts
 from basestock.tasks.workspace.parts import Account, Part, TaskExecutor
 
-__all__ = ["TaskExecutor", "run_once"]
-
 _GUARD = "guard"
 
 

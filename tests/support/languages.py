@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from exports import pick
+
 
 class Words(NamedTuple):
     order: str
@@ -32,10 +34,6 @@ LANGUAGES = [
         "Auftrag,Beleg vom,Teil,Stückzahl,Kunde,Phase,Betrieb,Preis,Ergebnis",
     )
 ]
-
-
-def pick(rng, options):
-    return options[rng.integers(len(options))]
 
 
 def codes(rng, count):

@@ -19,7 +19,8 @@ from basestock.tasks.reading.parse import parse_table
 from basestock.tasks.reading.step import ingest
 from basestock.tasks.validation.window import select_orders
 
-from languages import LANGUAGES, codes, listing, order_lines, pick
+from exports import pick
+from languages import LANGUAGES, codes, listing, order_lines
 from sampling import sampled
 from spreadsheets import FORMATS, Table
 from workspaces import make_workspace

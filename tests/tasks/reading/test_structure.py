@@ -6,7 +6,8 @@ import pytest
 
 from basestock.tasks.reading.layouts.recognition import recognise
 
-from languages import LANGUAGES, codes, listing, order_lines, pick, same_lines
+from exports import pick
+from languages import LANGUAGES, codes, listing, order_lines, same_lines
 from sampling import sampled
 from spreadsheets import FORMATS, Table, read_back
 

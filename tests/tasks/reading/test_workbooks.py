@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 import spreadsheets
-from languages import LANGUAGES, codes, listing, order_lines, pick, same_lines
+from exports import pick
+from languages import LANGUAGES, codes, listing, order_lines, same_lines
 from spreadsheets import ERROR, FORMULA, WORKBOOKS, Table, clock, padded, read_back, with_unit
 
 PAGES = ("html.xls", "mhtml.xls")  # these hold only the text that is shown
