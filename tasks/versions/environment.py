@@ -23,7 +23,10 @@ LIBRARIES = (
 ORCHESTRATION_LIBRARIES = ("prefect", "dvc")
 CODE = "basestock code"
 # The steps use these files too: to read settings and working hours, and to word their warnings.
-_TOP_LEVEL_FILES = ("erp_names.py", "errors.py", "params.py", "settings_text.py", "working_time.py")
+_TOP_LEVEL_FILES = (
+    *("erp_names.py", "errors.py", "params.py"),
+    *("settings_text.py", "time_units.py", "working_time.py"),
+)
 
 
 @cache
