@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from basestock.tasks.common.formatting import per_unit, rounded
-from basestock.time_units import HOURS as HOURS
+from basestock.time_units import HOURS
 
 
 @dataclass(frozen=True)

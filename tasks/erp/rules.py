@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from basestock.tasks.common.money import HOURS
 from basestock.tasks.common.plan_diff import plant_shares
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
@@ -13,6 +12,7 @@ from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.erp.lead_times import lead_times
 from basestock.tasks.erp.quotas import whole_quotas
 from basestock.tasks.planning.plan_tables import WAREHOUSE
+from basestock.time_units import HOURS
 
 _ROW = [*STOCK_POINT, "facility"]
 NOISE = 6  # the decimal places beyond which a difference comes from floating point

@@ -7,7 +7,6 @@ import hashlib
 import pandas as pd
 
 from basestock.params import Params
-from basestock.tasks.common.money import HOURS
 from basestock.tasks.common.step_data import Notes, StepData
 from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.release.jobs import new_jobs, open_orders, workload
@@ -15,6 +14,7 @@ from basestock.tasks.release.positions import deliveries, positions, shortages
 from basestock.tasks.release.stock_points import located, stock_points, transfers
 from basestock.tasks.release.supply import Supply
 from basestock.tasks.release.warnings import release_warnings
+from basestock.time_units import HOURS
 
 FIGURES = (
     "on_hand_value",

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from basestock.errors import listed
-from basestock.tasks.common.money import HOURS
 from basestock.tasks.common.months import days_from
 from basestock.tasks.common.previous_plan import Previous
+from basestock.time_units import HOURS
 
 
 def days_per_unit(previous: Previous) -> float:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from basestock.tasks.common import formatting
 from basestock.tasks.common.formatting import level, percent, signed
-from basestock.tasks.common.money import HOURS
 from basestock.tasks.common.summary import saving_sign
 from basestock.tasks.planning.plan_tables import WAREHOUSE
 from basestock.tasks.reporting import charts
 from basestock.tasks.reporting.actions import batch_changes
 from basestock.tasks.reporting.pages import Table, numbers
 from basestock.tasks.reporting.sections.view import Parts, PlanView
+from basestock.time_units import HOURS
 
 _FIRST_MOVES = 2
 _MOST_NAMED = 4  # products that a move needs room from

@@ -9,10 +9,10 @@ import pandas as pd
 
 from basestock.tasks.common import formatting
 from basestock.tasks.common.formatting import level, number, rough
-from basestock.tasks.common.money import HOURS
 from basestock.tasks.common.tables import PAIR
 from basestock.tasks.reporting.pages import Table, numbers
 from basestock.tasks.reporting.sections.view import Parts, PlanView
+from basestock.time_units import HOURS
 
 
 def parts(view: PlanView) -> Parts:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from basestock.tasks.common import plan_diff
 from basestock.tasks.common.formatting import number
-from basestock.tasks.common.money import HOURS, Money
+from basestock.tasks.common.money import Money
 from basestock.tasks.common.previous_plan import Previous
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import from_history
@@ -17,6 +17,7 @@ from basestock.tasks.common.tables import STOCK_POINT
 from basestock.tasks.planning.plan_tables import WAREHOUSE
 from basestock.tasks.reporting.actions import ActionList
 from basestock.tasks.reporting.pages import Page, numbers
+from basestock.time_units import HOURS
 
 # What a section gives to the template, by name: tables, charts and plain values.
 Parts = dict[str, Any]
