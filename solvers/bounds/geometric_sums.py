@@ -37,7 +37,8 @@ class GeometricSumCosts:
         self._mean, self._edges, self._h, self._b = mean, edges, h, b
         tails = np.unique(np.maximum(h / (h + b), _LEAST_TAIL))
         if len(tails) > _TAILS:
-            odds = np.geomspace(*(tails[[0, -1]] / np.maximum(1 - tails[[0, -1]], 1e-9)), _TAILS)
+            least, most = tails[[0, -1]] / np.maximum(1 - tails[[0, -1]], 1e-9)
+            odds = np.geomspace(least, most, _TAILS)
             tails = np.array([tails[0], *(odds / (1 + odds))[1:-1], tails[-1]])
         means, node = np.unique(np.minimum(mean, _MOST_MEAN), return_inverse=True)
         largest, equal, concentration = _least_shapes(terms, cuts)

@@ -151,11 +151,11 @@ def _split_inputs(
     user_outputs = other_outputs(workspace)
     for path in inputs:
         tracked = repository.tracked(path)
-        in_user_stage = any(
+        in_users_dvc = any(
             path.is_relative_to(out) or out.is_relative_to(path) for out in user_outputs
-        )
+        ) or any((workspace / _pointer(folder)).exists() for folder in path.parents[:-1])
         names = files_under(build, path)
-        if not tracked and not in_user_stage and not any(name.endswith(".dvc") for name in names):
+        if not tracked and not in_users_dvc and not any(name.endswith(".dvc") for name in names):
             in_dvc.append(path)
             continue
         linked = {n for n in names if (workspace / n).resolve() != workspace / n}

@@ -160,7 +160,8 @@ class DvcCache:
             return
         with _project(self.root, TransientError, f"fetch from {self.remote!r}") as project:
             remote = project.cloud.get_remote_odb()
-            for md5 in filter(remote.exists, wanted):
+            # `remote.exists` would take an outage or a refused login for a missing file.
+            for md5 in (md5 for md5 in wanted if remote.fs.exists(remote.oid_to_path(md5))):
                 self.path_of(md5).parent.mkdir(parents=True, exist_ok=True)
                 remote.fs.get_file(remote.oid_to_path(md5), f"{self.path_of(md5)}.part")
                 Path(f"{self.path_of(md5)}.part").replace(self.path_of(md5))

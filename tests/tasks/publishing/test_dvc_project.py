@@ -7,7 +7,7 @@ import pytest
 import yaml
 from quick_runs import publish
 
-from basestock import InputError
+from basestock import InputError, audit
 from basestock.tasks.publishing import dvc_pipeline, users_stages
 from basestock.tasks.workspace.stage import run_stage
 
@@ -155,3 +155,18 @@ def test_a_failed_stage_loses_nothing_and_a_windows_clone_is_up_to_date(small_pu
         checked,
     )
     assert git(folder, "status", "--porcelain", "--", "*.gitignore") == ""
+
+
+@pytest.mark.long
+def test_an_input_inside_a_folder_that_the_user_tracks_gets_no_second_pointer(small):
+    (small / "export").mkdir()
+    (small / "data/raw/demand.csv").rename(small / "export/demand.csv")
+    git(small, "init", "--quiet")
+    dvc(small, "init", "--quiet")
+    dvc(small, "add", "export")
+    publish(small, "inputs.demand.path=export/demand.csv")
+    assert [file.name for file in (small / "export").iterdir()] == ["demand.csv"]
+    dvc(small, "add", "export")
+
+    (small / "export/demand.csv").unlink()
+    assert [version.problems for version in audit(small)] == [[]]
