@@ -26,5 +26,6 @@ def estimate_workspace(workspace: Path, params: Params) -> StepData:
         InputError: The inputs cannot be used.
     """
     validated = validate(ingest(workspace, params.inputs), params)
-    previous = find_previous(workspace, validated.notes.as_of(params), params)
+    notes = validated.notes
+    previous = find_previous(workspace, notes.as_of(params), params, notes.warnings)
     return estimate(validated, params, previous)

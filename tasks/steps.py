@@ -94,12 +94,13 @@ def _forecast(context: StepContext, folder: Path) -> None:
 
 
 def _estimate(context: StepContext, folder: Path) -> None:
-    from basestock.tasks.common.previous_plan import Previous
+    from basestock.tasks.common.previous_plan import Previous, origin_warnings
     from basestock.tasks.common.step_data import StepData
     from basestock.tasks.estimation.step import estimate
 
     previous = Previous.read(context.root / PREVIOUS)
     validated, forecasts = (StepData.load(context.root / place) for place in (VALIDATED, FORECAST))
+    validated.notes.warnings.extend(origin_warnings(context.root / PREVIOUS))
     estimate(validated, context.params, previous, forecasts).save(folder)
 
 

@@ -19,7 +19,7 @@ from basestock.tasks.auditing import formats
 from basestock.tasks.auditing.findings import Findings
 from basestock.tasks.auditing.series import Series
 from basestock.tasks.common import paths
-from basestock.tasks.common.previous_plan import read_origin
+from basestock.tasks.common.previous_plan import UNREADABLE, read_origin
 from basestock.tasks.common.settings_file import VERSION_KEY
 from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
@@ -147,7 +147,7 @@ def _given(params: Params) -> set[tuple[str, ...]]:
 def _check_previous_plan(series: Series, version: Version, folder: Path, found: Findings) -> None:
     """Check that the copy of an earlier plan among the inputs is what that version stored."""
     origin = read_origin(folder / paths.PREVIOUS)
-    if not origin:
+    if origin.keys() <= {UNREADABLE}:  # The run had no earlier plan to use.
         return
     earlier = [v for v in series.versions if v.number < version.number and v.record_or_none]
     named = [v for v in earlier if origin == {"version": v.name, "as_of": str(v.record.as_of)}]

@@ -12,6 +12,9 @@ import pandas as pd
 from basestock.tasks.common import paths
 from basestock.tasks.common.text_files import read_table
 
+# The key in origin.json that names a version whose files were needed, but could not be read.
+UNREADABLE = "unreadable"
+
 
 @dataclass(frozen=True, eq=False)
 class Previous:
@@ -46,8 +49,24 @@ class Previous:
 
 
 def read_origin(folder: Path) -> dict[str, str]:
-    """Return the record of which version `folder` was filled from. It is empty if there is none."""
+    """Return the `version` that `folder` was filled from, and its `as_of`.
+
+    The result is empty if there was no earlier version. If there was one that could not be read,
+    its only key is `UNREADABLE`.
+    """
     origin: dict[str, str] = {}
     if (folder / paths.ORIGIN_FILE).exists():
         origin = json.loads((folder / paths.ORIGIN_FILE).read_bytes())
     return origin
+
+
+def origin_warnings(folder: Path) -> list[str]:
+    """Warn if `folder` holds no plan only because a version could not be read."""
+    if not (version := read_origin(folder).get(UNREADABLE)):
+        return []
+    return [
+        f"The files of the earlier version {version} cannot be read, so this plan is not compared "
+        "with the previous one, and has no scorecard. They are missing or damaged, or the DVC "
+        f"remote cannot be reached. Run `basestock audit --version {version}` to see what is "
+        "lacking, and plan again once the files can be read."
+    ]

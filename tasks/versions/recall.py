@@ -13,7 +13,7 @@ from basestock.errors import AuditError, BasestockError, Fault, InputError, Tran
 from basestock.params import PARAMS_FILE, Params
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest
-from basestock.tasks.common.previous_plan import Previous, read_origin
+from basestock.tasks.common.previous_plan import UNREADABLE, Previous, origin_warnings, read_origin
 from basestock.tasks.common.sources import is_snapshot
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.missing import missing_versions
@@ -21,11 +21,19 @@ from basestock.tasks.versions.record import Version, missing_tag, read_versions,
 from basestock.tasks.versions.restore import restore
 
 
+class _UnreadableError(Exception):
+    """The files of the `version` with this name cannot be read, because of this `cause`."""
+
+    def __init__(self, version: str, cause: BasestockError) -> None:
+        self.version, self.cause = version, cause
+
+
 def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) -> None:
     """Copy the previous plan's files into a folder, with an origin.json that names its version.
 
     A snapshot, or a workspace with no versions, uses the copy that is already in its data/previous.
-    If there is no previous plan, only an empty origin.json is written.
+    If there is no previous plan, only an empty origin.json is written. If its files cannot be
+    read, origin.json says so. The warning is made from that file, so that an audit can repeat it.
 
     Args:
         workspace: The folder whose versions are searched.
@@ -38,33 +46,50 @@ def recall(workspace: Path, as_of: date | None, params: Params, folder: Path) ->
         InputError: `moves.against` is `last_version`, and that may be a version whose tag is
             missing.
     """
-    recorded, repository = workspace / paths.PREVIOUS, Repository(workspace)
+    repository = Repository(workspace)
     has_git = not is_snapshot(workspace) and bool(shutil.which("git"))
     versions = read_versions(repository) if has_git else []
     origin: dict[str, str] = {}
     try:
         if as_of and has_git:
             origin = _from_versions(repository, versions, as_of, params, folder)
-    except (AuditError, TransientError) as error:
+    except _UnreadableError as error:
         if params.moves.against == "last_version":
-            kind = TransientError if isinstance(error, TransientError) else BasestockError
+            kind = TransientError if isinstance(error.cause, TransientError) else BasestockError
             raise kind(
-                f"moves.against is last_version, but that version cannot be read. {error}"
+                f"moves.against is last_version, but that version cannot be read. {error.cause}"
             ) from None
-    # The default "9" sorts after every date, so a copy with no as_of is never taken as earlier.
-    if not versions and as_of and read_origin(recorded).get("as_of", "9") < as_of.isoformat():
-        origin = read_origin(recorded)
-        for name in paths.PREVIOUS_FILES:
-            if (recorded / name).exists():
-                shutil.copyfile(recorded / name, folder / name)
+        origin = {UNREADABLE: error.version}
+    if as_of and not versions:
+        origin = _from_copy(workspace / paths.PREVIOUS, as_of, folder)
     (folder / paths.ORIGIN_FILE).write_bytes(f"{json.dumps(origin)}\n".encode())
 
 
-def find_previous(workspace: Path, as_of: date | None, params: Params) -> Previous | None:
-    """Return the plan that `recall` finds for this `workspace`, `as_of` and `params`, if any."""
+def find_previous(
+    workspace: Path, as_of: date | None, params: Params, warnings: list[str] | None = None
+) -> Previous | None:
+    """Return the plan that `recall` finds for this `workspace`, `as_of` and `params`, if any.
+
+    If that plan cannot be read, a warning is appended to `warnings`.
+    """
     with tempfile.TemporaryDirectory(prefix="basestock-") as folder:
         recall(workspace, as_of, params, Path(folder))
+        if warnings is not None:
+            warnings += origin_warnings(Path(folder))
         return Previous.read(Path(folder))
+
+
+def _from_copy(recorded: Path, as_of: date, folder: Path) -> dict[str, str]:
+    """Fill `folder` from the `recorded` copy, if that is of an earlier plan. Return its origin."""
+    origin = read_origin(recorded)
+    if UNREADABLE in origin:
+        return origin
+    if "as_of" not in origin or origin["as_of"] >= as_of.isoformat():
+        return {}
+    for name in paths.PREVIOUS_FILES:
+        if (recorded / name).exists():
+            shutil.copyfile(recorded / name, folder / name)
+    return origin
 
 
 def _from_versions(
@@ -85,9 +110,10 @@ def _from_versions(
     # A later version of this same date has chosen among them, and has stored its choice.
     twins = [v for v in dated if v.record.as_of == as_of and v.number > max(doubts, default=0)]
     if doubts and twins:
-        names = []
         _copy(repository, twins[-1], paths.PREVIOUS, [paths.ORIGIN_FILE], folder)
-        if _rank(chosen := read_origin(folder)) > _rank(origin):
+        if UNREADABLE not in (chosen := read_origin(folder)):
+            names = []
+        if _rank(chosen) > _rank(origin):
             _copy(repository, twins[-1], paths.PREVIOUS, paths.PREVIOUS_FILES, folder)
             return chosen
     if params.moves.against == "last_version":
@@ -134,5 +160,7 @@ def _copy(
             restore(repository, version, folder, lambda name: name in stored.values())
         for name in stored:
             shutil.copyfile(place / name, folder / name)
+    except (AuditError, TransientError) as error:
+        raise _UnreadableError(version.name, error) from None
     finally:
         shutil.rmtree(folder / source.parts[0], ignore_errors=True)

@@ -145,7 +145,7 @@ def _rows_in_use(folder: Path) -> Iterator[str]:
 
 
 def _previous_plan(folder: Path) -> Iterator[str]:
-    if origin := read_origin(folder):
+    if "version" in (origin := read_origin(folder)):
         yield f"The previous plan is {origin['version']}, as of {origin['as_of']}."
     else:
         yield "No earlier plan is available to compare with."
