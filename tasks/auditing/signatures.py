@@ -14,7 +14,7 @@ from basestock.tasks.auditing.findings import Findings
 from basestock.tasks.auditing.series import Series
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Version
-from basestock.tasks.versions.tags import GitObject, Tagged, signs_tags
+from basestock.tasks.versions.tags import GitObject, Tagged
 
 _ALLOWED_SIGNERS = "gpg.ssh.allowedSignersFile"
 _PROGRAMS = {
@@ -48,7 +48,7 @@ def check_signatures(series: Series, version: Version, required: bool, found: Fi
     elif required and "failed" not in found.results:
         found.fail("The version has no good signature by a known key, and one is required.")
     elif not signed and not reason:
-        began = signs_tags(series.repository) or any(map(_signed_tag, series.tagged.values()))
+        began = series.repository.signs_tags() or any(map(_signed_tag, series.tagged.values()))
         found.skip(
             "The version is not signed" + ", as it was made before signing began" * began + "."
         )

@@ -25,7 +25,7 @@ from basestock.tasks.versions.record import (
     seal_of,
     tag_name,
 )
-from basestock.tasks.versions.tags import read_tags, signs_tags
+from basestock.tasks.versions.tags import read_tags
 
 
 def new_record(
@@ -67,7 +67,7 @@ def new_record(
         files=files,
         folders=folders,
         previous=_link(repository, last) if last else None,
-        signed=signs_tags(repository),
+        signed=repository.signs_tags(),
         caution=asdict(DEFAULT_CAUTION),
         installation=installation(),
     )

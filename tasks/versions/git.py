@@ -137,14 +137,14 @@ class Repository(Git):
         if parent and tree == self.resolve(f"{parent}^{{tree}}"):
             return parent
         parents = ["-p", parent] if parent else []
-        signed = self._is_set("commit.gpgSign")
+        signed = self.git("config", "--type=bool", "--default=false", "commit.gpgSign") == "true"
         with _explaining_signature("commit", signed):
             command = "commit-tree", *["--gpg-sign"] * signed, tree, *parents
             return self.git(*self.identity, *command, stdin=message)
 
     def tag(self, name: str, commit: str, message: str) -> None:
         """Give a `commit` a tag with this `name` and `message`, signed if git's settings ask."""
-        signed = self._is_set("tag.gpgSign") or self._is_set("tag.forceSignAnnotated")
+        signed = self.signs_tags()
         with _explaining_signature("tag", signed):
             command = "tag", "--annotate", *["--sign"] * signed, "--file=-", name, commit
             self.git(*self.identity, *command, stdin=message)
@@ -153,8 +153,10 @@ class Repository(Git):
                 self.git("update-ref", "-d", f"refs/tags/{name}")
                 raise BasestockError("git made the tag without a signature.")
 
-    def _is_set(self, key: str) -> bool:
-        return self.git("config", "--type=bool", "--default=false", key) == "true"
+    def signs_tags(self) -> bool:
+        """Return whether git is set to sign the tags that are made here."""
+        keys = "tag.gpgSign", "tag.forceSignAnnotated"
+        return any(self.try_git("config", "--type=bool", key) == "true" for key in keys)
 
     @cached_property
     def identity(self) -> list[str]:

@@ -14,6 +14,11 @@ from basestock.errors import BasestockError, TransientError
 _INHERITED = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
 
 
+def git_environment() -> dict[str, str]:
+    """Return the environment without the variables that point git at another repository."""
+    return {name: value for name, value in os.environ.items() if name not in _INHERITED}
+
+
 class Git:
     """Runs git commands in a `workspace`, and turns their failures into errors for the user."""
 
@@ -52,12 +57,11 @@ class Git:
         self, arguments: Sequence[str | Path], stdin: str = "", index: Path | None = None
     ) -> subprocess.CompletedProcess[bytes]:
         """Run git as `git` does, with `arguments`, `stdin` and `index`, but return any result."""
-        environment = {k: v for k, v in os.environ.items() if k not in _INHERITED}
         try:
             return subprocess.run(
                 ["git", "-c", "core.fsync=committed", *arguments],
                 cwd=self.workspace,
-                env=environment | ({"GIT_INDEX_FILE": str(index.resolve())} if index else {}),
+                env=git_environment() | ({"GIT_INDEX_FILE": str(index.resolve())} if index else {}),
                 input=os.fsencode(stdin),
                 capture_output=True,
                 start_new_session=True,  # Ctrl-C must not kill git and leave its lock behind.

@@ -76,12 +76,6 @@ class Tagged:
         return [stamp for found in self.objects for stamp in found.stamps]
 
 
-def signs_tags(repository: Repository) -> bool:
-    """Return whether git is set to sign the tags that are made in this `repository`."""
-    keys = "tag.gpgSign", "tag.forceSignAnnotated"
-    return any(repository.try_git("config", "--type=bool", key) == "true" for key in keys)
-
-
 def read_tags(repository: Repository, versions: Sequence[Version]) -> dict[str, Tagged]:
     """Return the objects of these `versions` in a `repository`, by the versions' names."""
     wanted = [f"{v.revision}^{{{kind}}}\n" for v in versions for kind in ("tag", "commit")]

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from basestock.errors import BasestockError, Fault, InputError, TransientError
 from basestock.tasks.common.atomic_files import remove
 from basestock.tasks.versions.git import Repository
+from basestock.tasks.versions.git_command import git_environment
 from basestock.tasks.workers.source import TOKEN_VARIABLE, USER_VARIABLE, GitSource
 
 _DEFAULT_USER = "basestock"
@@ -23,7 +24,6 @@ _CREDENTIAL_HELPER = (
 )
 # A transfer that has stalled for five minutes fails, and is tried again.
 _DEFAULTS = {"GIT_HTTP_LOW_SPEED_LIMIT": "1", "GIT_HTTP_LOW_SPEED_TIME": "300"}
-_INHERITED = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_PREFIX")
 _LOGIN_REFUSED = re.compile(
     r"Authentication failed|could not read (Username|Password)|error: 40[13]|HTTP 40[13]"
     r"|Permission denied|Permission to .* denied|Host key verification failed"
@@ -163,7 +163,7 @@ def _login_settings(url: str) -> list[str]:
 
 def _git(folder: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
     """Run a git command that talks to the server. It never prompts, and it answers in English."""
-    environment = _DEFAULTS | {k: v for k, v in os.environ.items() if k not in _INHERITED}
+    environment = _DEFAULTS | git_environment()
     environment |= {"GIT_TERMINAL_PROMPT": "0", "LC_ALL": "C"}
     for name in environment.keys() & {USER_VARIABLE, TOKEN_VARIABLE}:
         environment[name] = environment[name].strip()  # a mounted secret often ends in a newline
