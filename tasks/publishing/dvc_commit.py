@@ -84,6 +84,8 @@ def store_build(
     (build / dvc_pipeline.LOCK_FILE).unlink(missing_ok=True)
     pointers = [*_users_pointers(build, in_git), *map(_pointer, in_dvc)]
     cache.commit(build, [*pointers, dvc_pipeline.DVC_FILE])
+    for path in in_dvc:
+        _keep_users_text(workspace / _pointer(path), build / _pointer(path))
     dvc_pipeline.write(build, originals, overrides)
     lock = dvc_pipeline.rename_inputs(build, {copy: path for path, copy in copies.items()})
 
@@ -117,6 +119,29 @@ def store_build(
 
 def _pointer(path: Path) -> Path:
     return path.with_name(f"{path.name}.dvc")
+
+
+def _keep_users_text(existing: Path, new: Path) -> None:
+    """Give a `new` pointer the layout, comments and other keys of the `existing` one, if any.
+
+    If the data is unchanged, so is the pointer. Otherwise every run would conflict in git with the
+    user's own next `dvc add`.
+    """
+    from dvc.utils.serialize import modify_yaml
+
+    (hashes,) = yaml.safe_load(new.read_bytes())["outs"]
+    try:
+        text = existing.read_bytes().replace(b"\r\n", b"\n")
+        old = yaml.safe_load(text)
+        (out,) = old["outs"]
+        if "deps" in old or out["path"] != hashes["path"]:
+            return
+    except (FileNotFoundError, yaml.YAMLError, KeyError, TypeError, ValueError):
+        return  # There is no pointer of the kind that `dvc add` writes, so the new one stands.
+    new.write_bytes(text)
+    if out != out | hashes:
+        with modify_yaml(new) as pointer:
+            pointer["outs"][0].update(hashes)
 
 
 def _users_pointers(build: Path, in_git: set[str]) -> list[Path]:

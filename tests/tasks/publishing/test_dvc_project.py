@@ -170,3 +170,20 @@ def test_an_input_inside_a_folder_that_the_user_tracks_gets_no_second_pointer(sm
 
     (small / "export/demand.csv").unlink()
     assert [version.problems for version in audit(small)] == [[]]
+
+
+@pytest.mark.long
+def test_a_users_pointer_keeps_its_text_and_changes_only_with_the_data(small):
+    pointer, demand = small / "data/raw.dvc", small / "data/raw/demand.csv"
+    git(small, "init", "--quiet")
+    dvc(small, "init", "--quiet")
+    dvc(small, "add", "data/raw")
+    pointer.write_text(mine := f"# Ask the data team.\n{pointer.read_text()}  desc: Exports\n")
+    publish(small)
+    assert pointer.read_text() == mine
+
+    demand.write_text(demand.read_text() + "\n")
+    publish(small)
+    changed = set(mine.splitlines()) - set(pointer.read_text().splitlines())
+    assert sorted(line.strip("- ").split(":")[0] for line in changed) == ["md5", "size"]
+    assert "up to date" in dvc(small, "status", "data/raw.dvc")
