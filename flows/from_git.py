@@ -104,7 +104,9 @@ def replan_from_git(
 def fetch_report(source: GitSource, publication: Publication) -> str:
     """Return the command that downloads the report of a `publication` from its `source`."""
     report = PurePosixPath(source.folder) / paths.CURRENT.as_posix() / paths.REPORT_FILE
-    return shlex.join(["dvc", "get", source.location, str(report), "--rev", publication.version])
+    out = f"{PurePosixPath(publication.version).name}.html"
+    options = "--rev", publication.version, "--out", out
+    return shlex.join(["dvc", "get", source.location, str(report), *options])
 
 
 def run_from_git(

@@ -19,7 +19,7 @@ from basestock.tasks.workers.git_server import Clone
 _ADDED_REMOTE = "basestock"
 
 
-def choose_remote(clone: Clone, store: Path) -> str:
+def choose_remote(clone: Clone, store: Path) -> tuple[str, list[str]]:
     """Set up a clone's DVC remote and cache, in .dvc/config.local, which is never committed.
 
     If the workspace has no default remote yet, the given one goes into its .dvc/config too. The
@@ -30,7 +30,7 @@ def choose_remote(clone: Clone, store: Path) -> str:
         store: A folder outside the clone for DVC's cache, which may outlast the clone.
 
     Returns:
-        The remote's URL.
+        The remote's URL, and a note for the user if a clone would not look there.
 
     Raises:
         InputError: There is no remote, or it is a folder that would not outlast the worker.
@@ -64,7 +64,13 @@ def choose_remote(clone: Clone, store: Path) -> str:
     with config.edit("local") as settings:
         settings["core"]["site_cache_dir"] = str(store / "site")
         settings["cache"] |= {"dir": str(store / "cache"), "type": "reflink,copy"}
-    return url
+    if is_first or url == urls.get(default or ""):
+        return url, []
+    return url, [
+        f"The data goes to {url}, which is not the repository's default DVC remote, so `dvc get` "
+        "and an audit in another clone will not find it. Unless the two are the same storage, "
+        "make it the default with `dvc remote add --default`, and commit that."
+    ]
 
 
 def _refuse_passing_folder(url: str, top: Path) -> None:

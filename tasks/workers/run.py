@@ -103,7 +103,7 @@ class _Pulled:
 
 
 def _pull(clone: Clone, params: Params, store: Path) -> _Pulled:
-    remote = dvc_remote.choose_remote(clone, store)
+    remote, notes = dvc_remote.choose_remote(clone, store)
     repository, versions = open_versions(clone.workspace)
     cache, records = DvcCache(repository), [v.record for v in versions if v.record_or_none]
     targets = inputs.dvc_targets(clone, cache.root, params)
@@ -114,7 +114,8 @@ def _pull(clone: Clone, params: Params, store: Path) -> _Pulled:
     if params.guards.max_age_days is not None:
         inputs.restore_ages(clone, params, targets, records)
     names = [path.relative_to(clone.top).as_posix() for path in sorted(targets)]
-    return _Pulled(remote, names, plans, inputs.left_behind(clone, records[-1]) if records else [])
+    notes += inputs.left_behind(clone, records[-1]) if records else []
+    return _Pulled(remote, names, plans, notes)
 
 
 def _push_data(clone: Clone) -> int:

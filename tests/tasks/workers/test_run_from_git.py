@@ -78,6 +78,9 @@ def test_the_first_run_records_the_remote_and_the_next_finds_the_previous_plan_t
     (other := team.root / "other").mkdir()
     with pytest.raises(InputError, match="lacks the data of plan-0002"):
         plan(team, remote=str(other))
+    shutil.copytree(store(team), other, dirs_exist_ok=True)
+    notes = plan(team, "as_of=2026-02-28", remote=str(other))[1].notes
+    assert ["not the repository's default" in "".join(n) for n in (second.notes, notes)] == [0, 1]
 
 
 @pytest.mark.long
