@@ -49,13 +49,14 @@ def off_branch(repository: Repository, versions: list[Version]) -> dict[str, str
 def _warning(names: list[str], is_copied: bool) -> str:
     tags = shlex.join(names)
     fact = (
-        f"Your git branch does not lead to {listed(names)}, so `git push --follow-tags` would "
-        f"leave {'that version' if len(names) == 1 else 'those versions'} behind."
+        f"Your git branch does not lead to {listed(names)}, so `git push --follow-tags` does "
+        f"not send {'that version' if len(names) == 1 else 'those versions'}."
     )
     if is_copied:  # The branch has every change already, so a merge can safely take none.
         return (
             f"{fact} This happens after `git pull --rebase`. Do not move a tag. Run `git merge "
-            f"--strategy=ours --no-ff --no-edit {tags}`, which changes no file, and then push."
+            f"--strategy=ours --no-ff --no-edit {tags}`, which changes no file, and then push. If "
+            "that push is refused, use `git pull --no-rebase`, since a rebase undoes the merge."
         )
     return (
         f"{fact} Do not move a tag. Run `git merge {tags}` and then push, or push by name with "
