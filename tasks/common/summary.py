@@ -44,7 +44,7 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
     """
     money = Money.of(summary)
     costs = {name: summary[key] * money.scale for key, name in _COSTS.items() if summary.get(key)}
-    parts = ", ".join(f"{name} {money.amount(cost)}" for name, cost in costs.items())
+    parts = ", ".join(f"{name} {money.amount(cost, 4)}" for name, cost in costs.items())
     cost = money.flow(summary["total_cost"], 4)
     ahead = round(summary.get("build_ahead", 0))
     lines = {
@@ -236,6 +236,6 @@ def proof(summary: Mapping[str, Any]) -> str:
             f"possible cost is estimated at {bound}"
         )
     return (
-        f"not proved optimal: {limit}. That saving would be "
-        f"{percent(summary['avoidable_gap'])} of the cost that planning can influence"
+        f"not proved optimal: {limit}. That gap is {percent(summary['avoidable_gap'])} of the cost "
+        "that planning can influence, and the real room for saving may be far smaller"
     )
