@@ -263,8 +263,9 @@ def solve(
         stock_levels: How the final levels are set. "formula" uses the queue model, "simulation"
             generated orders, and "replay" the real orders. "cautious" is a replay that also allows
             for error in the estimated demand. "history" judges by how plans would have fared in
-            past months, and "auto" picks it when there are six months of orders. Otherwise "auto"
-            uses the formulas, but simulates where those for rationing are poor.
+            past months, and "auto" picks it when there are six months of orders, or "cautious" with
+            fewer. With no orders, it uses the formulas, but simulates where those for rationing
+            are poor.
         make_to_order: Whether to hold no stock of any product.
         max_utilisation: The greatest fraction of time that any plant may be busy.
         gap: The search stops once the cost exceeds the lower bound by no more than this fraction of

@@ -55,11 +55,9 @@ def one_round(folder):
     sample = copy_workspace(CHECKOUT, folder / "sample")
     results = {
         "`--help`": watched("-m", "basestock", "--help"),
-        "`solve`, the sample (3 plants, 8 products)": watched("-m", "basestock", "solve", sample),
         "An empty Prefect flow, first start": watched("-c", EMPTY_FLOW),
         "An empty Prefect flow": watched("-c", EMPTY_FLOW),
         "`run`, the sample": watched("-m", "basestock", "run", sample),
-        "`demo`": watched("-m", "basestock", "demo", folder / "demo"),
     }
     for name in ("scms", "shop") if PUBLIC_DATA.is_dir() else ():
         workspace = copy_workspace(PUBLIC_DATA / name, folder / name)

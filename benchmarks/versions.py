@@ -18,7 +18,7 @@ def main(folder):
     for day in pd.date_range(end="2026-11-30", periods=VERSIONS):
         run_once(workspace, [f"as_of={day.date()}", "model.sourcing=single"])
     rows = []
-    for command in (["history"], ["diff"], ["export", "--out", folder / "old"], ["audit"]):
+    for command in (["history"], ["diff"], ["export", "--out", folder / "old"]):
         printed, seconds, _ = basestock(*command, workspace)
         if f"plan-{VERSIONS:04d}".encode() not in printed:
             raise RuntimeError(f"{command[0]} failed")

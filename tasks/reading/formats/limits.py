@@ -11,7 +11,7 @@ COLUMNS = 16_384
 SHEET_CELLS = 50_000_000  # rows times columns, up to the farthest filled cell
 PAIRS = 1_000_000  # rows of the costs table
 
-_ADVICE = "Export fewer rows or columns: only the last history_days count"
+_ADVICE = "Export fewer rows or columns, for example by leaving out orders over five years old"
 
 
 def refuse_above(name: str, found: int, limit: int, what: str, advice: str = _ADVICE) -> None:
