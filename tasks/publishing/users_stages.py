@@ -53,6 +53,8 @@ def merge(workspace: Path, build: Path, name: Path, into: bytes | None = None) -
     merged = {**built, **existing, "stages": kept | ours}
     if merged == existing:
         return into
+    if name == LOCK_FILE and merged == built:  # in DVC's own layout, which `dvc repro` then keeps
+        return (build / name).read_bytes()
     with suppress(ValueError, InputError):
         edited = _edit_in_place(into.decode(), existing["stages"], merged["stages"]).encode()
         if parse(edited, name) == merged:
