@@ -27,7 +27,6 @@ _CAUSES = {
 def show_history(versions: Sequence[Mapping[str, Any]]) -> None:
     """Print one line for each of the `versions` that `history` returned."""
     if not versions:
-        say("There are no versions yet. Run `basestock run` to make one.")
         return
     rows = [
         [v["version"], "its record is missing or damaged"]
@@ -152,21 +151,35 @@ def show_audits(results: Sequence[Audit], report: Path | None) -> None:
         say(f"The audit's report is in {report}.")
 
 
-def show_export(found: Mapping[str, Any], out: Path) -> None:
-    """Say that the version in `found` was written to `out`, and how to make its plan again."""
+def show_export(found: Mapping[str, Any], out: Path, other_software: bool) -> None:
+    """Say that the version in `found` was written to `out`, and how to make its plan again.
+
+    `other_software` says whether the version was made by other software than is running.
+    """
     options = [part for override in found["overrides"] for part in ("--set", override)]
-    again = shlex.join(["basestock", "solve", str(out), *options])
+    again = shlex.join(["basestock", "solve", str(out), "--out", str(out / "again"), *options])
     say(f"{found['version']} was written to {out}. Every file matches its stored hash.")
-    say(f"Its plan is in {out / CURRENT}. To make the plan again, run `{again}`.")
-    say(f"{out / REQUIREMENTS} lists the software with which that gives the same bytes.")
+    say(f"Its plan is in {out / CURRENT}.")
+    if other_software:
+        say(
+            "It was made with other software or hardware, so this release may give another plan. "
+            f"To get the same one, first install what {out / REQUIREMENTS} lists."
+        )
+    else:
+        say(f"{out / REQUIREMENTS} lists the software that made it, which is what you have now.")
+    say(f"To make the plan again, run `{again}`.")
 
 
-def show_push(found: Mapping[str, Any]) -> None:
-    """Say what `push` sent, which `found` lists, and what else a clone needs."""
+def show_push(found: Mapping[str, Any], config_committed: bool) -> None:
+    """Say what `push` sent, which `found` lists, and what else a clone needs.
+
+    `config_committed` says whether git holds .dvc/config as it is now.
+    """
+    commit = "" if config_committed else "commit .dvc/config and "
     say(
         f"Sent {counted(found['files_sent'], 'file')}. The remote {found['remote']!r} now has "
         f"{counted(found['versions'], 'version')}.\nTo make the versions available in a clone, "
-        "also commit .dvc/config and run `git push --follow-tags`."
+        f"also {commit}run `git push --follow-tags`."
     )
     for warning in found["warnings"]:
         say(f"\n{warning}")

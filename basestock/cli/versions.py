@@ -23,11 +23,14 @@ Version = Annotated[
 @app.command()
 def history(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
     """List the versions, oldest first."""
+    from basestock.tasks.versions.advice import about_history
     from basestock.tasks.versions.record import history
 
     with expected_failures(as_json):
-        found = history(workspace)
+        found, note = history(workspace), about_history(workspace)
     terminal.show(found, as_json, show_versions.show_history)
+    if note:
+        terminal.say(note, error=as_json)
 
 
 @app.command()
@@ -62,11 +65,13 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Copy a version's inputs and outputs into a folder."""
+    from basestock.tasks.versions.advice import has_other_software
     from basestock.tasks.versions.restore import export
 
     with expected_failures(as_json):
+        other_software = has_other_software(workspace, version)
         found = export(workspace, out, version)
-    terminal.show(found, as_json, show_versions.show_export, out)
+    terminal.show(found, as_json, show_versions.show_export, out, other_software)
 
 
 @app.command()
@@ -105,6 +110,7 @@ def audit(
 @app.command()
 def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
     """Send all versions to the DVC remote, and check them there."""
+    from basestock.tasks.versions.advice import is_dvc_config_committed
     from basestock.tasks.versions.push import push
 
     with expected_failures(as_json):
@@ -115,4 +121,5 @@ def push(workspace: Workspace = Path(), as_json: AsJson = False) -> None:
                 "cache and on the remote. Every other file was sent. Run `basestock audit --all` "
                 "to see which files are affected."
             )
-    terminal.show(asdict(result), as_json, show_versions.show_push)
+        committed = is_dvc_config_committed(workspace)
+    terminal.show(asdict(result), as_json, show_versions.show_push, committed)

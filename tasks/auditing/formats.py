@@ -3,7 +3,8 @@
 An honest version must pass under every later release. So a release that changes what the same
 settings mean raises `FORMAT_VERSION`, and says here what they meant before:
 
-- A new parameter goes into `OLD_DEFAULTS`, with the value that gives the old behaviour.
+- A new parameter goes into tasks/versions/old_defaults.py, with the value that gives the old
+  behaviour.
 - A new input column goes into `NEW_COLUMNS`.
 - A method that now gives other figures goes into `REVISED`.
 
@@ -19,31 +20,13 @@ from typing import Any, TypeVar
 from basestock.params import Params, build_params
 from basestock.solvers.history.caution import Caution
 from basestock.tasks.common.tables import TABLES
+from basestock.tasks.versions.old_defaults import old_defaults
 from basestock.tasks.versions.record import Record
 
 _T = TypeVar("_T")
 
-# For each format, the parameters that it added, and the values that stand for them in earlier ones.
-OLD_DEFAULTS: dict[int, dict[str, Any]] = {
-    2: {
-        "lookback_days": 0,
-        "defaults.min_fill_rate": None,
-        "defaults.max_cover_days": None,
-        "model.forecast": "none",
-        "model.service": "each",
-        "model.service_weight": "units",
-        "model.review_days": 0.0,
-        "model.batches": "given",
-    },
-    3: {
-        "model.min_share": 0.0,
-        "moves.max": None,
-        "outputs.erp": "generic",
-        "outputs.currency": None,
-        "outputs.period": "month",
-    },
-}
-# Likewise for the keys under `inputs.<table>`. Before these, nothing of the kind was detected.
+# For each format, the keys that it added under `inputs.<table>`, with the values that stand for
+# them in earlier ones. Before these, nothing of the kind was detected.
 _OLD_READING: dict[int, dict[str, Any]] = {
     3: {
         "hidden_rows": "read",
@@ -85,9 +68,7 @@ def _added_after(record: Record, table: Mapping[int, _T]) -> list[_T]:
 def own_params(record: Record) -> Params:
     """Return the `record`'s parameters, with the old values of those that its format lacks."""
     values = dict(leaves(record.parameters))
-    old: dict[tuple[str, ...], Any] = {}
-    for added in _added_after(record, OLD_DEFAULTS):
-        old |= {tuple(key.split(".")): value for key, value in added.items()}
+    old = {tuple(key.split(".")): value for key, value in old_defaults(record).items()}
     for added in _added_after(record, _OLD_READING):
         old |= {("inputs", table, key): added[key] for table in TABLES for key in added}
     for columns in _added_after(record, NEW_COLUMNS):

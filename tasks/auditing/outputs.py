@@ -16,6 +16,7 @@ from basestock.errors import listed
 from basestock.tasks.auditing.comparison import differences
 from basestock.tasks.auditing.findings import Findings
 from basestock.tasks.auditing.recomputing import Recomputation
+from basestock.tasks.auditing.statements import check_warnings, missing_headlines
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import remove
 from basestock.tasks.common.step_data import StepData
@@ -38,7 +39,6 @@ def check_outputs(run: Recomputation, found: Findings) -> None:
     current = run.stored / paths.CURRENT
     tables = {file.stem: read_table(file) for file in sorted(current.glob("*.csv"))}
     found.fail_each(_against_the_steps(run, tables))
-    found.fail_each(_workbook_against_tables(current / paths.WORKBOOK_FILE, tables))
     if found.results:
         return
 
@@ -52,17 +52,33 @@ def check_outputs(run: Recomputation, found: Findings) -> None:
             for difference in differences(tables[name], read_table(again / f"{name}.csv")):
                 found.fail(f"The plan does not give {name}.csv, which {difference.text}.")
         pages = [name for name in pages if _words(current / name) != _words(again / name)]
-        if run.same_code:
-            found.fail_each(f"{name} does not say what the stored plan says." for name in pages)
-            if read_summary(current)["warnings"] != read_summary(again)["warnings"]:
-                found.fail("summary.json does not have the warnings of the stored plan.")
     elif rules:
         found.skip(f"This release cannot derive {listed(f'{n}.csv' for n in rules)} again.")
-    found.confirm("The CSV files and the workbook's tables agree with the plan and the estimates.")
-    if pages and "failed" not in found.results:
-        parts = {paths.WORKBOOK_FILE: "the Actions and Summary sheets of plan.xlsx"}
-        what = " and ".join(parts.get(page, page) for page in pages)
-        found.skip(f"This release words {what} differently, so only the hashes were checked.")
+    # A CSV file that is wrong would make the workbook's true copy of it look wrong too.
+    if "failed" not in found.results:
+        found.fail_each(_workbook_against_tables(current / paths.WORKBOOK_FILE, tables))
+    found.fail_each(missing_headlines(run))
+    check_warnings(run, found)
+    if again and run.same_code and "failed" not in found.results:
+        found.fail_each(f"{name} does not say what the stored plan says." for name in pages)
+        if read_summary(current)["warnings"] != read_summary(again)["warnings"]:
+            found.fail("summary.json does not have the warnings of the stored plan.")
+    if "failed" in found.results:
+        return
+    found.confirm(
+        "The CSV files and the workbook's tables agree with the plan and the estimates. The report "
+        "has the plan's headline figures, and the summary has the stored steps' warnings."
+    )
+    if pages:
+        parts = {
+            paths.REPORT_FILE: "the rest of report.html",
+            paths.WORKBOOK_FILE: "the Actions and Summary sheets of plan.xlsx",
+        }
+        found.skip(
+            f"This release does not reproduce {', or '.join(parts[page] for page in pages)}. "
+            "Either another release's wording or an edit would explain that. To tell which, "
+            "compute the version again with its own software."
+        )
     elif differs(paths.REPORT_FILE):
         found.skip("The text of report.html was checked, but not its charts.")
     if advice := [f"{n}.csv" for n in _ADVICE if n in tables and not _confirmed(run, n, tables[n])]:
@@ -122,7 +138,7 @@ def _workbook_against_tables(file: Path, tables: dict[str, pd.DataFrame]) -> Ite
         cells = [[_cell(value) for value in row] for row in rows]
         sheet = pd.DataFrame(cells, columns=table.columns).infer_objects()
         for difference in differences(sheet, table):
-            yield f"Unlike {name}.csv, that sheet of plan.xlsx {difference.text}."
+            yield f"{name}.csv and its sheet in plan.xlsx disagree: the sheet {difference.text}."
 
 
 def _cell(value: object) -> object:

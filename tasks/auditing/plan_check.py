@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from basestock.tasks.auditing.pricing import FORMULA_TOLERANCE
 from basestock.tasks.auditing.recomputing import Recomputation
 from basestock.tasks.common import paths
 from basestock.tasks.common.formatting import number
-from basestock.tasks.common.summary import read_summary
+from basestock.tasks.common.summary import bound_ignores_stock, read_summary
 from basestock.tasks.planning.checker import check_plan
 from basestock.tasks.planning.plan import Plan
 
 # Today's allocation gets stock levels of its own, which a later release may choose a little better.
 _BASELINE_TOLERANCE = 0.05
+_LAST_FORMAT_WITH_ESTIMATED_BOUNDS = 2
 
 
 def check_feasible(run: Recomputation, found: Findings) -> None:
@@ -32,6 +33,7 @@ def check_feasible(run: Recomputation, found: Findings) -> None:
         found.fail_each(f"The stored plan fails its check: {p}" for p in error.problems)
         return
     found.fail_each(_headlines(plan, run.context.params.search.gap))
+    found.fail_each(_impossible_bound(plan, run.record.format_version))
     found.audit.plan_checked = "failed" not in found.results
     found.confirm(
         "The independent checker found the shares, loads, limits and targets in order, at a cost "
@@ -59,6 +61,47 @@ def _headlines(plan: Plan, wanted_gap: float) -> Iterator[str]:
         yield f"summary.json calls the plan optimal, but its gap of {plan.gap} is too wide."
 
 
+def _ignores_stock(plan: Plan) -> bool:
+    return bound_ignores_stock(plan.summary()) or "history" in set(plan.stock["method"])
+
+
+def _is_below_bound(cost: float, plan: Plan) -> bool:
+    return cost < plan.lower_bound - FORMULA_TOLERANCE * plan.total_cost
+
+
+def _impossible_bound(plan: Plan, format_version: int) -> Iterator[str]:
+    """Yield each way in which the `plan` itself shows that no release gave it its bound."""
+    if plan.bound_basis == "numerical" and format_version > _LAST_FORMAT_WITH_ESTIMATED_BOUNDS:
+        yield "summary.json calls its bound numerical, which no release of its format does."
+    if plan.status == "optimal" and plan.bound_basis != "proved":
+        yield "summary.json calls the plan optimal, but its bound is not proved."
+    most = plan.production_cost + plan.opening_cost
+    if _ignores_stock(plan) and _is_below_bound(most, plan):
+        yield (
+            f"summary.json gives lower_bound as {number(plan.lower_bound, 7)}. The bound of such a "
+            f"plan counts only production and opening cost, which come to {number(most, 7)}."
+        )
+
+
+def _cost_against_bound(plan: Plan, new: Mapping[str, Any]) -> float:
+    """Return the cost of the `new` plan as the stored `plan`'s bound counts it.
+
+    It is infinite where the new plan can refute nothing. A cost from a simulation or a replay may
+    be below a sound bound, and so may that of a plan for another problem or of one that misses
+    its targets.
+    """
+    if (
+        new["problem"] != plan.problem
+        or abs(new["above_capacity"] - plan.above_capacity) > TOLERANCE
+    ):
+        return math.inf
+    if _ignores_stock(plan):
+        return float(new["production_cost"] + new["opening_cost"])
+    by_formula = not (plan.in_batches or new["in_batches"] or bound_ignores_stock(new))
+    comparable = by_formula and new["queue"] == plan.queue and new["target_met"]
+    return float(new["total_cost"]) if comparable else math.inf
+
+
 def check_comparisons(run: Recomputation, found: Findings) -> None:
     """Compare the baseline and the bound of a `run` with the new ones. Add to what was `found`."""
     network, plan = run.plan()
@@ -80,10 +123,15 @@ def check_comparisons(run: Recomputation, found: Findings) -> None:
                     f"allocation, but the model gives {cost}."
                 )
             unconfirmed.append("the saving")
-    proved = (
-        new.get("lower_bound", -math.inf) >= plan.lower_bound - FORMULA_TOLERANCE * plan.total_cost
-    )
-    if not proved:
+    # Only a version whose estimates and figures were both confirmed is known to have today's model.
+    refutable = run.finished and run.estimated and run.priced and plan.bound_basis != "numerical"
+    if refutable and _is_below_bound(cheaper := _cost_against_bound(plan, new), plan):
+        what = "whose production and opening cost is" if _ignores_stock(plan) else "that costs"
+        found.fail(
+            f"summary.json gives lower_bound as {number(plan.lower_bound, 7)}, but under the same "
+            f"model this software finds a plan {what} {number(cheaper, 7)}."
+        )
+    elif _is_below_bound(new.get("lower_bound", -math.inf), plan):
         unconfirmed.append("the lower bound, with the gap and status that follow from it")
     if unconfirmed:
         found.skip(f"This software's search does not confirm {', nor '.join(unconfirmed)}.")

@@ -111,7 +111,7 @@ def check_estimates(run: Recomputation, found: Findings) -> None:
     )
     found.confirm(
         "The demand, order sizes, process times, costs and limits were derived again. "
-        f"{'The rest' if excused else 'All'} agree to {TOLERANCE:.0e} of their size."
+        f"{'The rest' if excused else 'All'} agree to one part in {1 / TOLERANCE:,.0f}."
     )
 
 

@@ -25,6 +25,8 @@ from basestock.tasks.common.step_data import StepData
 from basestock.tasks.common.summary import read_summary
 from basestock.tasks.publishing.guards import measure_inputs
 from basestock.tasks.versions.environment import CODE, environment
+from basestock.tasks.versions.installation import installation
+from basestock.tasks.versions.old_defaults import OLD_DEFAULTS
 from basestock.tasks.versions.record import (
     FIELDS_OF_FORMAT_4,
     HEADLINES,
@@ -68,6 +70,7 @@ def check_record(series: Series, version: Version, folder: Path, found: Findings
     for row in compared:
         found.fail_each(_differences(*row))
     found.fail_each(_against_the_installation(record))
+    _check_code_hash(record, found)
     if record.parameters == settings:
         _check_params_file(record, folder, found)
     _check_previous_plan(series, version, folder, found)
@@ -94,7 +97,7 @@ def _against_the_format(version: Version, release: str) -> Iterator[str]:
     record, number = version.record, version.record.format_version
     keys = {".".join(key[:2]) for key, _ in formats.leaves(record.parameters)}
     newer = {name for name in FIELDS_OF_FORMAT_4 if getattr(record, name) is not None}
-    fits = [keys.isdisjoint(added) == (n > number) for n, added in formats.OLD_DEFAULTS.items()]
+    fits = [keys.isdisjoint(added) == (n > number) for n, added in OLD_DEFAULTS.items()]
     fits.append(not newer if number < 4 else newer | {"previous"} == set(FIELDS_OF_FORMAT_4))
     if last := formats.LAST_RELEASE.get(number):
         fits.append(tuple(map(int, re.findall(r"\d+", release)[:2])) <= last)
@@ -113,6 +116,23 @@ def _against_the_installation(record: Record) -> Iterator[str]:
         if name not in ("basestock", CODE, "machine") and pinned.get(name) != stated:
             pin = pinned.get(name, _ABSENT)
             yield f"The record gives {name} as {stated}, against {pin} in its own installation."
+
+
+def _check_code_hash(record: Record, found: Findings) -> None:
+    """Report a record that names the very commit which is running, but other code.
+
+    That does not fail, because git can give one commit other bytes, such as other line endings.
+    """
+    then, stated, actual = record.installation, record.environment.get(CODE), environment()[CODE]
+    if then is None or then.commit is None or then.modified or stated == actual:
+        return
+    if (now := installation()).commit == then.commit and not now.modified:
+        found.skip(
+            f"The record contradicts this installation. Both are of commit {then.commit[:12]} with "
+            f"no changes, but it gives the code's hash as {stated}, against {actual} here. Unless "
+            "the two copies differ in line endings or in files that git ignores, the record was "
+            "edited, which would spare it the check of the bytes. Audit it where it was made."
+        )
 
 
 def _check_params_file(record: Record, folder: Path, found: Findings) -> None:

@@ -14,6 +14,7 @@ from basestock.tasks.auditing.findings import Findings
 from basestock.tasks.common import paths
 from basestock.tasks.common.atomic_files import digest
 from basestock.tasks.publishing.dvc_pipeline import DVC_FILE, LOCK_FILE, own_stages
+from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Record, Role, Version
 from basestock.tasks.versions.restore import copy_out
@@ -21,6 +22,7 @@ from basestock.tasks.versions.restore import copy_out
 _WRITTEN = (*paths.DERIVED, paths.CURRENT, paths.SETTINGS)
 _ALWAYS = (Path("params.yaml"), paths.SETTINGS, DVC_FILE, LOCK_FILE)
 _LISTING = "DVC's listing of {}"
+_MOST_NAMED = 3  # missing files
 
 
 def check_files(repository: Repository, version: Version, folder: Path, found: Findings) -> None:
@@ -35,8 +37,9 @@ def check_files(repository: Repository, version: Version, folder: Path, found: F
     record, beside = version.record, folder.with_name("listings")
     listings = {_LISTING.format(name): file for name, file in record.folders.items()}
     found.audit.files = len(record.files)
-    for files, place in ((record.files, folder), (listings, beside)):
-        found.fail_each(copy_out(repository, version, files, place))
+    problems = copy_out(repository, version, record.files, folder)
+    problems += copy_out(repository, version, listings, beside)
+    found.fail_each(_summed_up(problems, DvcCache(repository)))
     found.fail_each(
         f"{path.as_posix()} is missing from the record"
         for path in _ALWAYS
@@ -52,6 +55,21 @@ def check_files(repository: Repository, version: Version, folder: Path, found: F
                 found.fail(f"The record gives {name} the wrong role, {file.role!r}")
     found.fail_each(_against_dvc(record, folder, beside))
     found.confirm(f"All {counted(len(record.files), 'file')} match.")
+
+
+def _summed_up(problems: list[str], cache: DvcCache) -> list[str]:
+    """Put one line in place of the `problems` that name a file which the `cache` lacks, if many."""
+    others = [text for text in problems if f" is missing from {cache.folder}" not in text]
+    if (count := len(problems) - len(others)) <= _MOST_NAMED:
+        return problems
+    where, remedy = "no DVC remote is set here", "Set one with `dvc remote add --default NAME URL`"
+    if cache.remote:
+        where, remedy = f"from the remote {cache.remote!r}", "Check that this is the right remote"
+    return [
+        f"{count:,} of the version's files are missing from DVC's cache, and {where}. {remedy}, "
+        "have `basestock push` run where the version was made, and audit again.",
+        *others,
+    ]
 
 
 def _roles(name: str) -> tuple[Role, ...]:

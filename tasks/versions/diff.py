@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basestock.errors import Fault, InputError
+from basestock.errors import Fault, InputError, listed
+from basestock.params import Params
 from basestock.solvers.problem.network import BATCH_TERMS
 from basestock.tasks.common import paths, plan_diff
 from basestock.tasks.common.plan_diff import plant_shares
@@ -20,7 +21,8 @@ from basestock.tasks.common.tables import PAIR, STOCK_POINT
 from basestock.tasks.planning.plan import Plan
 from basestock.tasks.versions.cost_attribution import VersionData, split_cost_change
 from basestock.tasks.versions.git import Repository
-from basestock.tasks.versions.record import Version, find_version, open_versions
+from basestock.tasks.versions.old_defaults import old_defaults
+from basestock.tasks.versions.record import Version, find_version, open_versions, require_versions
 from basestock.tasks.versions.restore import restore
 
 _NEEDED = (paths.SETTINGS, paths.ESTIMATED, paths.CURRENT)
@@ -49,6 +51,7 @@ def diff(
         AuditError: A stored file of either version is missing or damaged.
     """
     repository, versions = open_versions(Path(workspace))
+    require_versions(versions, str(workspace))
     second = find_version(versions, new, "--to")
     if old is None and second is versions[0]:
         problem = "is the first version, so there is no earlier one to compare it with"
@@ -72,7 +75,14 @@ def diff(
     cost = both("total_cost", scale)
     products = [set(side.plan.allocation["product"]) for side in (before, after)]
     loads = (s.plan.facilities.set_index("facility")["utilisation"] for s in (before, after))
-    settings = [dict(_flat(version.record.parameters)) for version in (first, second)]
+    parameters = _parameters(first, second)
+    lacking = old_defaults(first.record).keys() ^ old_defaults(second.record).keys()
+    if added := [row["key"] for row in parameters if row["key"] in lacking]:
+        notes = [
+            *notes,
+            f"The release that made the older version did not have {listed(added)}. For that "
+            "version, the list gives the value that stands for what that release did.",
+        ]
     return {
         "from": first.name,
         "to": second.name,
@@ -94,11 +104,7 @@ def diff(
         "transit_time": estimates("pairs", PAIR, "transit_time", 1 / scale),
         "unit_cost": estimates("pairs", PAIR, "unit_cost", 1),
         "inputs": _inputs(first, second),
-        "parameters": [
-            {"key": key, "from": settings[0].get(key), "to": settings[1].get(key)}
-            for key in sorted(settings[0] | settings[1])
-            if settings[0].get(key) != settings[1].get(key)
-        ],
+        "parameters": parameters,
         "notes": notes,
         "setup_time": estimates("pairs", PAIR, "setup_time", 1 / scale),
         **{name: estimates("pairs", PAIR, name, 1) for name in BATCH_TERMS if name != "setup_time"},
@@ -160,6 +166,20 @@ def _inputs(first: Version, second: Version) -> dict[str, list[str]]:
         "added": [name for name in new if name not in old],
         "removed": [name for name in old if name not in new],
     }
+
+
+def _parameters(first: Version, second: Version) -> list[dict[str, Any]]:
+    """List the changed parameters. One that a version's format lacks has its value of that time."""
+    unset = dict(_flat({"inputs": Params().model_dump(mode="json")["inputs"]}))
+    old, new = (
+        unset | old_defaults(version.record) | dict(_flat(version.record.parameters))
+        for version in (first, second)
+    )
+    return [
+        {"key": key, "from": old.get(key), "to": new.get(key)}
+        for key in sorted(old | new)
+        if old.get(key) != new.get(key)
+    ]
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

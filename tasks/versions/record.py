@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -18,8 +19,9 @@ from pydantic import (
     model_serializer,
 )
 
-from basestock.errors import AuditError, Fault, InputError
+from basestock.errors import AuditError, Fault, InputError, listed
 from basestock.tasks.common.paths import RECORD
+from basestock.tasks.versions.elsewhere import other_workspaces, tag_stem
 from basestock.tasks.versions.git import Repository
 
 # This numbers the format of the record and of data/estimated, which `audit` and `diff` read back.
@@ -30,6 +32,7 @@ from basestock.tasks.versions.git import Repository
 FORMAT_VERSION = 4
 FIELDS_OF_FORMAT_4 = ("previous", "signed", "caution", "installation", "seal")
 HEADLINES = ("problem", "queue", "status", "time_unit", "total_cost", "saving", "fill_rate", "gap")
+_NONE_YET = "has no versions yet. Run `basestock run` to make one"
 
 Role = Literal["input", "output", "derived", "pipeline"]
 
@@ -196,8 +199,7 @@ def tag_name(repository: Repository, number: int) -> str:
     If the workspace is a subfolder of its `repository`, the tag starts with that path, as in
     "plans/europe/plan-0003". Several workspaces can therefore share a repository.
     """
-    stem = re.sub(r"[^\w/-]+", "-", repository.prefix).lstrip("-")
-    return f"{stem}plan-{number:04d}"
+    return f"{tag_stem(repository.prefix)}{number:04d}"
 
 
 def read_versions(repository: Repository) -> list[Version]:
@@ -208,7 +210,7 @@ def read_versions(repository: Repository) -> list[Version]:
     """
     if not repository.exists():
         return []
-    stem = tag_name(repository, 0)[:-4]
+    stem = tag_stem(repository.prefix)
     tags = repository.git("tag", "--list", f"{stem}*").splitlines()
     numbers = {t: int(t[len(stem) :]) for t in tags if re.fullmatch(r"[0-9]{4,}", t[len(stem) :])}
     names = sorted(numbers, key=numbers.__getitem__)
@@ -248,7 +250,20 @@ def refuse_without_history(head: Record, versions: list[Version]) -> None:
 def require_versions(versions: list[Version], workspace: str) -> None:
     """Raise `InputError`, naming the `workspace`, if `versions` is empty."""
     if not versions:
-        raise InputError([Fault(workspace, "has no versions yet. Run `basestock run` to make one")])
+        raise InputError([Fault(workspace, why_no_versions(Path(workspace)))])
+
+
+def why_no_versions(workspace: Path) -> str:
+    """Say what to do about a `workspace` with no tagged version, in words that follow its name."""
+    repository = Repository(workspace)
+    if head := record_at_head(repository):
+        return f"has no git tag for {head.version}. If this is a clone, run `git fetch --tags`"
+    if others := [os.path.normpath(workspace / name) for name in other_workspaces(repository)]:
+        return (
+            f"has no versions, but its git repository has some in {listed(others)}. Give the "
+            "command the folder that you mean"
+        )
+    return _NONE_YET
 
 
 def open_versions(workspace: Path) -> tuple[Repository, list[Version]]:
@@ -275,7 +290,8 @@ def find_version(
     Raises:
         InputError: There is no such version.
     """
-    require_versions(versions, "workspace")
+    if not versions:
+        raise InputError([Fault("workspace", _NONE_YET)])
     if wanted in (None, "latest"):
         return versions[-1]
     short = re.fullmatch(r"(?:plan-|v)?([0-9]{1,9})", str(wanted))

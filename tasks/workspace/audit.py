@@ -5,19 +5,23 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
+from basestock.errors import BasestockError
 from basestock.tasks.auditing.findings import Audit as Audit
 from basestock.tasks.auditing.findings import Findings
 from basestock.tasks.auditing.report import check_destination, write_report
 from basestock.tasks.auditing.series import Series
 from basestock.tasks.auditing.version import audit_version
 from basestock.tasks.common.context import Observer
+from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.missing import missing_versions
 from basestock.tasks.versions.off_branch import off_branch
 from basestock.tasks.versions.record import (
+    Version,
     find_version,
     missing_tag,
     open_versions,
     record_at_head,
+    require_versions,
 )
 from basestock.tasks.versions.working_copy import compare_outputs
 
@@ -43,7 +47,8 @@ def audit(
         version: A name like "plan-0003", or a number. By default it is the latest version.
         every: Whether to audit all the versions.
         observer: Receives progress reports, if given.
-        report: An HTML file to write the audit's report to, whether it passes or fails.
+        report: An HTML file to write the audit's report to, whether it passes, fails or is
+            stopped by an error.
         require_signatures: Whether to fail a version that has no good signature by a known key.
 
     Returns:
@@ -52,12 +57,36 @@ def audit(
 
     Raises:
         InputError: The workspace has no versions, or not the one that was asked for, or the
-            report cannot be written where it was asked for.
+            report cannot be written where it was asked for, or a git filter is not set up.
     """
-    repository, versions = open_versions(Path(workspace))
-    chosen, series, results = find_version(versions, version), Series(repository, versions), []
+    workspace, versions, results = Path(workspace), list[Version](), list[Audit]()
     if report is not None:
-        check_destination(Path(report), repository.workspace)
+        check_destination(Path(report), workspace.resolve())
+    try:
+        repository, versions = open_versions(workspace)
+        require_versions(versions, str(workspace))
+        series = Series(repository, versions)
+        _audit_series(series, version, every, observer, require_signatures, results)
+    except BasestockError as error:
+        if report is not None and workspace.is_dir():
+            write_report(Repository(workspace), versions, results, Path(report), str(error))
+        raise
+    if report is not None:
+        write_report(repository, versions, results, Path(report))
+    return results
+
+
+def _audit_series(
+    series: Series,
+    version: str | int | None,
+    every: bool,
+    observer: Observer | None,
+    require_signatures: bool,
+    results: list[Audit],
+) -> None:
+    """Add each result to `results` as it comes, so that an error loses none of them."""
+    repository, versions = series.repository, series.versions
+    chosen = find_version(versions, version)
     untagged = missing_tag(record_at_head(repository), versions)
     for audited in versions if every else [chosen]:
         if observer:
@@ -80,9 +109,6 @@ def audit(
         Findings(results[-1], "tag").fail(
             "The version's git tag is missing. If this is a clone, run `git fetch --tags`."
         )
-    if report is not None:
-        write_report(series, results, Path(report))
-    return results
 
 
 def _check_workspace(series: Series, found: Findings) -> None:

@@ -2,21 +2,27 @@
 
 import json
 import zipfile
+from dataclasses import replace
 from io import BytesIO
 
+import numpy as np
 import pytest
 from audits import findings, without_recomputing
 from forgery import Forger
 
 from basestock import audit, history
+from basestock.tasks.auditing import record_fields
 from basestock.tasks.auditing.findings import Audit, Findings
 from basestock.tasks.auditing.outputs import check_outputs
 from basestock.tasks.auditing.recomputing import Recomputation, check_estimates
+from basestock.tasks.common.money import Money
 from basestock.tasks.common.text_files import read_table, write_table
+from basestock.tasks.planning import step
+from basestock.tasks.versions.installation import installation
 from basestock.tasks.versions.record import open_versions
 from basestock.tasks.versions.restore import restore
 
-from workspaces import basestock, git
+from workspaces import STORED, basestock, git, publish, unpack
 
 COSTS = "data/raw/costs.csv"
 
@@ -170,8 +176,81 @@ def test_every_output_file_is_traced_to_the_plan_without_its_hash(either, tmp_pa
         honest, result = file.read_bytes(), Audit("")
         if nudged(file):
             check_outputs(run, Findings(result, "outputs"))
+            if file.name == "erp.csv":
+                assert "plan.xlsx" not in " ".join(result.problems)
             if not any(file.name in problem for problem in result.problems):
                 assert file.name in findings(result, "outputs")["not checked"]
                 missed.add(file.name)
         file.write_bytes(honest)
     assert missed == (set() if run.same_code else {"report.html"})
+
+
+SUMMARY = "reports/current/summary.json"
+
+
+def restate(forger, steps=("solved", "explained"), **figures):
+    """Change `figures` in the summary, the record and some `steps`' notes. Name other code."""
+    forger.write(SUMMARY, json.dumps(json.loads(forger.read(SUMMARY)) | figures).encode())
+    for name in (f"data/{place}/notes.json" for place in steps):
+        notes = json.loads(forger.read(name))
+        forger.write(name, json.dumps(notes | {"summary": notes["summary"] | figures}).encode())
+    forger.record["plan"] |= {k: v for k, v in figures.items() if k in forger.record["plan"]}
+    forger.claim_other("basestock code")
+    forger.commit()
+
+
+@pytest.mark.long
+def test_lost_warnings_and_changed_headlines_are_found_under_other_code(tmp_path):
+    folder = unpack(STORED / "format-3.tar.gz", tmp_path)
+    forger, page = Forger(folder), "reports/current/report.html"
+    summary = json.loads(forger.read(SUMMARY))
+    honest, cost = forger.read(page), Money.of(summary).flow(summary["total_cost"], 4)
+    forger.write(page, honest.replace(cost.split()[0].encode(), b"170,300"))
+    restate(forger, steps=(), warnings=[])
+    lost, changed = sorted(audit(folder)[0].problems, reverse=True)
+    assert lost.startswith("summary.json lacks 5 warnings that the stored steps gave.")
+    assert changed == f"report.html does not show the plan's total cost, which is {cost}."
+
+    forger.write(page, honest.replace(b"Penang", b"Ipoh"))
+    restate(forger, warnings=[])
+    unchecked = findings(audit(folder)[0], "outputs")["not checked"]
+    assert "warnings that this software gives" in unchecked
+    assert "rest of report.html" in unchecked
+    assert "or an edit would explain" in unchecked
+
+
+def test_a_plan_from_history_cannot_be_called_optimal(tmp_path):
+    folder = unpack(STORED / "format-3.tar.gz", tmp_path)
+    forger = Forger(folder)
+    restate(forger, status="optimal", gap=0.0, lower_bound=forger.record["plan"]["total_cost"])
+    assert "counts only production and opening" in findings(audit(folder)[0], "plan")["failed"]
+
+
+@pytest.mark.long
+def test_a_cheaper_plan_refutes_a_bound(small, monkeypatch):
+    """A defective search keeps B at the busier plant, and calls that plan optimal."""
+    solve = step.solve_network
+
+    def pinned(network, *rest):
+        return solve(replace(network, min_share=np.array([0, 0, 1.0, 0, 0])), *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(step, "solve_network", pinned)
+        publish(small, "search.effort=0.05")
+    forger = Forger(small)
+    restate(forger)
+    assert "finds a plan that costs" in findings(audit(small)[0], "figures")["failed"]
+    restate(forger, bound_basis="numerical", status="feasible")
+    assert "no release of its format" in findings(audit(small)[0], "plan")["failed"]
+
+
+def test_other_code_from_the_auditors_own_commit_is_reported(new, monkeypatch):
+    ours = installation().model_copy(update={"commit": "c0ffee", "modified": False})
+    monkeypatch.setattr(record_fields, "installation", lambda: ours)
+    forger = Forger(new)
+    forger.claim_other("basestock code")
+    for modified in (True, False):
+        forger.record["installation"] |= {"commit": "c0ffee", "modified": modified}
+        forger.commit()
+        said = findings(without_recomputing(new), "record").get("not checked", "")
+        assert ("contradicts this installation" in said) != modified

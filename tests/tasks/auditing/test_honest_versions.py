@@ -15,30 +15,22 @@ from basestock import InputError, Params, audit, export, solve_workspace
 from basestock.tasks.auditing import formats
 from basestock.tasks.common.tables import TABLES
 from basestock.tasks.versions.installation import installed_from
+from basestock.tasks.versions.old_defaults import OLD_DEFAULTS
 from basestock.tasks.versions.record import open_versions
 
-from workspaces import (
-    CHECKOUT,
-    PUBLIC_DATA,
-    SMALL,
-    STORED,
-    basestock,
-    command,
-    git,
-    make_workspace,
-    needs_public_data,
-    outputs,
-    unpack,
-)
+import workspaces
+from workspaces import basestock, command, git
 
 FIRST_RELEASE = "30f279c"
 
 
 def test_each_parameter_and_column_is_known_to_every_format(tmp_path):
-    """One that the first format lacks needs its old meaning in tasks/auditing/formats.py."""
-    first = open_versions(unpack(STORED / "format-1.tar.gz", tmp_path))[1][0].record
+    """One that the first format lacks needs its old meaning. See tasks/auditing/formats.py."""
+    first = open_versions(workspaces.unpack(workspaces.STORED / "format-1.tar.gz", tmp_path))[1][
+        0
+    ].record
     known = {".".join(key) for key, _ in formats.leaves(first.parameters) if key[0] != "inputs"}
-    known = known.union(*formats.OLD_DEFAULTS.values())
+    known = known.union(*OLD_DEFAULTS.values())
     assert {".".join(key) for key, _ in formats.leaves(Params().for_the_plan())} == known
     columns = sum(
         len(t.columns) for t in TABLES.values() if t.name not in formats.unknown_tables(first)
@@ -75,7 +67,9 @@ def test_a_new_default_and_another_search_do_not_fail_a_version(new, monkeypatch
 def first_release(tmp_path_factory):
     """Returns a function that runs Python code with the first release, from git's history."""
     folder = tmp_path_factory.mktemp("first-release")
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=CHECKOUT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", FIRST_RELEASE], cwd=workspaces.CHECKOUT, capture_output=True
+    )
     if archive.returncode:
         pytest.skip("this checkout lacks the first release")
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
@@ -90,12 +84,14 @@ def first_release(tmp_path_factory):
     return publish
 
 
-@needs_public_data
+@workspaces.needs_public_data
 @pytest.mark.long
 def test_versions_of_the_first_release_pass(first_release, tmp_path):
     """Two real workspaces, and one with a column and a table that only later releases read."""
     folders = [
-        shutil.copytree(PUBLIC_DATA / name, tmp_path / name, copy_function=shutil.copyfile)
+        shutil.copytree(
+            workspaces.PUBLIC_DATA / name, tmp_path / name, copy_function=shutil.copyfile
+        )
         for name in ("shop", "scms")
     ]
     command("chmod", "-R", "u+w", tmp_path)
@@ -103,7 +99,7 @@ def test_versions_of_the_first_release_pass(first_release, tmp_path):
         "facilities": "facility,rate,transit_time\nNorth,8,5\nSouth,6,5\n",
         "inventory": "a\n1\n",
     }
-    folders.append(make_workspace(tmp_path / "later", **SMALL | later))
+    folders.append(workspaces.make_workspace(tmp_path / "later", **workspaces.SMALL | later))
     first_release(folders)
     for folder in folders:
         (result,) = audit(folder)
@@ -136,6 +132,8 @@ def test_the_report_says_what_was_checked_and_what_failed(new, tmp_path):
     assert "The audit failed for plan-0002" in page
     assert "What an audit cannot prove" in page
     assert "<script>alert" not in page
+    assert "Does not apply" in first
+    assert "one part in 1,000,000" in first
 
 
 @pytest.mark.parametrize("name", ["params.yaml", "reports/current/report.html"])
@@ -151,9 +149,13 @@ def test_an_export_lists_the_software_that_gives_its_bytes(new, tmp_path):
     assert {"numpy", "pydantic-core", "dvc-data"} <= set(pins)
     assert "pytest" not in pins
     assert all(metadata.version(name) == version for name, version in pins.items())
-    assert str(CHECKOUT) not in text + (tmp_path / "old/reports/version.json").read_text()
+    assert (
+        str(workspaces.CHECKOUT) not in text + (tmp_path / "old/reports/version.json").read_text()
+    )
     solve_workspace(tmp_path / "old", tmp_path / "again", found["overrides"])
-    assert outputs(tmp_path / "again") == outputs(tmp_path / "old/reports/current")
+    assert workspaces.outputs(tmp_path / "again") == workspaces.outputs(
+        tmp_path / "old/reports/current"
+    )
 
 
 @pytest.mark.parametrize(
