@@ -70,7 +70,7 @@ class _Relaxation:
         self.weight = _service_weight(stock)
         self.pooled = bool(self.weight.any())
         square, linear = stock.holding_cost(low)
-        self.square, self.linear = np.maximum(square * scale, 1e-100), linear * scale
+        self.square, self.linear = square * scale, linear * scale
         if self.pooled:
             self.floor = net.min_fill_rate * (self.target > 0)[:, None]
             # Serving a share β of units can serve this many times β of the lines, and no more.
@@ -88,7 +88,7 @@ class _Relaxation:
             worth = prices[-1] * self.weight[:, None]
             # The cost is convex in the fill rate, and no stock is counted up to linear / square.
             fill_rate = np.maximum((self.linear + worth * self.reach) / 2, self.linear)
-            fill_rate /= self.square
+            fill_rate /= np.maximum(self.square, 1e-100)
             np.clip(fill_rate, self.floor, np.maximum(self.floor, 1 / self.reach), out=fill_rate)
             cost += self._holding_cost(fill_rate)
             cost -= worth * np.minimum(fill_rate * self.reach, 1)
