@@ -93,14 +93,16 @@ def test_no_allocation_costs_less_than_the_bound_on_its_shares(
         transit, data = instance(seed, 2, 3, terms)
         network = with_transit(transit * 3.0 ** (seed - 1), **data, **more)
         evaluator = CostEvaluator(network, Model(stock=stock, base_stock=base_stock), queue)
-        bound = StockCostBound(evaluator, np.full(6, 0.5))
+        bound = StockCostBound(
+            evaluator, min(allocations, key=lambda x: network.utilisation(x).max())
+        )
         for shares in allocations[rng.choice(len(allocations), 5)]:
             idle = 1 - network.utilisation(shares)
             if idle.min() > 0.02:
                 work = np.bincount(network.facility, shares * evaluator.queue.residual_work)
                 wait = (work / idle)[network.facility]
-                stock = cost_of_slices(shares, bound(pair, wait, wait))
-                least = shares @ network.production_cost + stock.sum()
+                counted = cost_of_slices(shares, bound(pair, wait, wait))
+                least = shares @ network.production_cost + counted.sum()
                 assert least <= evaluator.total(shares) * (1 + 1e-9)
 
 
