@@ -55,7 +55,7 @@ def test_the_rule_and_its_example_are_the_same_everywhere(found, capsys):
         assert example in text and "Every 7 days, if stock on hand" in text
         assert "proved but loose, because it counts no queueing" in text
         assert "batches, which are released every 7 days" in text
-        assert f"{float(f'{found.plan.setup_cost * 365 / 12:.3g}'):,.0f}" in text
+        assert f"{float(f'{found.plan.setup_cost * 365 / 12:.4g}'):,.0f}" in text
 
 
 @pytest.mark.long
