@@ -17,12 +17,11 @@ from basestock.tasks.publishing.dvc_pipeline import DVC_FILE, LOCK_FILE, own_sta
 from basestock.tasks.versions.dvc_cache import DvcCache
 from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.record import Record, Role, Version
-from basestock.tasks.versions.restore import copy_out
+from basestock.tasks.versions.restore import copy_out, summed_up
 
 _WRITTEN = (*paths.DERIVED, paths.CURRENT, paths.SETTINGS)
 _ALWAYS = (Path("params.yaml"), paths.SETTINGS, DVC_FILE, LOCK_FILE)
 _LISTING = "DVC's listing of {}"
-_MOST_NAMED = 3  # missing files
 
 
 def check_files(repository: Repository, version: Version, folder: Path, found: Findings) -> None:
@@ -39,7 +38,7 @@ def check_files(repository: Repository, version: Version, folder: Path, found: F
     found.audit.files = len(record.files)
     problems = copy_out(repository, version, record.files, folder)
     problems += copy_out(repository, version, listings, beside)
-    found.fail_each(_summed_up(problems, DvcCache(repository)))
+    found.fail_each(summed_up(problems, DvcCache(repository)))
     found.fail_each(
         f"{path.as_posix()} is missing from the record"
         for path in _ALWAYS
@@ -55,21 +54,6 @@ def check_files(repository: Repository, version: Version, folder: Path, found: F
                 found.fail(f"The record gives {name} the wrong role, {file.role!r}")
     found.fail_each(_against_dvc(record, folder, beside))
     found.confirm(f"All {counted(len(record.files), 'file')} match.")
-
-
-def _summed_up(problems: list[str], cache: DvcCache) -> list[str]:
-    """Put one line in place of the `problems` that name a file which the `cache` lacks, if many."""
-    others = [text for text in problems if f" is missing from {cache.folder}" not in text]
-    if (count := len(problems) - len(others)) <= _MOST_NAMED:
-        return problems
-    where, remedy = "no DVC remote is set here", "Set one with `dvc remote add --default NAME URL`"
-    if cache.remote:
-        where, remedy = f"from the remote {cache.remote!r}", "Check that this is the right remote"
-    return [
-        f"{count:,} of the version's files are missing from DVC's cache, and {where}. {remedy}, "
-        "have `basestock push` run where the version was made, and audit again.",
-        *others,
-    ]
 
 
 def _roles(name: str) -> tuple[Role, ...]:

@@ -17,6 +17,8 @@ from basestock.tasks.versions.git import Repository
 from basestock.tasks.versions.installation import requirements_text
 from basestock.tasks.versions.record import StoredFile, Version, find_version, open_versions
 
+_MOST_NAMED = 3  # missing files
+
 
 def restore(
     repository: Repository, version: Version, folder: Path, wanted: Callable[[str], bool]
@@ -34,7 +36,9 @@ def restore(
     """
     files = {name: file for name, file in version.record.files.items() if wanted(name)}
     if problems := copy_out(repository, version, files, folder):
-        raise AuditError("\n  ".join([f"{version.name} is damaged:", *problems]))
+        raise AuditError(
+            "\n  ".join([f"{version.name} is damaged:", *summed_up(problems, DvcCache(repository))])
+        )
 
 
 def copy_out(
@@ -70,6 +74,21 @@ def copy_out(
         if digest(copy) != file.sha256:
             problems.append(f"{name} has changed in {where}")
     return problems
+
+
+def summed_up(problems: list[str], cache: DvcCache) -> list[str]:
+    """Put one line in place of the `problems` that name a file which the `cache` lacks, if many."""
+    others = [text for text in problems if f" is missing from {cache.folder}" not in text]
+    if (count := len(problems) - len(others)) <= _MOST_NAMED:
+        return problems
+    where, remedy = "no DVC remote is set here", "Set one with `dvc remote add --default NAME URL`"
+    if cache.remote:
+        where, remedy = f"from the remote {cache.remote!r}", "Check that this is the right remote"
+    return [
+        f"{count:,} of the version's files are missing from DVC's cache, and {where}. {remedy}, "
+        "have `basestock push` run where the version was made, and try again.",
+        *others,
+    ]
 
 
 def export(
