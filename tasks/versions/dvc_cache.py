@@ -98,9 +98,19 @@ class DvcCache:
         (build / ".dvc").mkdir(exist_ok=True)
         core = {"no_scm": True, "site_cache_dir": str(build / ".dvc/site")}
         cache = {**self._config["cache"], "dir": str(self.folder), "type": "reflink,copy"}
-        with _project(build, TransientError, "store the version", core=core, cache=cache) as dvc:
-            for target in targets:
-                dvc.commit(str(build / target), force=True, relink=False)
+        doing, paths = "store the version", [str(build / target) for target in targets]
+        for _ in range(2):
+            with _project(build, TransientError, doing, core=core, cache=cache) as dvc:
+                stages = [s for path in paths for s in dvc.commit(path, force=True, relink=False)]
+                hashes = [out.hash_info for stage in stages for out in stage.outs if out.use_cache]
+            # DVC keeps a damaged listing of a folder, and writes it again only if it is missing.
+            if not (
+                damaged := [h.value for h in hashes if h.isdir and not self._is_intact(h.value)]
+            ):
+                return
+            for md5 in damaged:
+                self.path_of(md5).unlink(missing_ok=True)
+        raise TransientError(f"DVC could not {doing}: its cache in {self.folder} stays damaged.")
 
     def ensure_cached(self, file: Path, md5: str) -> None:
         """Make sure that the cache has an intact copy of `file` under its `md5`, flushed to disk.
