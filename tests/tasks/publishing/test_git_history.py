@@ -1,5 +1,6 @@
 """Runs in a repository whose history has been rebased, or is only partly there."""
 
+import re
 import shlex
 import shutil
 
@@ -62,7 +63,7 @@ def test_a_rebase_is_noticed_and_its_remedy_brings_the_tag_along(two_months, tmp
     assert warning in " ".join(CliRunner().invoke(app, ["push", str(folder)]).stdout.split())
 
     tag, tree = git(folder, "rev-parse", "plan-0002", "HEAD^{tree}").split()
-    git(folder, *shlex.split(warning.split("`")[-2])[1:])
+    git(folder, *shlex.split(re.findall("`(git merge .*?)`", warning)[0])[1:])
     git(folder, "push", "--quiet", "--follow-tags", "origin", branch)
     assert git(server, "rev-parse", "plan-0002", "HEAD^{tree}").split() == [tag, tree]
     assert push(folder).warnings == ()
